@@ -1,0 +1,6 @@
+"""`python -m coschedule`."""
+
+from coschedule.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""The `coschedule` entry point: the list of commands, and errors as exit codes."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from coschedule import __version__
+from coschedule.errors import CoScheduleError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"coschedule {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Give a group of pods one CPU budget, and keep moving it to where it is needed."""
+
+
+def main() -> None:
+    try:
+        app()
+    except CoScheduleError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
