@@ -1,0 +1,1 @@
+"""What the control loop talks to: Kubernetes, or the embedded cluster."""
