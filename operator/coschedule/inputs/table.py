@@ -1,0 +1,233 @@
+"""The one reader of CSV as people save it. It finds the cells; callers give them a meaning."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coschedule.errors import InputError
+from coschedule.inputs.numbers import (
+    AmbiguousNumberError,
+    decimal_mark,
+    is_missing,
+    is_number,
+    parse_number,
+)
+from coschedule.inputs.text import read_text, source_name
+
+MAX_COLUMNS = 100_000
+MAX_CELLS = 30_000_000
+
+# The comma is last, so that it loses a tie: it may be a decimal mark, and the others cannot.
+_DELIMITERS = "\t;|,"
+_SAMPLE_ROWS = 60
+_SAMPLE_CHARACTERS = 2**22
+_DECLARATION = re.compile(r'\s{0,20}?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+
+_Row = tuple[int, list[str]]
+CellParser = Callable[[str, str | None], float]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed text cells. Every row is as wide as the header; absent cells are empty."""
+
+    name: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]  # where each row begins in the file, from 1
+    delimiter: str
+    named: bool  # False if the file has no header; the columns are then called 1, 2, ...
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows]
+
+    def error(self, row: int, column: int, cause: str) -> InputError:
+        name = repr(self.header[column][:60]) if self.header[column] else column + 1
+        return InputError(f"{self.name}: line {self.lines[row]}, column {name}: {cause}")
+
+    def numbers(
+        self, column: int, *, allow_missing: bool = False, parse: CellParser = parse_number
+    ) -> NDArray[np.float64]:
+        """A column's finite values, with NaN for empty, `NA` or `null` cells where allowed.
+
+        `parse` takes a cell and a decimal mark, for columns whose cells may carry a unit.
+        """
+        cells = self.column(column)
+        if (plain := self._plain_numbers(cells)) is not None:
+            return plain
+        mark = _only(_decimal_marks(cells))
+        values = np.full(len(cells), math.nan)
+        for row, cell in enumerate(cells):
+            if is_missing(cell):
+                if allow_missing:
+                    continue
+                raise self.error(row, column, "the value is missing")
+            try:
+                try:
+                    values[row] = parse(cell, mark)
+                except AmbiguousNumberError:
+                    values[row] = parse(cell, self._mark_for(cell))
+            except ValueError as error:
+                raise self.error(row, column, str(error)) from error
+        return values
+
+    def _plain_numbers(self, cells: list[str]) -> NDArray[np.float64] | None:
+        """The fast path: a column that Python reads as it stands, where that cannot mislead."""
+        joined = "".join(cells)
+        if "_" in joined or not joined.isascii():
+            return None
+        try:
+            values = np.array(cells, dtype=np.float64)
+        except ValueError:
+            return None
+        if "." in joined and self._mark_for(".") != ".":
+            return None
+        return values if np.isfinite(values).all() else None
+
+    def _mark_for(self, cell: str) -> str | None:
+        """The decimal mark for a cell that its own column does not explain."""
+        if self._marks:
+            return _only(self._marks)
+        # Semicolons are what spreadsheets write where 1.234 means a thousand.
+        return "." if "," not in cell and self.delimiter != ";" else None
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        if self.delimiter != ";" and not any("," in "".join(row) for row in self.rows):
+            return set()
+        return _decimal_marks(chain.from_iterable(self.rows))
+
+
+def read_table(path: Path, *, encoding: str | None = None) -> Table:
+    return parse_table(read_text(path, encoding=encoding), source_name(path))
+
+
+def parse_table(text: str, name: str) -> Table:
+    """A table with at least one row, less titles, comments, empty rows and repeated headers."""
+    if declared := _DECLARATION.match(text):
+        delimiter = declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        delimiter = _detect_delimiter(text)
+    source = _split(text, delimiter, name)
+    opening = list(islice(source, _SAMPLE_ROWS))
+    if not opening:
+        raise InputError(f"{name}: the file is empty")
+    start = _header_position(opening)
+    header_line, first = opening[start]
+    named = _is_header(first)
+    width = len(first) if named else max(len(cells) for _, cells in opening[start:])
+    header = first if named else [str(number + 1) for number in range(width)]
+
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    for line, cells in chain(opening[start + named :], source):
+        if (named and cells == first) or (cells[0].startswith("# ") and len(cells) < width):
+            continue
+        if len(cells) > width:
+            raise InputError(
+                f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
+                f"name every column, and quote cells that hold {delimiter!r}"
+            )
+        if (len(rows) + 1) * width > MAX_CELLS:
+            raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
+        rows.append(cells + [""] * (width - len(cells)))
+        lines.append(line)
+    if not rows:
+        raise InputError(f"{name}: no rows of data below the header on line {header_line}")
+    # numpy.savetxt writes its header as a comment.
+    header = [header[0].removeprefix("# "), *header[1:]]
+    return Table(name, header, rows, lines, delimiter, named)
+
+
+def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
+    """Rows that hold something, with their line numbers and without trailing empty cells."""
+    reader = csv.reader(_lines(text, delimiter, name), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}: line {line}: {error}; is a quote left open?") from error
+
+
+def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
+    for number, line in enumerate(io.StringIO(text), 1):
+        if len(line) > MAX_COLUMNS and line.count(delimiter) >= MAX_COLUMNS:
+            raise InputError(
+                f"{name}: line {number}: more than the limit of {MAX_COLUMNS:,} columns"
+            )
+        yield line
+
+
+def _detect_delimiter(text: str) -> str:
+    """The candidate that splits the most rows into one same number of cells."""
+    sample = text[:_SAMPLE_CHARACTERS]
+
+    def agreeing_rows(delimiter: str) -> int:
+        reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        try:
+            widths = Counter(len(row) for row in islice(filter(None, reader), _SAMPLE_ROWS))
+        except csv.Error:
+            return 0
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    scores = {delimiter: agreeing_rows(delimiter) for delimiter in _DELIMITERS}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _header_position(rows: list[_Row]) -> int:
+    """How many rows of titles and notes come first: they are narrower than the table."""
+    widths = Counter(len(cells) for _, cells in rows)
+    usual = max(widths, key=lambda width: (width > 1, widths[width], width))
+    position = next(index for index, (_, cells) in enumerate(rows) if len(cells) >= usual)
+    # Rows of numbers are never titles, and neither is a header that merely lacks a name.
+    while position and len(rows[position - 1][1]) > 1 and _holds_data(rows[position][1]):
+        position -= 1
+    # A title with a delimiter in it, or a row of group names, above the real header.
+    while position + 1 < len(rows):
+        this, following = rows[position][1], rows[position + 1][1]
+        if _filled(following) <= _filled(this) or _holds_data(this) or _holds_data(following):
+            break
+        position += 1
+    return position
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _holds_data(cells: list[str]) -> bool:
+    return 2 * sum(is_number(cell) or cell[:1].isdigit() for cell in cells) >= _filled(cells)
+
+
+def _is_header(cells: list[str]) -> bool:
+    if not all(is_number(cell) or is_missing(cell) for cell in cells):
+        return True
+    # pandas calls unnamed columns 0, 1, 2, ...
+    filled = [cell for cell in cells if cell]
+    return len(filled) > 2 and filled == [str(number) for number in range(len(filled))]
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    marks = {decimal_mark(cell) for cell in set(cells) if "." in cell or "," in cell}
+    return {mark for mark in marks if mark}
+
+
+def _only(marks: set[str]) -> str | None:
+    return next(iter(marks)) if len(marks) == 1 else None
