@@ -1,0 +1,21 @@
+"""Dividing one CPU total among containers. numpy only: no I/O, no clock, no Kubernetes."""
+
+from coschedule.allocation.bounds import Bound, binding
+from coschedule.allocation.exact import solve_exact
+from coschedule.allocation.exchange import solve_exchange
+from coschedule.allocation.pairing import Topology
+from coschedule.allocation.problem import STEP, Allocation, Objective, Problem, cost, equal_split
+
+__all__ = [
+    "STEP",
+    "Allocation",
+    "Bound",
+    "Objective",
+    "Problem",
+    "Topology",
+    "binding",
+    "cost",
+    "equal_split",
+    "solve_exact",
+    "solve_exchange",
+]

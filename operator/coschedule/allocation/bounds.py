@@ -1,0 +1,110 @@
+"""The feasible region in whole steps, and which of its bounds holds each share."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coschedule.allocation.curves import MOST_STEPS, Curves, curves_of, margins
+from coschedule.allocation.filling import fill, sums
+from coschedule.allocation.problem import STEP, Floats, Integers, Problem
+
+Bound = Literal["Minimum", "Maximum", "NodeCeiling"]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A problem's constraints, made consistent: some point always meets them all."""
+
+    low: Floats
+    high: Floats
+    node: Integers
+    room: Floats
+    placed: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        node, nodes = np.asarray(problem.node, dtype=np.int64), len(problem.room)
+        low = (problem.minimum // STEP).astype(np.float64)
+        least = sums(low, node, nodes)
+        room = np.maximum(np.minimum(problem.room // STEP, MOST_STEPS), least)
+        spare = max(min(max(int(problem.total), 0) // STEP, MOST_STEPS) - least.sum(), 0.0)
+        high = np.minimum(problem.maximum // STEP, low + spare)
+        fits = np.minimum(sums(high, node, nodes), room).sum()
+        return cls(low, high, node, room, min(least.sum() + spare, fits))
+
+    def load(self, shares: Floats) -> Floats:
+        """What each node holds."""
+        return sums(shares, self.node, self.room.size)
+
+    def holds(self, shares: Floats) -> bool:
+        """Whether `shares` are whole steps that meet every constraint."""
+        return bool(
+            shares.sum() == self.placed
+            and ((shares >= self.low) & (shares <= self.high) & (shares == np.rint(shares))).all()
+            and (self.load(shares) <= self.room).all()
+        )
+
+    def caps(self, curves: Curves, held: Floats | None = None) -> Floats:
+        """What each container would get if its node were filled to the ceiling.
+
+        With these as maximums no room can be exceeded, and the optimum is the same.
+        """
+        crowded = self.load(self.high) > self.room
+        if not crowded.any():
+            return self.high
+        members = np.flatnonzero(crowded[self.node])
+        caps = self.high.copy()
+        caps[members] = fill(
+            curves[members],
+            self.low[members],
+            self.high[members],
+            (np.cumsum(crowded) - 1)[self.node[members]],
+            self.room[crowded],
+            None if held is None else held[members],
+        )
+        return caps
+
+    def optimum(self, curves: Curves) -> Floats:
+        """The point of least cost."""
+        everyone = np.zeros(self.low.size, np.int64)
+        return fill(curves, self.low, self.caps(curves), everyone, np.array([self.placed]))
+
+    def is_optimal(self, curves: Curves, shares: Floats) -> bool:
+        """Whether no step can be moved for the better. With convex costs, that is the optimum."""
+        last, following = margins(curves, shares, self.low, self.high)
+        dearest = np.full(self.room.size, -np.inf)
+        np.maximum.at(dearest, self.node, last)
+        # A full node's containers can take only from each other.
+        dearest[self.load(shares) < self.room] = last.max(initial=-np.inf)
+        return bool((following >= dearest[self.node]).all())
+
+
+def millicores(steps: Floats) -> Integers:
+    """Whole steps as millicores."""
+    return steps.astype(np.int64) * STEP
+
+
+def binding(problem: Problem, shares: ArrayLike) -> list[Bound | None]:
+    """What keeps each share from moving, or None for a free one.
+
+    A full node counts only if it turns CPU away: some of the total is unplaced, or one of its
+    containers values another step more than some holder does.
+    """
+    steps = np.asarray(shares, dtype=np.float64) / STEP
+    low, high = problem.minimum / STEP, problem.maximum / STEP
+    node, nodes = np.asarray(problem.node, dtype=np.int64), len(problem.room)
+    last, following = margins(curves_of(problem), steps, low, np.full(steps.size, np.inf))
+    unplaced = int(steps.sum()) < problem.total // STEP
+    wants_more = unplaced | (following < last.max(initial=-np.inf))
+    left = (problem.room // STEP - sums(steps, node, nodes))[node]
+    turned_away = np.bincount(node[wants_more & (steps < high)], minlength=nodes) > 0
+    at_minimum = steps <= low
+    # Later lines win.
+    bounds = np.full(steps.size, None)
+    bounds[(left <= 0) & turned_away[node]] = "NodeCeiling"
+    bounds[steps >= high] = "Maximum"
+    bounds[at_minimum & (~wants_more | (left < 0))] = "Minimum"
+    named: list[Bound | None] = bounds.tolist()
+    return named

@@ -1,0 +1,123 @@
+"""Marginal costs on the grid, with shares counted in steps.
+
+Solvers compare *levels*: an increasing function of the marginal price, chosen for each objective
+so that the share wanted at a level is linear on either side of level zero. Step `j` is the one
+that takes a share from `j - 1` to `j`. Its level comes from the exact difference of the two costs,
+which makes the solvers' answers optimal on the grid and not merely rounded.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from coschedule.allocation.problem import (
+    LEAST_CAPACITY,
+    LEAST_COSTED_SHARE,
+    STEP,
+    Floats,
+    Integers,
+    Problem,
+    weighted_demand,
+)
+
+MOST_STEPS = 10**14
+"""Steps are counted in floats. Larger amounts are cut to this, where counting is still exact."""
+TIE = 1e-7
+"""Levels closer than this fraction of a step are equal, so rounding error never moves CPU."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Quadratic costs: at a level, each container wants `centre + level * give`."""
+
+    centre: Floats
+    give_below: Floats
+    give_above: Floats
+
+    def __getitem__(self, members: Integers) -> Self:
+        return type(self)(self.centre[members], self.give_below[members], self.give_above[members])
+
+    def give(self, side: Floats) -> Floats:
+        """Steps per unit of level, on the side of zero that `side` is on."""
+        return np.where(side < 0, self.give_below, self.give_above)
+
+    def step_level(self, step: Floats) -> Floats:
+        """The level at which a container is indifferent to its `step`-th step."""
+        end = step - self.centre
+        part_above = np.minimum(np.maximum(end, 0.0), 1.0)
+        above = part_above * (end - 0.5 * part_above)
+        return above / self.give_above + (end - 0.5 - above) / self.give_below
+
+    def steps_at(self, level: Floats) -> Floats:
+        """How many steps lie at or under `level`: the inverse of `step_level`."""
+        before, turning_level = self._turn
+        steps = level * self.give(level)
+        steps += self.centre
+        steps += 0.5
+        np.floor(steps, out=steps)
+        # The step that spans the centre has a slope on each side, and follows neither line.
+        turned = level >= turning_level
+        steps -= turned
+        steps -= before
+        steps *= (steps > 0) == turned
+        steps += before
+        steps += turned
+        return steps
+
+    def price(self, level: Floats) -> Floats:
+        """The marginal cost of a core at a level, which compares across objectives."""
+        return level
+
+    @cached_property
+    def _turn(self) -> tuple[Floats, Floats]:
+        before = np.floor(self.centre)
+        return before, self.step_level(before + 1)
+
+
+class LogCurves(Curves):
+    """Proportional's costs. The centre is zero, and the level is share over weighted demand."""
+
+    _FIRST_STEP = float(np.log(STEP / LEAST_COSTED_SHARE))
+
+    def step_level(self, step: Floats) -> Floats:
+        growth = np.log1p(1 / np.maximum(step - 1, 0.5))
+        growth = np.where(step < 1.5, self._FIRST_STEP / np.maximum(step, 0.5), growth)
+        return 1 / (growth * self.give_above)
+
+    def steps_at(self, level: Floats) -> Floats:
+        growth = 1 / np.clip(level * self.give_above, 1e-9, 1e18)
+        steps: Floats = np.floor(-1 / np.expm1(-growth)) * (growth <= self._FIRST_STEP)
+        return steps
+
+    def price(self, level: Floats) -> Floats:
+        return 1 - 1 / level
+
+
+def curves_of(problem: Problem) -> Curves:
+    """The marginal costs of a problem's containers."""
+    if problem.objective == "Proportional":
+        wanted = weighted_demand(problem) / STEP
+        return LogCurves(np.zeros(wanted.size), wanted, wanted)
+    give = np.maximum(problem.capacity, LEAST_CAPACITY) / STEP
+    if problem.objective == "Balanced":
+        return Curves(-np.minimum(problem.other_load / STEP, MOST_STEPS), give, give)
+    centre = np.minimum(problem.demand / STEP, MOST_STEPS)
+    return Curves(centre, give / problem.weight, give * problem.weight)
+
+
+def distance_from(shares: Floats) -> Curves:
+    """Costs whose optimum is the feasible point nearest to `shares`."""
+    ones = np.ones(shares.size)
+    return Curves(shares, ones, ones)
+
+
+def margins(curves: Curves, shares: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The levels of each container's last step and next step, infinite at a bound.
+
+    Moving a step lowers the cost exactly when the donor's last is above the taker's next.
+    """
+    last = np.where(shares > low, curves.step_level(shares - TIE), -np.inf)
+    following = np.where(shares < high, curves.step_level(shares + 1), np.inf)
+    return last, following

@@ -1,0 +1,98 @@
+"""The price search: fill each group of containers to its target with the cheapest steps.
+
+All groups are searched at once. A safeguarded secant narrows each group's level until few steps
+are left undecided, and those are sorted.
+"""
+
+import numpy as np
+
+from coschedule.allocation.curves import Curves
+from coschedule.allocation.problem import Floats, Integers
+
+_FEW_STEPS = 512
+"""Sorting this many steps costs less than another probe."""
+_SECANT_PROBES = 10
+"""After these, every other probe bisects, and steps that are probably tied are left to the sort."""
+
+
+def sums(values: Floats, group: Integers, groups: int) -> Floats:
+    """The sum of `values` in each group."""
+    if groups == 1:
+        return values.sum(keepdims=True)
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def fill(
+    curves: Curves,
+    low: Floats,
+    high: Floats,
+    group: Integers,
+    target: Floats,
+    held: Floats | None = None,
+) -> Floats:
+    """The cheapest whole shares within `low` and `high` that sum to each group's `target`.
+
+    Targets must be within reach. Of tied steps, those already `held` win, then the first.
+    """
+    sure, possible = _narrow(curves, low, high, group, target)
+    undecided = np.flatnonzero(possible > sure)
+    if not undecided.size:
+        return sure
+    counts = (possible[undecided] - sure[undecided]).astype(np.int64)
+    owner = np.repeat(undecided, counts)
+    step = sure[owner] + 1 + _ranks(counts)
+    keys = [curves[owner].step_level(step), group[owner]]
+    order = np.lexsort(keys if held is None else [step > held[owner], *keys])
+    offered = np.bincount(group[owner], minlength=target.size)
+    missing = target - sums(sure, group, target.size)
+    taken = order[_ranks(offered) < np.repeat(missing, offered)]
+    return sure + np.bincount(owner[taken], minlength=sure.size)
+
+
+def _ranks(counts: Integers) -> Integers:
+    """0, 1, 2, ... within each of the consecutive runs whose lengths are `counts`."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1]) - np.repeat(ends - counts, counts)
+
+
+def _narrow(
+    curves: Curves, low: Floats, high: Floats, group: Integers, target: Floats
+) -> tuple[Floats, Floats]:
+    """Shares that enclose the answer closely, from below and above."""
+    groups = target.size
+
+    def shares_at(level: Floats) -> Floats:
+        shares = curves.steps_at(level if groups == 1 else level[group])
+        np.maximum(shares, low, out=shares)
+        return np.minimum(shares, high, out=shares)
+
+    under, over = sums(low, group, groups), sums(high, group, groups)
+    few = max(_FEW_STEPS, low.size // 16)
+    if (over - under).sum() <= few:
+        return low, high
+    floor = np.where(over <= target, 1e100, -1e100)
+    ceiling = np.where(under >= target, floor, 1e100)
+    under, over = np.where(over <= target, over, under), np.where(under >= target, under, over)
+
+    spare = target - sums(curves.centre, group, groups)
+    slope = np.maximum(sums(curves.give(spare[group]), group, groups), 1e-100)
+    level = np.clip(spare / slope, floor, ceiling)
+    previous: tuple[Floats, Floats] | None = None
+    for probe in range(2000):
+        if (over - under).sum() <= (few if probe < _SECANT_PROBES else few + 2 * low.size):
+            break
+        placed = sums(shares_at(level), group, groups)
+        short, long = placed <= target, placed >= target
+        floor, under = np.where(short, level, floor), np.where(short, placed, under)
+        ceiling, over = np.where(long, level, ceiling), np.where(long, placed, over)
+        if previous is not None:
+            rise, run = placed - previous[1], level - previous[0]
+            # On a plateau there is no secant: lengthen the stride until it ends.
+            slope = np.divide(rise, run, out=np.maximum(slope / 4, 1e-100), where=rise != 0)
+        previous = level, placed
+        level = level + (target - placed) / slope
+        stray = (level <= floor) | (level >= ceiling) | (probe >= _SECANT_PROBES and probe % 2 == 1)
+        level = np.where(stray & (ceiling - floor < 1e99), (floor + ceiling) / 2, level)
+    else:
+        raise ValueError("the price search needs finite demands and positive weights")
+    return shares_at(floor), shares_at(ceiling)
