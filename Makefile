@@ -1,0 +1,54 @@
+# Every target does its own set-up. docs/development.md lists the settings.
+
+PYTHON ?= python3
+BIN ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/coschedule-test-cluster
+export PYTHON BIN
+export PATH := $(CURDIR)/.venv/bin:$(BIN):$(PATH)
+
+PYTEST = .venv/bin/pytest
+CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/dev/null)" tests/cluster/cluster
+
+.NOTPARALLEL:
+.PHONY: help demo test check lint cluster cluster-setup generate
+
+help:
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
+
+demo: .venv-demo/installed ## Watch the control loop on a simulated cluster; needs only Python
+	@.venv-demo/bin/coschedule demo
+
+ifdef TEST_KUBECONFIG
+test: lint
+	$(PYTEST) -n auto -m "not cluster"
+	$(PYTEST) -m "cluster and not own_cluster"
+else
+test: cluster-setup lint ## Lint and every test, on a real cluster that is removed afterwards
+	$(PYTEST) -n auto -m "not cluster"
+	$(CLUSTER) run $(PYTEST) -m cluster
+endif
+
+check: lint ## Lint, types and the quick tests; needs no cluster
+	$(PYTEST) -n auto -m "not cluster and not slow"
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	$(if $(shell grep -F tool.importlinter.contracts pyproject.toml),.venv/bin/lint-imports)
+
+cluster: cluster-setup .venv/installed ## Leave a real cluster up, for trying things by hand
+	@$(CLUSTER) up
+
+cluster-setup:
+	@tests/cluster/setup
+
+generate: .venv/installed ## Rewrite the generated files
+	set -e; for script in $(wildcard tools/generate_*.py); do .venv/bin/python $$script; done
+
+.venv/installed: EXTRAS = [dev]
+.venv/installed .venv-demo/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON to one")'
+	@echo "Installing into $(@D)" >&2
+	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS)' >&2
+	@touch $@

@@ -1,0 +1,61 @@
+"""Fixtures for tests marked `cluster`. Only TEST_KUBECONFIG ever names the cluster."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.e2e.client import COSCHEDULE_API, Kube, eventually
+from tests.e2e.observer import Observer
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "own_cluster: stops parts of the cluster in tests/cluster")
+    # No test, nor any command that one starts, may fall back on the developer's own context.
+    os.environ["KUBECONFIG"] = os.environ.get("TEST_KUBECONFIG") or os.devnull
+
+
+@pytest.fixture(scope="session")
+def kubeconfig():
+    """The path of an administrator's kubeconfig."""
+    path = Path(os.environ.get("TEST_KUBECONFIG", ""))
+    if not path.is_file():
+        pytest.fail(
+            "no cluster: use `make test` or `tests/cluster/cluster run pytest ...`, "
+            "or set TEST_KUBECONFIG to the kubeconfig file of a disposable one",
+            pytrace=False,
+        )
+    return path.resolve()
+
+
+@pytest.fixture(scope="session")
+def kube(kubeconfig):
+    return Kube(kubeconfig)
+
+
+@pytest.fixture
+def namespace(kube):
+    """The name of a fresh namespace. Its pods are gone before the next test starts."""
+    created = kube.create("/api/v1/namespaces", {"metadata": {"generateName": "test-"}})
+    name = created["metadata"]["name"]
+    path = f"/api/v1/namespaces/{name}"
+    eventually(lambda: bool(kube.get(f"{path}/serviceaccounts")["items"]))  # Pods need one.
+    yield name
+    kube.delete(path)
+    # The namespace controller would do the same, but only after several seconds.
+    kube.delete(f"{COSCHEDULE_API}/namespaces/{name}/coschedules")
+    kube.delete(f"{path}/pods", gracePeriodSeconds=0)
+
+
+@pytest.fixture(autouse=True)
+def observer(request):
+    """Fails a `cluster` test in which a resize passed a total or a ceiling."""
+    if not request.node.get_closest_marker("cluster"):
+        yield None
+        return
+    watching = Observer(request.getfixturevalue("kube"))
+    yield watching
+    try:
+        watching.check()
+    finally:
+        watching.history.close()

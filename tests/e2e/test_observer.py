@@ -1,0 +1,112 @@
+"""The observer catches what it should and nothing else, on written histories."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.e2e.history import Change
+from tests.e2e.objects import container, job, node_capacity, pod, schedule
+from tests.e2e.observer import IN_FLIGHT, audit
+
+LATER = object()
+WORKER = {"coschedule.dev/schedule": "budget", "coschedule.dev/job": "model"}
+
+
+def sized(name, desired, actual=None, *, allocated=10, by="operator", phase="Running", **fields):
+    body = pod(name, container(desired), node="node", **fields)
+    status = container(actual or desired) | {"allocatedResources": {"cpu": f"{allocated}m"}}
+    body["status"] = {"phase": phase, "containerStatuses": [status]}
+    owned = {'k:{"name":"main"}': {"f:resources": {"f:limits": {"f:cpu": {}}}}}
+    entry = {"manager": by, "fieldsV1": {"f:spec": {"f:containers": owned}}}
+    body["metadata"]["managedFields"] = [entry]
+    return body
+
+
+def deleted(body):
+    return body | {"deleted": True}
+
+
+def violations(*steps):
+    """Audit `steps`, after two pods of 300m on a node of 2 cores under a total of 600m."""
+    node = {"kind": "Node", "metadata": {"name": "node"}, "status": {"allocatable": {"cpu": "2"}}}
+    changes, now = [], 0
+    for body in (node, sized("a", 300), sized("b", 300), schedule(600), *steps):
+        if body is LATER:
+            now += IN_FLIGHT + 1
+            continue
+        uid = body["metadata"]["name"]
+        body["metadata"] |= {"uid": uid, "namespace": "shop", "creationTimestamp": "2026"}
+        kept = None if "deleted" in body else body
+        changes.append(Change(len(changes), now, body["kind"], uid, kept))
+    return [text for _, text in audit(changes)]
+
+
+TOTAL, CEILING = "the total of shop/budget by 100m", "the ceiling of node by 100m"
+BROKEN = {
+    "growing with no donor": ([sized("a", 400, 300)], TOTAL),
+    "growing before the shrink is confirmed": ([sized("b", 200, 300), sized("a", 400)], TOTAL),
+    "overlooking the allocation": ([sized("b", 200, allocated=300), sized("a", 400)], TOTAL),
+    "growing long after the total was lowered": (
+        [sized("b", 200), schedule(500), LATER, sized("a", 400)],
+        TOTAL,
+    ),
+    "growing by more than a newcomer explains": ([sized("c", 10), sized("a", 390)], TOTAL),
+    "growing a training worker": (
+        [
+            schedule(900, job(), {"name": "model", "training": {}}),
+            sized("w", 300, labels=WORKER),
+            sized("w", 400, labels=WORKER),
+        ],
+        TOTAL,
+    ),
+    "passing the default ceiling": ([schedule(2000), sized("a", 1300)], CEILING),
+    "passing a ceiling that two schedules share": (
+        [
+            sized("c", 300, labels={"app": "other"}),
+            schedule(2000, job("other"), name="second"),
+            sized("c", 1000, labels={"app": "other"}),
+        ],
+        CEILING,
+    ),
+    "passing the strictest of two capacities": (
+        [
+            schedule(2000),
+            node_capacity("low", maxUtilization=50),
+            node_capacity("busy", reserved="200m"),
+            LATER,
+            sized("a", 600),
+        ],
+        CEILING,
+    ),
+}
+KEPT = {
+    "shrink, confirm, grow": [sized("b", 200, 300), sized("b", 200), sized("a", 400, 300)],
+    "a new pod": [sized("c", 300)],
+    "a lowered total, then a shrink": [schedule(200), LATER, sized("a", 200, 300)],
+    "a patch that crosses a new pod": [sized("b", 200), sized("c", 300), sized("a", 400)],
+    "a test's own write": [sized("a", 900, by="e2e-test")],
+    "restoring after deletion": [deleted(schedule(600)), sized("a", 1600)],
+    "restoring a pod that stopped matching": [sized("a", 900, labels={"app": "other"})],
+    "reusing a finished pod's share": [sized("b", 300, phase="Succeeded"), sized("a", 600)],
+    "reusing a deleted pod's share": [deleted(sized("b", 300)), sized("a", 600)],
+}
+
+
+@pytest.mark.parametrize(("steps", "account"), BROKEN.values(), ids=BROKEN)
+def test_a_broken_promise_is_caught(steps, account):
+    (found,) = violations(*steps)
+    assert found.endswith(account)
+
+
+@pytest.mark.parametrize("steps", KEPT.values(), ids=KEPT)
+def test_no_false_alarm(steps):
+    assert violations(*steps) == []
+
+
+def test_the_observer_shares_no_code_with_the_operator():
+    code = "import sys, tests.e2e.observer; sys.exit('coschedule' in sys.modules)"
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0
+    )
