@@ -5,6 +5,7 @@ from coschedule.allocation.exact import solve_exact
 from coschedule.allocation.exchange import solve_exchange
 from coschedule.allocation.pairing import Topology
 from coschedule.allocation.problem import STEP, Allocation, Objective, Problem, cost, equal_split
+from coschedule.allocation.sharing import share_room
 
 __all__ = [
     "STEP",
@@ -16,6 +17,7 @@ __all__ = [
     "binding",
     "cost",
     "equal_split",
+    "share_room",
     "solve_exact",
     "solve_exchange",
 ]

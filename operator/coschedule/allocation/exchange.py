@@ -113,4 +113,4 @@ def _trade(curves: Curves, shares: Floats, believed: Floats, low: Floats, high: 
     slack = shares[:pairs] - np.maximum(believed[:pairs] - amount, low[:pairs])
     space = np.minimum(believed[pairs:] + amount, high[pairs:]) - shares[pairs:]
     amount = np.maximum(np.minimum(slack, space), 0)
-    return shares + np.concatenate((-amount, amount))
+    return np.concatenate((shares[:pairs] - amount, shares[pairs:] + amount))

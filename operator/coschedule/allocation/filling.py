@@ -18,7 +18,7 @@ _SECANT_PROBES = 10
 def sums(values: Floats, group: Integers, groups: int) -> Floats:
     """The sum of `values` in each group."""
     if groups == 1:
-        return values.sum(keepdims=True)
+        return np.array([values.sum()])
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
 
