@@ -7,3 +7,8 @@ class CoScheduleError(Exception):
 
 class InputError(CoScheduleError, ValueError):
     """A file, field or flag is at fault; the message names it and the cause. Exit code 2."""
+
+
+def printable(text: str) -> str:
+    """Control characters as escapes, so that users' text cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from coschedule import __version__
-from coschedule.errors import CoScheduleError, InputError
+from coschedule.cli.plan import plan
+from coschedule.cli.run import run
+from coschedule.errors import CoScheduleError, InputError, printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -33,9 +35,13 @@ def _root(
     """Give a group of pods one CPU budget, and keep moving it to where it is needed."""
 
 
+app.command()(run)
+app.command()(plan)
+
+
 def main() -> None:
     try:
         app()
     except CoScheduleError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

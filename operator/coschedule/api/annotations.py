@@ -1,0 +1,37 @@
+"""The two records that the operator keeps on a pod. Each carries its format's version."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from coschedule.api.fields import Model
+from coschedule.api.spec import OnDelete
+
+
+class Record(Model):
+    model_config = ConfigDict(validate_by_name=True, extra="ignore")
+
+    version: Literal[1] = 1
+    container: str
+
+    def dump(self) -> str:
+        return self.model_dump_json(by_alias=True)
+
+
+class Original(Record):
+    """A container's size before its first resize, and what to do when it is released."""
+
+    schedule: str
+    on_delete: OnDelete
+    limit_millicores: int | None = Field(gt=0)
+    request_millicores: int = Field(ge=0)
+
+
+class Grant(Record):
+    """An increase that is about to be sent to the pod at this generation.
+
+    It is written first, so that any replica can see CPU that a lost or late patch may yet take.
+    """
+
+    limit_millicores: int = Field(gt=0)
+    generation: int

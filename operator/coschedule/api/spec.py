@@ -1,0 +1,167 @@
+"""What users write: the spec of a CoSchedule and of a NodeCapacity.
+
+Attribute docstrings become the descriptions in the CRDs and in the reference.
+"""
+
+from collections import Counter
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from coschedule.api.fields import Cpu, Duration, Model, rules
+from coschedule.api.selector import Selector
+from coschedule.api.training import Training
+
+MAX_JOBS = 1000
+DEFAULT_UTILIZATION = 75
+
+Objective = Literal["Quadratic", "Proportional", "Balanced"]
+OnDelete = Literal["Restore", "Keep"]
+
+_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
+_ONE_SOURCE = "give exactly one of selector and training"
+_ORDERED = "min (50m by default) must not be above max"
+_INTERVAL = "must be from 1s to 1h"
+_POSITIVE = rules(("quantity(string(self)).isGreaterThan(quantity('0'))", "must be above zero"))
+
+
+class Solver(Model):
+    method: Literal["Exchange", "Exact"] = "Exchange"
+    """Exchange trades CPU between pairs of pods, starting from the limits in force. Exact
+    searches for the common marginal price."""
+    topology: Literal["PriceSorted", "Random", "Exponential", "Ring", "Complete"] = "PriceSorted"
+    """Who trades with whom in each round of the exchange. PriceSorted needs the fewest rounds."""
+    quantization: float | None = Field(default=None, gt=0, le=1)
+    """Level of the logarithmic quantizer applied to exchanged prices, such as 0.125. Left out,
+    prices are exact."""
+    max_rounds: int | None = Field(default=None, ge=1, le=100_000, strict=True)
+    """Rounds of the exchange in one pass. The result is feasible wherever it stops. Left out, the
+    exchange runs until it converges."""
+
+
+class Job(Model):
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            ("has(self.selector) != has(self.training)", _ONE_SOURCE),
+            (
+                "!has(self.max) || "
+                "!quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))",
+                _ORDERED,
+            ),
+        )
+    )
+
+    name: str = Field(pattern=_NAME, max_length=63)
+    """Names the job in status and metrics. Unique within the CoSchedule."""
+    selector: Selector | None = None
+    """The pods of this job, in the CoSchedule's namespace. An empty selector matches them all."""
+    training: Training | None = None
+    """In place of selector: the operator runs workers that train one model."""
+    container: str | None = Field(default=None, pattern=_NAME, max_length=63)
+    """The container or sidecar to resize. Left out, the one named by the pod's
+    kubectl.kubernetes.io/default-container annotation, else the first."""
+    demand: Cpu | None = None
+    """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
+    overrides both."""
+    min: Cpu = Field(default="50m")  # type: ignore[assignment]
+    """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m."""
+    max: Cpu | None = None
+    """Largest limit of each pod, rounded down to a multiple of 10m. Left out, only the total and
+    the node bound it."""
+    weight: float = Field(default=1, ge=0.001, le=1000, strict=True)
+    """A heavier job is cut less in a shortage and gets more of any spare CPU."""
+    requests: Literal["Floor", "Follow"] = "Floor"
+    """For Burstable pods: Floor leaves the request alone and makes it a minimum; Follow keeps its
+    original ratio to the limit. A Guaranteed pod's request always moves with its limit."""
+    add_missing_limit: bool = Field(default=False, strict=True)
+    """Give a CPU limit to a container that has none, instead of skipping it. Kubernetes never
+    lets a limit be removed from a running pod."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.selector is None) == (self.training is None):
+            raise ValueError(_ONE_SOURCE)
+        if self.max is not None and self.min > self.max:
+            raise ValueError(_ORDERED)
+        return self
+
+
+class CoScheduleSpec(Model):
+    total_cpu: Cpu = Field(alias="totalCPU", json_schema_extra=_POSITIVE)
+    """The budget: the sum of the CPU limits of all selected containers."""
+    mode: Literal["Apply", "Recommend"] = "Apply"
+    """Apply resizes pods. Recommend only reports, in status and metrics."""
+    objective: Objective = "Quadratic"
+    """Quadratic spreads shortage and spare CPU by node capacity. Proportional gives shares in
+    proportion to weighted demand. Balanced evens out node utilization and ignores demand."""
+    interval: Duration = Field(  # type: ignore[assignment]
+        default="15s",
+        json_schema_extra=rules(
+            ("duration(self) >= duration('1s') && duration(self) <= duration('1h')", _INTERVAL)
+        ),
+    )
+    """Longest time between two readings of usage. Changes to objects are acted on at once."""
+    on_delete: OnDelete = "Restore"
+    """When the CoSchedule is deleted or a pod stops matching: Restore returns the pod to its
+    original size, Keep leaves it as it is."""
+    solver: Solver = Field(default_factory=Solver, json_schema_extra={"default": {}})
+    """How the shares are computed."""
+    jobs: tuple[Job, ...] = Field(
+        json_schema_extra={
+            "minItems": 1,
+            "maxItems": MAX_JOBS,
+            "x-kubernetes-list-type": "map",
+            "x-kubernetes-list-map-keys": ["name"],
+        },
+    )
+    """The groups of pods that share the budget. A pod belongs to the first job that matches it."""
+
+    @field_validator("total_cpu")
+    @classmethod
+    def _total_is_positive(cls, total: int) -> int:
+        return _positive(total)
+
+    @field_validator("interval")
+    @classmethod
+    def _interval_is_in_range(cls, seconds: float) -> float:
+        if not 1 <= seconds <= 3600:
+            raise ValueError(_INTERVAL)
+        return seconds
+
+    @field_validator("jobs", mode="before")
+    @classmethod
+    def _jobs_are_bounded(cls, jobs: object) -> object:
+        if isinstance(jobs, list | tuple) and not 1 <= len(jobs) <= MAX_JOBS:
+            raise ValueError(f"must hold from 1 to {MAX_JOBS} jobs, not {len(jobs)}")
+        return jobs
+
+    @field_validator("jobs")
+    @classmethod
+    def _names_are_unique(cls, jobs: tuple[Job, ...]) -> tuple[Job, ...]:
+        for name, count in Counter(job.name for job in jobs).items():
+            if count > 1:
+                raise ValueError(f"duplicate job name {name!r}")
+        return jobs
+
+
+class NodeCapacitySpec(Model):
+    node_selector: Selector = Field(default_factory=Selector)
+    """The nodes that this applies to. Left out, all of them. Where several objects match a node,
+    the strictest value of each field holds."""
+    cpu: Cpu | None = Field(default=None, json_schema_extra=_POSITIVE)
+    """Capacity of each node. Left out, its allocatable CPU."""
+    reserved: Cpu = Field(default="0")  # type: ignore[assignment]
+    """Load to assume on each node on top of what is seen."""
+    max_utilization: int = Field(default=DEFAULT_UTILIZATION, ge=10, le=80, strict=True)
+    """The ceiling, in percent of capacity, on managed limits plus the node's other load."""
+
+    @field_validator("cpu")
+    @classmethod
+    def _capacity_is_positive(cls, cpu: int | None) -> int | None:
+        return cpu if cpu is None else _positive(cpu)
+
+
+def _positive(millicores: int) -> int:
+    if millicores <= 0:
+        raise ValueError("must be above zero")
+    return millicores

@@ -1,0 +1,155 @@
+"""What the operator writes back: the status of both resources, and the reasons in it."""
+
+from enum import StrEnum
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from coschedule.api.fields import Model
+
+MAX_PODS_IN_STATUS = 100
+MAX_MESSAGE = 1024
+
+_BY_TYPE: dict[str, Any] = {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}
+
+
+class Skip(StrEnum):
+    """Why a selected pod is not resized."""
+
+    BEST_EFFORT = "BestEffort"
+    NO_LIMIT = "NoLimit"
+    NO_CONTAINER = "ContainerNotFound"
+    RESTART_POLICY = "RestartOnResize"
+    UNSCHEDULED = "Unscheduled"
+    STARTING = "NotRunning"
+    TERMINATING = "Terminating"
+    FINISHED = "Finished"
+    NODE_NOT_READY = "NodeNotReady"
+    NODE_UNKNOWN = "NodeUnknown"
+    STATIC = "StaticPod"
+    WINDOWS = "Windows"
+    POD_LEVEL = "PodLevelResources"
+    CRITICAL = "SystemCritical"
+    LIMIT_RANGE = "LimitRange"
+    CLAIMED = "ClaimedByOther"
+    RELEASING = "Releasing"
+    UNREADABLE = "UnreadableAnnotation"
+    STUCK = "ResizeStuck"
+    DEFERRED = "Deferred"
+    INFEASIBLE = "Infeasible"
+    QUOTA = "ResourceQuota"
+    REFUSED = "ResizeRefused"
+    CONTESTED = "OtherWriter"
+
+
+class Report(Model):
+    model_config = ConfigDict(validate_by_name=True)
+
+
+class Condition(Report):
+    type: str
+    """The aspect that this condition reports."""
+    status: Literal["True", "False", "Unknown"]
+    """Whether it holds."""
+    reason: str
+    """The cause, as one word."""
+    message: str = ""
+    """The cause, for people."""
+    observed_generation: int = 0
+    """The generation of the spec that was judged."""
+    last_transition_time: str = Field(default="", json_schema_extra={"format": "date-time"})
+    """When `status` last changed."""
+
+
+class PodShare(Report):
+    name: str
+    """The pod."""
+    job: str
+    """The job that selects it."""
+    container: str
+    """The container that is resized."""
+    node: str
+    """Where it runs."""
+    demand: str
+    """CPU that it is taken to need."""
+    demand_source: str
+    """Annotation, Job, Training, Measured or OriginalLimit."""
+    limit: str
+    """The limit in force."""
+    target: str
+    """The share that it should have."""
+    bound_by: str | None = None
+    """What keeps the share from moving further. Absent for a free share."""
+
+
+class SkippedPod(Report):
+    name: str
+    """The pod."""
+    reason: str
+    """Why it is not resized, as one word."""
+    message: str
+    """The cause, for people."""
+    charged: str
+    """CPU of the total that it takes up all the same."""
+
+
+class JobTotals(Report):
+    name: str
+    """The job."""
+    pods: int
+    """Pods being managed."""
+    skipped: int
+    """Pods selected but not resized."""
+    demand: str
+    """Summed demand of the managed pods."""
+    allocated: str
+    """The job's part of `status.allocated`."""
+
+
+class CoScheduleStatus(Report):
+    observed_generation: int | None = None
+    """The generation of the spec that this status describes."""
+    conditions: list[Condition] = Field(default_factory=list, json_schema_extra=_BY_TYPE)
+    """Ready, Feasible, Converged, DemandKnown and Conflict."""
+    total: str | None = None
+    """The budget; always allocated + inTransit + unplaced."""
+    allocated: str | None = None
+    """CPU that is where it should be, plus what skipped pods are charged. In Recommend mode, the
+    sum of the recommended shares and those charges."""
+    in_transit: str | None = None
+    """CPU that has yet to reach the pods that should have it."""
+    unplaced: str | None = None
+    """CPU that fits under no maximum or ceiling. Negative when minimums and skipped pods need more
+    than the total."""
+    over_budget: str | None = None
+    """By how much the pods' present limits exceed the total."""
+    cost: float | None = None
+    """Cost of the limits in force."""
+    optimal_cost: float | None = None
+    """Least possible cost."""
+    equal_split_cost: float | None = None
+    """Cost of giving every pod the same."""
+    gap: float | None = None
+    """Cost less optimal cost."""
+    relative_gap: float | None = None
+    """The gap as a fraction of the equal split's gap. Absent when the equal split is no worse than
+    the optimum."""
+    managed_pods: int | None = None
+    """Pods being managed."""
+    skipped_pods: int | None = None
+    """Pods selected but not resized."""
+    jobs: list[JobTotals] | None = None
+    """Totals for each job."""
+    pods: list[PodShare] | None = None
+    """The managed pods; of more than 100, the 100 furthest from their target or demand."""
+    skipped: list[SkippedPod] | None = None
+    """The skipped pods; at most the 100 that are charged most."""
+
+
+class NodeCapacityStatus(Report):
+    observed_generation: int | None = None
+    """The generation of the spec that this status describes."""
+    conditions: list[Condition] = Field(default_factory=list, json_schema_extra=_BY_TYPE)
+    """Ready: the spec is valid and in use."""
+    nodes: int | None = None
+    """Nodes that the selector matches."""

@@ -1,0 +1,7 @@
+"""The `training` field of a job."""
+
+from coschedule.api.fields import Model
+
+
+class Training(Model):
+    pass

@@ -1,0 +1,21 @@
+"""Flags that work as they do in kubectl."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coschedule.errors import InputError
+
+Kubeconfig = Annotated[
+    Path | None,
+    typer.Option(help="The kubeconfig file. Default: KUBECONFIG, ~/.kube/config, or in-cluster."),
+]
+Context = Annotated[str | None, typer.Option(help="The kubeconfig context to use.")]
+
+
+def namespace_name(name: str, flag: str = "--namespace") -> str:
+    if not re.fullmatch(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", name):
+        raise InputError(f"{flag}: {name!r} is not a valid namespace name")
+    return name

@@ -1,0 +1,95 @@
+"""`coschedule plan`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from coschedule.cli.options import Context, Kubeconfig, namespace_name
+from coschedule.errors import printable
+
+if TYPE_CHECKING:
+    from coschedule.control.snapshot import Snapshot
+
+
+def plan(
+    filename: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--filename",
+            "-f",
+            help="Plan offline from this file or folder, or - for standard input; may be repeated.",
+        ),
+    ] = None,
+    namespace: Annotated[
+        str | None,
+        typer.Option(
+            "--namespace",
+            "-n",
+            help="Show only this namespace; with -f, also that of objects which name none.",
+        ),
+    ] = None,
+    all_namespaces: Annotated[
+        bool, typer.Option("--all-namespaces", "-A", help="Show the whole live cluster.")
+    ] = False,
+    output: Annotated[
+        Literal["table", "json"], typer.Option("--output", "-o", help="Form of the result.")
+    ] = "table",
+    trace: Annotated[bool, typer.Option("--trace", help="Add every solver iterate.")] = False,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Show what the operator would do, and why. Changes nothing."""
+    import json
+
+    from coschedule.control import planner
+    from coschedule.preview import files
+    from coschedule.preview.document import as_json
+    from coschedule.preview.table import as_text
+
+    shown = namespace_name(namespace) if namespace else None
+    if filename:
+        snapshot = files.read_snapshot(filename, shown or "default", _note)
+    else:
+        snapshot, shown = _live(kubeconfig, context, shown, all_namespaces)
+    if all_namespaces:
+        shown = None
+    planned = planner.plan(snapshot, trace=trace)
+    groups = sorted(
+        (each for each in planned.groups if shown in (None, each.group.schedule.namespace)),
+        key=lambda each: (each.group.schedule.namespace, each.group.schedule.name),
+    )
+    for broken in (*snapshot.schedules, *snapshot.capacities):
+        if broken.fault and broken.namespace in ("", shown or broken.namespace):
+            _note(f"{broken.name} is left out: {broken.fault}")
+    for fault in (share.demand.fault for each in groups for share in each.shares):
+        if fault:
+            _note(f"ignoring {fault}")
+    if not groups:
+        _note(f"no CoSchedule in namespace {shown}; try -A" if shown else "no CoSchedule")
+    if output == "json":
+        print(json.dumps({"schedules": [as_json(each, trace=trace) for each in groups]}, indent=2))
+    elif groups:
+        managed = planned.managed_after()
+        print("\n\n".join(as_text(each, planned.nodes, managed) for each in groups))
+
+
+def _note(message: str) -> None:
+    print(f"note: {printable(message)}", file=sys.stderr)
+
+
+def _live(
+    kubeconfig: Path | None, context: str | None, namespace: str | None, everywhere: bool
+) -> tuple["Snapshot", str]:
+    import asyncio
+
+    from coschedule.cluster.kubernetes import connect
+    from coschedule.preview.live import read_snapshot
+
+    async def read() -> tuple["Snapshot", str]:
+        async with connect(kubeconfig, context) as api:
+            chosen = namespace or api.namespace
+            return await read_snapshot(api, None if everywhere else chosen, _note), chosen
+
+    return asyncio.run(read())

@@ -1,0 +1,111 @@
+"""`coschedule run`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from coschedule.cli.options import Context, Kubeconfig, namespace_name
+from coschedule.errors import InputError
+
+
+def run(
+    namespace: Annotated[
+        list[str] | None,
+        typer.Option("--namespace", "-n", help="Manage only this namespace; may be repeated."),
+    ] = None,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+    lease_namespace: Annotated[
+        str | None,
+        typer.Option(help="Elect a leader by a Lease here. Without it, run only one replica."),
+    ] = None,
+    lease_name: Annotated[str, typer.Option(help="The name of that Lease.")] = "coschedule",
+    metrics_host: Annotated[
+        str, typer.Option(help="Address for /metrics, /healthz and /readyz; empty for all.")
+    ] = "127.0.0.1",
+    metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="Their port.")] = 8080,
+    pod_metrics: Annotated[bool, typer.Option(help="Export three series for each pod.")] = True,
+    prometheus_url: Annotated[
+        str | None, typer.Option(help="Read usage and throttling here, not from metrics.k8s.io.")
+    ] = None,
+    prometheus_token_file: Annotated[
+        Path | None, typer.Option(help="A file with the bearer token for Prometheus.")
+    ] = None,
+    prometheus_ca_file: Annotated[
+        Path | None, typer.Option(help="The CA certificate of Prometheus.")
+    ] = None,
+    resize_timeout: Annotated[
+        str, typer.Option(help="Withdraw a Deferred resize, and flag a stuck one, after this long.")
+    ] = "60s",
+    write_rate: Annotated[int, typer.Option(min=1, help="Most patches to send in a second.")] = 100,
+    log_format: Annotated[Literal["text", "json"], typer.Option(help="Form of the logs.")] = "text",
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], typer.Option(help="Least level to log.")
+    ] = "info",
+) -> None:
+    """Run the operator, in a pod or outside one."""
+    import asyncio
+    import contextlib
+    import logging
+    import secrets
+    import signal
+    import socket
+    import time
+    from functools import partial
+
+    from coschedule.api.fields import parse_duration
+    from coschedule.cluster.kopf_watch import watch_resources
+    from coschedule.cluster.kubernetes import connect
+    from coschedule.cluster.metrics_api import MetricsApi
+    from coschedule.cluster.prometheus import Prometheus
+    from coschedule.runtime import Settings, operate
+    from coschedule.telemetry import logs
+    from coschedule.telemetry.progress import Progress
+    from coschedule.telemetry.server import serve
+
+    try:
+        timeout = parse_duration(resize_timeout)
+    except ValueError as error:
+        raise InputError(f"--resize-timeout: {error}") from error
+    if timeout < 1:
+        raise InputError("--resize-timeout: must be at least 1s")
+    if (prometheus_token_file or prometheus_ca_file) and not prometheus_url:
+        raise InputError("--prometheus-token-file and --prometheus-ca-file need --prometheus-url")
+    settings = Settings(
+        namespaces=tuple(namespace_name(n) for each in namespace or () for n in each.split(",")),
+        lease_namespace=namespace_name(lease_namespace, "--lease-namespace")
+        if lease_namespace
+        else None,
+        lease_name=lease_name,
+        identity=f"{socket.gethostname()}_{secrets.token_hex(4)}",
+        write_rate=write_rate,
+        resize_timeout=timeout,
+    )
+    logs.configure(log_level, as_json=log_format == "json")
+
+    async def main() -> None:
+        progress = Progress(time.time)
+        async with (
+            connect(kubeconfig, context) as api,
+            serve(progress, metrics_host or None, metrics_port, per_pod=pod_metrics) as port,
+        ):
+            usage = None
+            if prometheus_url:
+                usage = Prometheus(
+                    prometheus_url, prometheus_token_file, prometheus_ca_file, MetricsApi(api)
+                )
+            logging.getLogger(__name__).info(
+                "managing %s on %s; metrics on port %s",
+                *(", ".join(settings.namespaces) or "all namespaces", api.configuration.host, port),
+            )
+            resources = partial(watch_resources, api, settings.namespaces)
+            replica = asyncio.create_task(
+                operate(api, settings, progress=progress, usage=usage, resources=resources)
+            )
+            for number in signal.SIGTERM, signal.SIGINT:
+                asyncio.get_running_loop().add_signal_handler(number, replica.cancel)
+            with contextlib.suppress(asyncio.CancelledError):
+                await replica
+
+    asyncio.run(main())

@@ -1,0 +1,111 @@
+"""YAML or JSON text as a list of documents, within limits of nesting and alias expansion."""
+
+import json
+import re
+from typing import Any
+
+import yaml
+
+from coschedule.errors import InputError
+
+MAX_DEPTH = 100
+MAX_ALIASED_VALUES = 5_000_000
+
+_SPACE = re.compile(r"\s*")
+_TIMESTAMP = "tag:yaml.org,2002:timestamp"
+
+
+class _Loader(yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader):  # type: ignore[misc]
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    problem = f"{key.value[:60]!r} is given twice; is a '---' missing?"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+# Kubernetes reads these as text.
+for _tag in _TIMESTAMP, "tag:yaml.org,2002:value":
+    _Loader.add_constructor(_tag, _Loader.construct_yaml_str)
+
+
+def parse_documents(text: str, name: str) -> list[Any]:
+    looks_like_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
+    try:
+        if looks_like_json:
+            try:
+                return _json_documents(text)
+            except json.JSONDecodeError as error:
+                try:
+                    return _yaml_documents(text)
+                except yaml.YAMLError:
+                    raise InputError(f"{name}: line {error.lineno}: {error.msg}") from error
+        return _yaml_documents(text)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        cause = ", ".join(filter(None, (error.context, error.problem)))
+        if error.problem_mark and "\t" in "".join(text.split("\n")[error.problem_mark.line :][:1]):
+            cause += "; YAML is indented with spaces, not tabs"
+        raise InputError(f"{name}: {line}{cause}") from error
+    except RecursionError as error:
+        raise InputError(f"{name}: nested deeper than the limit of {MAX_DEPTH} levels") from error
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
+        # PyYAML lets the errors of `int()` and the like through, as in `!!int x`.
+        raise InputError(f"{name}: not valid YAML: {' '.join(str(error).split())[:200]}") from error
+
+
+def _json_documents(text: str) -> list[Any]:
+    """Several may follow each other, as when the output of two commands is joined."""
+    documents, position, decoder = [], 0, json.JSONDecoder()
+    while (space := _SPACE.match(text, position)) and space.end() < len(text):
+        document, position = decoder.raw_decode(text, space.end())
+        documents.append(document)
+    level = documents
+    for _ in range(MAX_DEPTH + 1):
+        level = [
+            child
+            for parent in level
+            if isinstance(parent, dict | list)
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+        ]
+    if level:
+        raise RecursionError
+    return documents
+
+
+def _yaml_documents(text: str) -> list[Any]:
+    _check_size(text)
+    return list(yaml.load_all(text, _Loader))
+
+
+def _check_size(text: str) -> None:
+    """From the parser's events, before anything is built: libyaml's composer has no limit."""
+    sizes: dict[str | None, int] = {}
+    open_nodes: list[tuple[str | None, int]] = []
+    values = aliased = 0
+    for event in yaml.parse(text, _Loader):
+        problem = None
+        if isinstance(event, yaml.ScalarEvent):
+            values += 1
+        elif isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, values))
+            values += 1
+            if len(open_nodes) > MAX_DEPTH:
+                problem = f"nested deeper than the limit of {MAX_DEPTH} levels"
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_nodes.pop()
+            sizes[anchor] = values - before
+        elif isinstance(event, yaml.AliasEvent):
+            size = sizes.get(event.anchor, 1)
+            values, aliased = values + size, aliased + size
+            if any(anchor == event.anchor for anchor, _ in open_nodes):
+                problem = f"alias *{event.anchor} is inside its own anchor"
+            elif aliased > MAX_ALIASED_VALUES:
+                problem = f"aliases expand to more than the limit of {MAX_ALIASED_VALUES:,} values"
+        if problem:
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]

@@ -1,0 +1,52 @@
+"""A plan as the JSON of `plan -o json`."""
+
+from typing import Any
+
+from coschedule.control import conditions
+from coschedule.control.plan import GroupPlan
+
+
+def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:
+    group, feasible = plan.group, conditions.feasible(plan)
+    document = {
+        "namespace": group.schedule.namespace,
+        "name": group.schedule.name,
+        "mode": group.spec.mode,
+        "objective": group.spec.objective,
+        "totalMillicores": plan.total,
+        "allocatedMillicores": plan.planned,
+        "unplacedMillicores": plan.unplaced,
+        "feasible": feasible.holds,
+        "reason": feasible.reason,
+        "message": feasible.message,
+        "cost": plan.costs.planned,
+        "currentCost": plan.costs.in_force,
+        "optimalCost": plan.costs.optimal,
+        "equalSplitCost": plan.costs.equal_split,
+        "rounds": plan.rounds,
+        "pods": [
+            {
+                "name": share.member.pod.name,
+                "job": share.member.job.name,
+                "container": share.member.container.name,
+                "node": share.member.node.name,
+                "demandMillicores": round(share.demand.millicores),
+                "demandSource": share.demand.source,
+                "currentMillicores": share.member.container.in_force,
+                "limitMillicores": share.limit,
+                "requestMillicores": share.request,
+                "boundBy": share.bound_by,
+            }
+            for share in plan.shares
+        ],
+        "skipped": [
+            {
+                "name": skipped.pod.name,
+                "reason": skipped.reason,
+                "message": skipped.message,
+                "chargedMillicores": skipped.charge,
+            }
+            for skipped in group.skipped
+        ],
+    }
+    return document | ({"trace": plan.trace} if trace else {})

@@ -1,0 +1,52 @@
+"""A snapshot of a live cluster. It only reads."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from coschedule.cluster import kinds
+from coschedule.cluster.cache import Cache
+from coschedule.cluster.metrics_api import MetricsApi
+from coschedule.cluster.protocol import NO_ANSWER, Api, ApiError
+from coschedule.control.records import Object
+from coschedule.control.snapshot import Snapshot
+from coschedule.errors import CoScheduleError
+
+T = TypeVar("T", bound=Object)
+
+
+async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], None]) -> Snapshot:
+    """Of the whole cluster if that is allowed, because other namespaces share the nodes."""
+
+    async def read(kind: kinds.Kind[T], *, needed: bool = True) -> list[T]:
+        for scope in dict.fromkeys((None, namespace if kind.namespaced else None)):
+            cache = Cache(api, kind, scope, lambda: None)
+            try:
+                await cache.load()
+            except ApiError as error:
+                failure = error
+                if error.status == 403:
+                    continue
+                break
+            if scope and needed:
+                note(f"you may not list {kind.plural} of other namespaces; their load is left out")
+            return list(cache.records.values())
+        if failure.status == NO_ANSWER:
+            raise CoScheduleError(f"cannot reach the cluster: {failure}; to plan offline, use -f")
+        hint = "; are the CRDs installed?" if failure.status == 404 else ""
+        if needed:
+            raise CoScheduleError(f"cannot list {kind.plural}: {failure}{hint}")
+        note(f"cannot list {kind.plural}, so they are left out: {failure}")
+        return []
+
+    schedules = await read(kinds.SCHEDULE)
+    return Snapshot(
+        schedules=schedules,
+        pods=await read(kinds.POD),
+        nodes={node.name: node for node in await read(kinds.NODE)},
+        capacities=await read(kinds.CAPACITY, needed=False),
+        limit_ranges=await read(kinds.LIMIT_RANGE, needed=False),
+        quotas=await read(kinds.QUOTA, needed=False),
+        usage=await MetricsApi(api)({schedule.namespace for schedule in schedules}),
+        now=time.time(),
+    )

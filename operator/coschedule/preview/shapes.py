@@ -1,0 +1,143 @@
+"""The parts of Kubernetes' own kinds that are read, checked as the API server would have."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from coschedule.api.fields import Cpu, Duration
+from coschedule.api.quantity import parse_quantity
+from coschedule.cluster.pods import epoch
+
+_Quantity = Annotated[object, BeforeValidator(parse_quantity)]
+_Time = Annotated[str, AfterValidator(epoch)]
+_Name = Annotated[str, Field(min_length=1, max_length=253)]
+
+
+class _Shape(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, strict=True)
+
+
+class _Owner(_Shape):
+    kind: str
+    name: str
+
+
+class _Metadata(_Shape):
+    name: _Name
+    namespace: str | None = None
+    uid: str | None = None
+    generation: int | None = None
+    creation_timestamp: _Time | None = None
+    labels: dict[str, str] | None = None
+    annotations: dict[str, str] | None = None
+    owner_references: list[_Owner] | None = None
+
+
+class Named(_Shape):
+    metadata: _Metadata
+
+
+class _Amounts(_Shape):
+    cpu: Cpu | None = None
+    memory: _Quantity = None
+
+
+class _Resources(_Shape):
+    limits: _Amounts | None = None
+    requests: _Amounts | None = None
+
+
+class _Container(_Shape):
+    name: _Name
+    resources: _Resources | None = None
+    resize_policy: list[dict[str, str]] | None = None
+
+
+class _PodSpec(_Shape):
+    containers: list[_Container] = Field(min_length=1)
+    init_containers: list[_Container] | None = None
+    node_name: str | None = None
+    priority: int | None = None
+    overhead: _Amounts | None = None
+    resources: _Resources | None = None
+    os: dict[str, str] | None = None
+
+
+class _Running(_Shape):
+    started_at: _Time | None = None
+
+
+class _State(_Shape):
+    running: _Running | None = None
+
+
+class _ContainerStatus(_Shape):
+    name: _Name
+    state: _State | None = None
+    resources: _Resources | None = None
+    allocated_resources: _Amounts | None = None
+
+
+class _Condition(_Shape):
+    message: str | None = None
+    observed_generation: int | None = None
+
+
+class _PodStatus(_Shape):
+    phase: str | None = None
+    observed_generation: int | None = None
+    conditions: list[_Condition] | None = None
+    container_statuses: list[_ContainerStatus] | None = None
+    init_container_statuses: list[_ContainerStatus] | None = None
+
+
+class Pod(Named):
+    spec: _PodSpec
+    status: _PodStatus | None = None
+
+
+class _NodeStatus(_Shape):
+    allocatable: _Amounts | None = None
+    capacity: _Amounts | None = None
+    conditions: list[_Condition] | None = None
+
+
+class Node(Named):
+    status: _NodeStatus | None = None
+
+
+class _Limit(_Shape):
+    min: _Amounts | None = None
+    max: _Amounts | None = None
+    max_limit_request_ratio: _Amounts | None = None
+
+
+class _Limits(_Shape):
+    limits: list[_Limit] | None = None
+
+
+class LimitRange(Named):
+    spec: _Limits | None = None
+
+
+class _Used(_Shape):
+    cpu: _Quantity = None
+
+
+class _Measured(Named):
+    timestamp: _Time | None = None
+    window: Duration = 0
+
+
+class NodeMetrics(_Measured):
+    usage: _Used | None = None
+
+
+class _ContainerUsage(_Shape):
+    name: _Name
+    usage: _Used | None = None
+
+
+class PodMetrics(_Measured):
+    containers: list[_ContainerUsage] | None = None

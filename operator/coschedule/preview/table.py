@@ -1,0 +1,82 @@
+"""A plan as text for people. Plain columns, so that it reads the same in a terminal and a pipe."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from coschedule.control import conditions
+from coschedule.control.nodes import NodeRoom
+from coschedule.control.plan import GroupPlan, Share
+from coschedule.errors import printable
+
+_SOURCES = {"Measured": "measured", "OriginalLimit": "original limit"}
+
+
+def as_text(plan: GroupPlan, nodes: Mapping[str, NodeRoom], planned: Mapping[str, int]) -> str:
+    """`planned` is each node's managed limits, over all schedules, once the plans are applied."""
+    return "\n".join(printable(line).rstrip() for line in _lines(plan, nodes, planned))
+
+
+def _lines(
+    plan: GroupPlan, nodes: Mapping[str, NodeRoom], planned: Mapping[str, int]
+) -> Iterator[str]:
+    group, costs = plan.group, plan.costs
+    yield f"{group.schedule.namespace}/{group.schedule.name} ({group.spec.objective}, {group.spec.mode})"
+    yield f"total {plan.total}m = {plan.planned}m allocated + {plan.unplaced}m unplaced"
+    if (verdict := conditions.feasible(plan)).reason != "Feasible":
+        yield f"{'note' if verdict.holds else 'NOT FEASIBLE'}: {verdict.message}"
+    if not plan.shares and not group.skipped:
+        yield "no pod matches"
+    if plan.shares:
+        yield (
+            f"cost {costs.in_force:.4g} now, {costs.planned:.4g} planned after {plan.rounds} "
+            f"rounds; optimum {costs.optimal:.4g}, equal split {costs.equal_split:.4g}"
+        )
+        header = ["POD", "JOB", "NODE", "DEMAND", "FROM", "NOW", "PLANNED", "CHANGE", "REQUEST"]
+        yield from _columns([[*header, "BOUND BY"], *map(_row, plan.shares)], "<<<><>>>><")
+    if group.skipped:
+        rows = [[s.pod.name, f"{s.charge}m", f"{s.reason}: {s.message}"] for s in group.skipped]
+        yield from _columns([["SKIPPED", "CHARGED", "WHY"], *rows], "<><")
+    used = sorted({share.member.node.name for share in plan.shares}.intersection(nodes))
+    if used and group.applies:
+        rows = [_node_row(nodes[name], planned[name]) for name in used]
+        header = ["NODE", "CAPACITY", "CEILING", "MANAGED", "OTHER LOAD", "FROM", "HEADROOM"]
+        yield from _columns([header, *rows], "<>>>><>")
+    if plan.trace:
+        rows = [
+            [str(number), f"{sum(shares)}m", " ".join(map(str, shares))]
+            for number, shares in enumerate(plan.trace)
+        ]
+        yield from _columns([["ROUND", "SUM", "SHARES"], *rows], ">><")
+
+
+def _row(share: Share) -> list[str]:
+    member, now = share.member, share.member.container.in_force
+    return [
+        member.pod.name,
+        member.job.name,
+        member.node.name,
+        f"{round(share.demand.millicores)}m",
+        _SOURCES.get(share.demand.source, share.demand.source.lower()),
+        f"{now}m" if now else "none",
+        f"{share.limit}m",
+        f"{share.limit - now:+}m" if now and share.limit != now else "",
+        f"{share.request}m",
+        share.bound_by or "",
+    ]
+
+
+def _node_row(node: NodeRoom, managed: int) -> list[str]:
+    amounts = (f"{each}m" for each in (node.capacity, node.ceiling, managed, node.other_load))
+    return [
+        node.name,
+        *amounts,
+        "usage" if node.measured else "requests",
+        f"{node.room - managed}m",
+    ]
+
+
+def _columns(rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield ""
+    for row in rows:
+        cells = zip(row, alignments, widths, strict=True)
+        yield "  ".join(f"{cell:{alignment}{width}}" for cell, alignment, width in cells)

@@ -1,0 +1,76 @@
+"""One replica of the operator, on any cluster: wait for the Lease, then cache and control."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from coschedule.cluster.gateway import Gateway, ResourceWatch, UsageSource
+from coschedule.cluster.lease import Lease
+from coschedule.cluster.metrics_api import MetricsApi
+from coschedule.cluster.protocol import Api
+from coschedule.control.loop import ControlLoop
+from coschedule.control.setbacks import DEFAULT_TIMEOUT
+from coschedule.telemetry.progress import Progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    namespaces: tuple[str, ...] = ()
+    """None means all."""
+    lease_namespace: str | None = None
+    """Without it there is no election, and this must be the only replica."""
+    lease_name: str = "coschedule"
+    identity: str = "coschedule"
+    write_rate: float = 100.0
+    resize_timeout: float = DEFAULT_TIMEOUT
+
+
+async def operate(
+    api: Api,
+    settings: Settings,
+    *,
+    now: Callable[[], float] = time.time,
+    progress: Progress | None = None,
+    usage: UsageSource | None = None,
+    resources: ResourceWatch | None = None,
+) -> None:
+    """Runs until cancelled, and then releases the Lease."""
+    watcher = progress or Progress(now)
+
+    async def lead(may_write: Callable[[], bool]) -> None:
+        # Every term starts from fresh lists, which show all that the last leader granted.
+        gateway = Gateway(api, settings.namespaces, usage or MetricsApi(api), may_write)
+        loop = ControlLoop(
+            gateway,
+            gateway.changed,
+            watcher,
+            now,
+            rate=settings.write_rate,
+            resize_timeout=settings.resize_timeout,
+        )
+        with watcher.leading():
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(gateway.follow(resources))
+                tasks.create_task(loop.run())
+
+    if settings.lease_namespace is None:
+        await lead(lambda: True)
+        return
+    lease = Lease(api, settings.lease_namespace, settings.lease_name, settings.identity, now)
+    watcher.standing_by = lambda: lease.reachable
+    try:
+        while True:
+            await lease.acquire()
+            log.info("%s leads", settings.identity)
+            async with asyncio.TaskGroup() as tasks:
+                term = tasks.create_task(lead(lease.held))
+                await lease.keep()
+                term.cancel()
+            log.warning("%s lost the Lease, and stands by", settings.identity)
+    finally:
+        if lease.held():
+            await lease.release()

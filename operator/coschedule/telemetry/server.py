@@ -1,0 +1,54 @@
+"""The HTTP routes: /metrics, /healthz and /readyz."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+
+from aiohttp import web
+from prometheus_client import (
+    CONTENT_TYPE_PLAIN_0_0_4,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+
+from coschedule.errors import CoScheduleError
+from coschedule.telemetry.gauges import Gauges
+from coschedule.telemetry.progress import Progress
+
+
+@contextlib.asynccontextmanager
+async def serve(
+    progress: Progress, host: str | None, port: int, *, per_pod: bool = True
+) -> AsyncIterator[int]:
+    """Yields the port, which the system chooses if `port` is 0."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    progress.registry.register(Gauges(progress, per_pod=per_pod))
+    ProcessCollector(registry=progress.registry)
+    rendering = asyncio.Lock()
+
+    async def metrics(_: web.Request) -> web.Response:
+        # Off the event loop, and one at a time: thousands of series must not delay a resize.
+        async with rendering:
+            body = await asyncio.to_thread(generate_latest, progress.registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+    async def health(request: web.Request) -> web.Response:
+        if progress.alive if request.path == "/healthz" else progress.ready:
+            return web.Response(text="ok\n")
+        return web.Response(status=503, text="no recent pass of the control loop\n")
+
+    application = web.Application()
+    application.add_routes(
+        [web.get("/metrics", metrics), web.get("/healthz", health), web.get("/readyz", health)]
+    )
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise CoScheduleError(f"cannot serve metrics: {error.strerror or error}") from error
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()
