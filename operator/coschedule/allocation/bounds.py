@@ -1,13 +1,13 @@
 """The feasible region in whole steps, and which of its bounds holds each share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coschedule.allocation.curves import MOST_STEPS, Curves, curves_of, margins
-from coschedule.allocation.filling import fill, sums
+from coschedule.allocation.filling import enclose, fill, sums
 from coschedule.allocation.problem import STEP, Floats, Integers, Problem
 
 Bound = Literal["Minimum", "Maximum", "NodeCeiling"]
@@ -68,8 +68,14 @@ class Region:
 
     def optimum(self, curves: Curves) -> Floats:
         """The point of least cost."""
-        everyone = np.zeros(self.low.size, np.int64)
-        return fill(curves, self.low, self.caps(curves), everyone, np.array([self.placed]))
+        everyone, placed = np.zeros(self.low.size, np.int64), np.array([self.placed])
+        # Enclosing the common level first spares a search on each node that it does not fill.
+        sure, possible = enclose(curves, self.low, self.high, everyone, placed, self._fitting)
+        caps = replace(self, high=possible).caps(curves)
+        return fill(curves, np.minimum(sure, caps), caps, everyone, placed)
+
+    def _fitting(self, shares: Floats) -> Floats:
+        return np.array([np.minimum(self.load(shares), self.room).sum()])
 
     def is_optimal(self, curves: Curves, shares: Floats) -> bool:
         """Whether no step can be moved for the better. With convex costs, that is the optimum."""

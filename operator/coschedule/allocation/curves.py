@@ -41,14 +41,24 @@ class Curves:
 
     def give(self, side: Floats) -> Floats:
         """Steps per unit of level, on the side of zero that `side` is on."""
+        if side.size == 1:
+            return self.give_below if side[0] < 0 else self.give_above
         return np.where(side < 0, self.give_below, self.give_above)
 
     def step_level(self, step: Floats) -> Floats:
         """The level at which a container is indifferent to its `step`-th step."""
+        # In place, here and below: on a large cluster, fresh arrays cost more than the arithmetic.
         end = step - self.centre
-        part_above = np.minimum(np.maximum(end, 0.0), 1.0)
-        above = part_above * (end - 0.5 * part_above)
-        return above / self.give_above + (end - 0.5 - above) / self.give_below
+        part = np.maximum(end, 0.0)
+        np.minimum(part, 1.0, out=part)
+        above = -0.5 * part
+        above += end
+        above *= part
+        below = np.subtract(end, 0.5, out=end)
+        below -= above
+        below /= self.give_below
+        above /= self.give_above
+        return np.add(above, below, out=above)
 
     def steps_at(self, level: Floats) -> Floats:
         """How many steps lie at or under `level`: the inverse of `step_level`."""

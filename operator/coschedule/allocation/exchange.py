@@ -13,10 +13,13 @@ from coschedule.allocation.bounds import Region, millicores
 from coschedule.allocation.curves import MOST_STEPS, TIE, Curves, curves_of, distance_from, margins
 from coschedule.allocation.filling import fill
 from coschedule.allocation.pairing import Topology, graph_pairs, sorted_pairs
-from coschedule.allocation.problem import STEP, Allocation, Floats, Problem
+from coschedule.allocation.problem import STEP, Allocation, Floats, Integers, Problem
 from coschedule.network.quantizer import log_quantize
 
 DEFAULT_ROUNDS = 5000
+_PLAIN_ROUNDS = 8
+"""After these, every other price-sorted round lets a container join several pairs. The rounds
+between stay plain, because only a plain round is sure to make progress."""
 
 
 def solve_exchange(
@@ -77,14 +80,17 @@ def _rounds(
             believed = np.clip(np.rint(curves.centre + heard * curves.give(heard)), low, caps)
             offers = margins(curves, believed, low, caps)
         if topology == "PriceSorted":
-            donors, takers = sorted_pairs(*offers)
+            several = round_index >= _PLAIN_ROUNDS and round_index % 2 == 0
+            give = curves.give(believed - curves.centre) if several else None
+            donors, takers = sorted_pairs(*offers, give)
         else:
             donors, takers = graph_pairs(topology, *offers, round_index, seed)
         traders = np.concatenate((donors, takers))
         own, floor, cap = curves[traders], low[traders], caps[traders]
-        held = _trade(own, shares[traders], believed[traders], floor, cap)
-        shares[traders] = held
-        last[traders], following[traders] = margins(own, held, floor, cap)
+        seats = np.bincount(traders)[traders]
+        amount = _transfers(own, shares[traders], believed[traders], floor, cap, seats)
+        np.add.at(shares, traders, np.concatenate((-amount, amount)))
+        last[traders], following[traders] = margins(own, shares[traders], floor, cap)
         round_index += 1
         yield shares
 
@@ -98,19 +104,27 @@ def _message(curves: Curves, shares: Floats, heard: Floats, quantization: float)
     return damped
 
 
-def _trade(curves: Curves, shares: Floats, believed: Floats, low: Floats, high: Floats) -> Floats:
-    """Equalise each pair's marginal costs. Arrays hold the donors, then their takers."""
+def _transfers(
+    curves: Curves, shares: Floats, believed: Floats, low: Floats, high: Floats, seats: Integers
+) -> Floats:
+    """The steps that equalise each pair's marginal costs. Arrays hold donors, then their takers.
+
+    A container in several pairs reckons with each amount that many times, so it never overshoots.
+    """
     pairs = shares.size // 2
-    spare = believed - curves.centre
-    joint = spare[:pairs] + spare[pairs:]
-    give = curves.give(np.concatenate((joint, joint)))
-    amount = np.floor(spare[:pairs] - joint * give[:pairs] / (give[:pairs] + give[pairs:]))
+    donor, taker = slice(pairs), slice(pairs, None)
+    spare = (believed - curves.centre) / seats
+    joint = spare[donor] + spare[taker]
+    give = curves.give(np.concatenate((joint, joint))) / seats
+    amount = np.floor(spare[donor] - joint * give[donor] / (give[donor] + give[taker]))
     # The best whole amount is that or one more.
-    contested = np.concatenate((believed[:pairs] - amount - TIE, believed[pairs:] + amount + 1))
-    levels = curves.step_level(contested)
-    amount = np.maximum(amount + (levels[:pairs] > levels[pairs:]), 1)
+    more = np.maximum(amount, 0) + 1
+    last_given = believed[donor] - more * seats[donor] + 1 - TIE
+    levels = curves.step_level(np.concatenate((last_given, believed[taker] + more * seats[taker])))
+    amount = more - (levels[donor] <= levels[taker])
     # Neither side goes past the share agreed for it, so a stale copy cannot raise the cost.
-    slack = shares[:pairs] - np.maximum(believed[:pairs] - amount, low[:pairs])
-    space = np.minimum(believed[pairs:] + amount, high[pairs:]) - shares[pairs:]
-    amount = np.maximum(np.minimum(slack, space), 0)
-    return np.concatenate((shares[:pairs] - amount, shares[pairs:] + amount))
+    slack = shares[donor] - np.maximum(believed[donor] - amount * seats[donor], low[donor])
+    space = np.minimum(believed[taker] + amount * seats[taker], high[taker]) - shares[taker]
+    allowed = np.minimum(np.floor(slack / seats[donor]), np.floor(space / seats[taker]))
+    transfers: Floats = np.maximum(np.minimum(amount, allowed), 0)
+    return transfers

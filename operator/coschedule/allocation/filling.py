@@ -4,6 +4,8 @@ All groups are searched at once. A safeguarded secant narrows each group's level
 are left undecided, and those are sorted.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from coschedule.allocation.curves import Curves
@@ -34,7 +36,9 @@ def fill(
 
     Targets must be within reach. Of tied steps, those already `held` win, then the first.
     """
-    sure, possible = _narrow(curves, low, high, group, target)
+    sure, possible = enclose(
+        curves, low, high, group, target, lambda x: sums(x, group, target.size)
+    )
     undecided = np.flatnonzero(possible > sure)
     if not undecided.size:
         return sure
@@ -46,7 +50,9 @@ def fill(
     offered = np.bincount(group[owner], minlength=target.size)
     missing = target - sums(sure, group, target.size)
     taken = order[_ranks(offered) < np.repeat(missing, offered)]
-    return sure + np.bincount(owner[taken], minlength=sure.size)
+    shares = sure.copy()
+    np.add.at(shares, owner[taken], 1.0)
+    return shares
 
 
 def _ranks(counts: Integers) -> Integers:
@@ -55,18 +61,26 @@ def _ranks(counts: Integers) -> Integers:
     return np.arange(ends[-1]) - np.repeat(ends - counts, counts)
 
 
-def _narrow(
-    curves: Curves, low: Floats, high: Floats, group: Integers, target: Floats
+def enclose(
+    curves: Curves,
+    low: Floats,
+    high: Floats,
+    group: Integers,
+    target: Floats,
+    placed_by: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats]:
-    """Shares that enclose the answer closely, from below and above."""
+    """The shares wanted at two close levels, between which `placed_by` reaches `target`."""
     groups = target.size
 
+    def spread(values: Floats) -> Floats:
+        return values if groups == 1 else values[group]
+
     def shares_at(level: Floats) -> Floats:
-        shares = curves.steps_at(level if groups == 1 else level[group])
+        shares = curves.steps_at(spread(level))
         np.maximum(shares, low, out=shares)
         return np.minimum(shares, high, out=shares)
 
-    under, over = sums(low, group, groups), sums(high, group, groups)
+    under, over = placed_by(low), placed_by(high)
     few = max(_FEW_STEPS, low.size // 16)
     if (over - under).sum() <= few:
         return low, high
@@ -75,13 +89,13 @@ def _narrow(
     under, over = np.where(over <= target, over, under), np.where(under >= target, under, over)
 
     spare = target - sums(curves.centre, group, groups)
-    slope = np.maximum(sums(curves.give(spare[group]), group, groups), 1e-100)
+    slope = np.maximum(sums(curves.give(spread(spare)), group, groups), 1e-100)
     level = np.clip(spare / slope, floor, ceiling)
     previous: tuple[Floats, Floats] | None = None
     for probe in range(2000):
         if (over - under).sum() <= (few if probe < _SECANT_PROBES else few + 2 * low.size):
             break
-        placed = sums(shares_at(level), group, groups)
+        placed = placed_by(shares_at(level))
         short, long = placed <= target, placed >= target
         floor, under = np.where(short, level, floor), np.where(short, placed, under)
         ceiling, over = np.where(long, level, ceiling), np.where(long, placed, over)

@@ -1,4 +1,4 @@
-"""Who trades with whom in one round of the exchange. Nobody is in two pairs."""
+"""Who trades with whom in one round of the exchange. Nobody both gives and takes."""
 
 from typing import Literal
 
@@ -10,16 +10,35 @@ from coschedule.network.topology import Graph, links
 Topology = Literal["PriceSorted", "Random", "Exponential", "Ring", "Complete"]
 Pairs = tuple[Integers, Integers]
 
+_LARGEST_STABLE_SORT = 5000
 
-def sorted_pairs(last: Floats, following: Floats) -> Pairs:
-    """Pair the k-th dearest donor with the k-th cheapest taker, for as long as that pays."""
+
+def sorted_pairs(last: Floats, following: Floats, give: Floats | None = None) -> Pairs:
+    """Pair the k-th dearest donor with the k-th cheapest taker, for as long as that pays.
+
+    With `give`, a container whose price moves far less than its partners' joins several pairs.
+    Otherwise one heavy container would need a round for each of the light ones.
+    """
     donors = (last > following.min()).nonzero()[0]
     takers = (following < last.max()).nonzero()[0]
+    if give is not None and donors.size:
+        donors, takers = _seated(donors, takers, give), _seated(takers, donors, give)
     count = min(donors.size, takers.size)
-    donors = donors[(-last[donors]).argsort(kind="stable")[:count]]
-    takers = takers[following[takers].argsort(kind="stable")[:count]]
+    donors = donors[_order(-last[donors])[:count]]
+    takers = takers[_order(following[takers])[:count]]
     count = int(np.count_nonzero(last[donors] > following[takers]))
     return donors[:count], takers[:count]
+
+
+def _seated(side: Integers, partners: Integers, give: Floats) -> Integers:
+    """Repeat each container once for each partner that it can match, within their number."""
+    per_seat = max(np.sort(give[partners])[partners.size // 2], give[side].sum() / partners.size)
+    return np.repeat(side, np.maximum(give[side] // per_seat, 1).astype(np.int64))
+
+
+def _order(levels: Floats) -> Integers:
+    # The default sort is several times faster, but orders ties differently on different processors.
+    return levels.argsort(kind="stable" if levels.size <= _LARGEST_STABLE_SORT else None)
 
 
 def graph_pairs(
