@@ -130,7 +130,7 @@ class Kubernetes:
 async def connect(
     kubeconfig: str | Path | None = None, context: str | None = None
 ) -> AsyncIterator[Kubernetes]:
-    """Chooses the cluster as kubectl does: the flag, KUBECONFIG, ~/.kube/config, else in-cluster."""
+    """As kubectl chooses: the flag, KUBECONFIG, ~/.kube/config, else in-cluster."""
     api = Kubernetes(str(kubeconfig) if kubeconfig else None, context)
     await api.open()
     try:

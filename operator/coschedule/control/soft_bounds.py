@@ -33,7 +33,8 @@ def _lower(floor: Shares, low: Shares, group: Shares, allowed: Shares) -> Shares
     extra = np.bincount(group, low - floor, len(allowed))
     spare = np.maximum(allowed - np.bincount(group, floor, len(allowed)), 0)
     factor = np.where(extra > spare, spare / np.maximum(extra, 1), 1.0)
-    return floor + ((low - floor) * factor[group] // STEP).astype(np.int64) * STEP
+    steps: Shares = ((low - floor) * factor[group] // STEP).astype(np.int64)
+    return floor + steps * STEP
 
 
 def _lift(problem: Problem, low: Shares, high: Shares, demands: Sequence[Demand]) -> Shares:

@@ -43,7 +43,7 @@ _CLUSTER_SCOPED = ("NodeCapacity", "Node", "NodeMetrics")
 def read_snapshot(paths: Sequence[Path], namespace: str, note: Callable[[str], None]) -> Snapshot:
     """Objects that name no namespace are in `namespace`. Of two with one name, the later holds."""
     found: dict[str, dict[tuple[str, str], tuple[str, Json]]] = defaultdict(dict)
-    for path in (file for path in paths for file in _files(path)):
+    for path in (file for given in paths for file in _files(given)):
         source = source_name(path)
         for document in parse_documents(read_text(path, MAX_MANIFEST_BYTES), source):
             for kind, raw in _objects(document, source):

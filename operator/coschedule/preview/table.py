@@ -19,7 +19,8 @@ def _lines(
     plan: GroupPlan, nodes: Mapping[str, NodeRoom], planned: Mapping[str, int]
 ) -> Iterator[str]:
     group, costs = plan.group, plan.costs
-    yield f"{group.schedule.namespace}/{group.schedule.name} ({group.spec.objective}, {group.spec.mode})"
+    schedule, spec = group.schedule, group.spec
+    yield f"{schedule.namespace}/{schedule.name} ({spec.objective}, {spec.mode})"
     yield f"total {plan.total}m = {plan.planned}m allocated + {plan.unplaced}m unplaced"
     if (verdict := conditions.feasible(plan)).reason != "Feasible":
         yield f"{'note' if verdict.holds else 'NOT FEASIBLE'}: {verdict.message}"
