@@ -5,11 +5,11 @@ import numpy as np
 from coschedule.control.headroom import Targets
 from coschedule.control.usage_history import PRESSED, Flags, Floats, Readings, UsageHistory
 
-SMALLEST_MOVE = 20.0
+SMALLEST_MOVE = 10.0
 TAKER_BAND = 0.4  # of the headroom that it should have
 DONOR_BAND = 0.03  # of its limit
 STEADY_DONOR_BAND = 0.12
-NEWS_SAMPLES = 2
+NEWS_SAMPLES = 3
 
 
 def choose_movers(
@@ -24,7 +24,7 @@ def choose_movers(
     short = gap > TAKER_BAND * (targets.share - targets.level)
     takers = known & (gap >= SMALLEST_MOVE) & (targets.starved | (short & (pressed | news)))
 
-    free = budget - np.clip(limit, readings.minimum, readings.maximum).sum()
+    free = budget - readings.bounded(limit).sum()
     if free < 0:
         able = known & (gap < 0)
     else:

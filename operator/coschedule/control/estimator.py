@@ -10,11 +10,11 @@ from operator import attrgetter
 
 import numpy as np
 
+from coschedule.allocation import STEP
 from coschedule.control.deadband import choose_movers
 from coschedule.control.headroom import Targets, find_targets, with_margin
 from coschedule.control.usage_history import Floats, Readings, UsageHistory
 
-_SHARE_STEP = 10
 _COLUMNS = attrgetter(*Readings.__slots__)
 
 
@@ -51,6 +51,7 @@ class Estimator:
         readings = _record(self._history, observations)
         if not observations:
             return []
+        budget -= budget % STEP
         targets = find_targets(self._history, readings, budget)
         takers, donors = choose_movers(self._history, readings, targets, budget)
         limit = readings.limit
@@ -93,7 +94,7 @@ def _demand(if_satisfied: Floats, readings: Readings, targets: Targets) -> Float
 
 
 def _round_up(share: Floats) -> Floats:
-    return np.ceil(share / _SHARE_STEP - 1e-6) * _SHARE_STEP
+    return np.ceil(share / STEP - 1e-6) * STEP
 
 
 def _estimates(demand: Floats, low: Floats, high: Floats) -> list[Estimate]:

@@ -21,6 +21,7 @@ MAX_BURST = 20.0
 NOISE_MILLICORES = 10.0
 STEP = 0.15  # a smaller change of usage is noise
 CREEP = 1.05
+PEAK_DECAY = 0.999
 RECENT_SAMPLES = 12
 MEAN_SAMPLES = 60
 SWING_SAMPLES = 400
@@ -32,10 +33,11 @@ _ROW = np.dtype(
         ("recent", "f8", RECENT_SAMPLES),  # newest first
         ("level", "f8"),  # the top of the present plateau
         ("anchor", "f8"),  # the level when it last moved by a step
-        ("quiet", "f8"),  # samples since then
+        ("quiet", "f8"),  # samples since then, or since it met or left its limit
         ("mean", "f8"),
         ("variance", "f8"),  # of rises above the mean
         ("satisfied_level", "f8"),  # the last level seen clear of the limit; NaN if none was
+        ("satisfied_peak", "f8"),
         ("starved", "f8"),  # samples in a row at the limit
         ("pinned", "?"),  # one of those left no doubt
         ("stuck", "?"),  # the last of those found the limit no higher than the one before
@@ -63,6 +65,9 @@ class Readings:
     @property
     def known(self) -> Flags:
         return np.isfinite(self.usage)
+
+    def bounded(self, shares: Floats) -> Floats:
+        return np.minimum(np.maximum(shares, self.minimum), self.maximum)
 
 
 class UsageHistory:
@@ -123,10 +128,12 @@ def _advance(old: NDArray[np.void], readings: Readings) -> NDArray[np.void]:
     new["recent"][:, 0] = usage
     level = new["level"] = np.where(at_limit, usage, _level(new["recent"]))
     new["satisfied_level"] = np.where(clear, level, old["satisfied_level"])
+    peak = np.maximum(level, old["satisfied_peak"] * PEAK_DECAY)
+    new["satisfied_peak"] = np.where(clear, peak, old["satisfied_peak"])
     stepped = np.abs(level - old["anchor"]) > STEP * old["anchor"] + NOISE_MILLICORES
     new["anchor"] = np.where(first | stepped, level, old["anchor"])
-    relieved = clear & (old["starved"] > 0)
-    new["quiet"] = np.where((stepped & ~first) | relieved, 0, old["quiet"] + 1)
+    turned = (new["starved"] > 0) != (old["starved"] > 0)
+    new["quiet"] = np.where((stepped | turned) & ~first, 0, old["quiet"] + 1)
 
     rise = np.where(first, 0, np.maximum(usage - old["mean"], 0))
     new["mean"] += (usage - old["mean"]) / np.minimum(new["samples"], MEAN_SAMPLES)
