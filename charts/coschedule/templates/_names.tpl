@@ -1,0 +1,37 @@
+{{/* 50 characters leave room for the suffixes within a name's 63. */}}
+{{- define "coschedule.fullname" -}}
+{{- $name := ternary .Release.Name (printf "%s-coschedule" .Release.Name) (contains "coschedule" .Release.Name) -}}
+{{- .Values.fullnameOverride | default $name | replace "." "-" | trunc 50 | trimSuffix "-" -}}
+{{- end -}}
+
+{{- define "coschedule.serviceAccount" -}}
+{{- .Values.serviceAccount.name | default (include "coschedule.fullname" .) -}}
+{{- end -}}
+
+{{- define "coschedule.image" -}}
+{{- if .Values.image.digest -}}
+{{ .Values.image.repository }}@{{ .Values.image.digest }}
+{{- else -}}
+{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- end -}}
+{{- end -}}
+
+{{- define "coschedule.selectorLabels" -}}
+app.kubernetes.io/name: coschedule
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
+{{- define "coschedule.labels" -}}
+{{ include "coschedule.selectorLabels" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
+{{- end -}}
+
+{{/* The name, namespace and labels of an object in the release's namespace. */}}
+{{- define "coschedule.metadata" -}}
+name: {{ include "coschedule.fullname" . }}
+namespace: {{ .Release.Namespace | quote }}
+labels:
+  {{- include "coschedule.labels" . | nindent 2 }}
+{{- end -}}

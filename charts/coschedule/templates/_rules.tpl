@@ -1,0 +1,92 @@
+{{/* What the operator may do. The install test fails on a permission that it never uses. */}}
+
+{{- define "coschedule.clusterRules" -}}
+- apiGroups: [""]
+  resources: [nodes]
+  verbs: [list, watch]
+- apiGroups: [metrics.k8s.io]
+  resources: [nodes]
+  verbs: [list]
+- apiGroups: [coschedule.dev]
+  resources: [nodecapacities]
+  verbs: [list, watch]
+- apiGroups: [coschedule.dev]
+  resources: [nodecapacities/status]
+  verbs: [patch]
+{{- end -}}
+
+{{- define "coschedule.namespacedRules" -}}
+- apiGroups: [""]
+  resources: [pods, limitranges, resourcequotas]
+  verbs: [list, watch]
+# Patching a pod itself is for the two annotations that outlive a restart of the operator.
+- apiGroups: [""]
+  resources: [pods, pods/resize]
+  verbs: [patch]
+- apiGroups: [""]
+  resources: [events]
+  verbs: [create]
+- apiGroups: [autoscaling]
+  resources: [horizontalpodautoscalers]
+  verbs: [list, watch]
+- apiGroups: [autoscaling.k8s.io]
+  resources: [verticalpodautoscalers]
+  verbs: [list, watch]
+- apiGroups: [metrics.k8s.io]
+  resources: [pods]
+  verbs: [list]
+- apiGroups: [coschedule.dev]
+  resources: [coschedules]
+  verbs: [list, watch]
+- apiGroups: [coschedule.dev]
+  resources: [coschedules/status]
+  verbs: [patch]
+{{- end -}}
+
+{{- define "coschedule.leaseRules" -}}
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  resourceNames: [{{ include "coschedule.fullname" . }}]
+  verbs: [get, update]
+# Kubernetes cannot restrict create by name.
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  verbs: [create]
+{{- end -}}
+
+{{/* A role and its binding to the operator. Takes root, name, rules and, for a Role, namespace. */}}
+{{- define "coschedule.grant" -}}
+{{- $kind := ternary "ClusterRole" "Role" (empty .namespace) }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}
+metadata:
+  name: {{ .name }}
+  {{- with .namespace }}
+  namespace: {{ quote . }}
+  {{- end }}
+  labels:
+    {{- include "coschedule.labels" .root | nindent 4 }}
+rules:
+  {{- range .rules }}
+  {{- include . $.root | nindent 2 }}
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}Binding
+metadata:
+  name: {{ .name }}
+  {{- with .namespace }}
+  namespace: {{ quote . }}
+  {{- end }}
+  labels:
+    {{- include "coschedule.labels" .root | nindent 4 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: {{ $kind }}
+  name: {{ .name }}
+subjects:
+  - kind: ServiceAccount
+    name: {{ include "coschedule.serviceAccount" .root | quote }}
+    namespace: {{ .root.Release.Namespace | quote }}
+{{- end -}}

@@ -1,0 +1,114 @@
+{{- $source := .Values.prometheusSource }}
+{{- $credentials := or $source.tokenSecret $source.caConfigMap }}
+{{- if and $credentials (not $source.url) }}
+{{- fail "prometheusSource.tokenSecret and prometheusSource.caConfigMap need prometheusSource.url" }}
+{{- end }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "coschedule.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ int .Values.replicas }}
+  selector:
+    matchLabels:
+      {{- include "coschedule.selectorLabels" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- merge (include "coschedule.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ include "coschedule.serviceAccount" . | quote }}
+      automountServiceAccountToken: true
+      enableServiceLinks: false
+      {{- with pick .Values "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- range $key, $value := . }}
+      {{- if $value }}
+      {{- dict $key $value | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}
+      {{- end }}
+      {{- if not .Values.affinity }}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels:
+                    {{- include "coschedule.selectorLabels" . | nindent 20 }}
+      {{- end }}
+      securityContext:
+        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      containers:
+        - name: operator
+          image: {{ include "coschedule.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - run
+            - --lease-namespace={{ .Release.Namespace }}
+            - --lease-name={{ include "coschedule.fullname" . }}
+            - --metrics-host=
+            - --metrics-port={{ int .Values.metrics.port }}
+            - --resize-timeout={{ .Values.resizeTimeout }}
+            - --write-rate={{ int .Values.writeRate }}
+            - --log-format={{ .Values.log.format }}
+            - --log-level={{ .Values.log.level }}
+            {{- range .Values.watchNamespaces }}
+            - --namespace={{ . }}
+            {{- end }}
+            {{- if not .Values.metrics.perPod }}
+            - --no-pod-metrics
+            {{- end }}
+            {{- with $source.url }}
+            - {{ printf "--prometheus-url=%s" . | quote }}
+            {{- end }}
+            {{- if $source.tokenSecret }}
+            - --prometheus-token-file=/etc/coschedule/prometheus/token
+            {{- end }}
+            {{- if $source.caConfigMap }}
+            - --prometheus-ca-file=/etc/coschedule/prometheus/ca.crt
+            {{- end }}
+          ports:
+            - name: metrics
+              containerPort: {{ int .Values.metrics.port }}
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 90
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 20
+            timeoutSeconds: 10
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            {{- toYaml .Values.securityContext | nindent 12 }}
+          {{- if $credentials }}
+          volumeMounts:
+            - {name: prometheus, mountPath: /etc/coschedule/prometheus, readOnly: true}
+      volumes:
+        - name: prometheus
+          projected:
+            sources:
+              {{- with $source.tokenSecret }}
+              - secret:
+                  name: {{ quote . }}
+                  items: [{key: token, path: token}]
+              {{- end }}
+              {{- with $source.caConfigMap }}
+              - configMap:
+                  name: {{ quote . }}
+                  items: [{key: ca.crt, path: ca.crt}]
+              {{- end }}
+          {{- end }}

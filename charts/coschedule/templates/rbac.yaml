@@ -1,0 +1,26 @@
+{{- $name := include "coschedule.fullname" . }}
+{{- if .Values.serviceAccount.create }}
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: {{ include "coschedule.serviceAccount" . | quote }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "coschedule.labels" . | nindent 4 }}
+  {{- with .Values.serviceAccount.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+automountServiceAccountToken: false
+{{- end }}
+{{- if .Values.rbac.create }}
+{{- $clusterWide := list "coschedule.clusterRules" }}
+{{- if not .Values.watchNamespaces }}
+{{- $clusterWide = append $clusterWide "coschedule.namespacedRules" }}
+{{- end }}
+{{- include "coschedule.grant" (dict "root" . "name" $name "rules" $clusterWide) }}
+{{- range .Values.watchNamespaces }}
+{{- include "coschedule.grant" (dict "root" $ "name" $name "namespace" . "rules" (list "coschedule.namespacedRules")) }}
+{{- end }}
+{{- include "coschedule.grant" (dict "root" . "name" (printf "%s-lease" $name) "namespace" .Release.Namespace "rules" (list "coschedule.leaseRules")) }}
+{{- end }}

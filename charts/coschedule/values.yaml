@@ -1,0 +1,159 @@
+# `make generate` makes values.schema.json and docs/reference/values.md from this file: a key's
+# comment is its description, its default gives its type, and a `@schema` line adds to that.
+
+image:
+  # Where you pushed the image that you built from the Dockerfile. None is published.
+  # @schema {minLength: 1}
+  repository: localhost/coschedule
+  # Its tag; empty means the chart's appVersion. A tag of digits alone needs `--set-string`.
+  # @schema {pattern: "^([A-Za-z0-9_][A-Za-z0-9_.-]{0,127})?$"}
+  tag: ""
+  # Its digest, as `sha256:...`. Takes the place of the tag.
+  # @schema {pattern: "^(sha256:[0-9a-f]{64})?$"}
+  digest: ""
+  # When the kubelet pulls it.
+  # @schema {enum: [Always, IfNotPresent, Never]}
+  pullPolicy: IfNotPresent
+# Secrets for pulling the image, each as `{name: ...}`.
+# @schema {items: {type: object, required: [name], additionalProperties: false, properties: {name: {type: string}}}}
+imagePullSecrets: []
+
+# One replica leads; the others stand by.
+# @schema {minimum: 0}
+replicas: 2
+# The namespaces to manage, which must exist; empty means all. With a list, the operator can read and resize pods only there.
+# @schema {uniqueItems: true, items: {type: string, pattern: "^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$"}}
+watchNamespaces: []
+# Withdraw a Deferred resize, and flag a stuck one, after this long.
+# @schema {pattern: "^([1-9][0-9]*[hms])+$"}
+resizeTimeout: 60s
+# Most patches to send in a second.
+# @schema {minimum: 1}
+writeRate: 100
+
+log:
+  # Form of the logs.
+  # @schema {enum: [text, json]}
+  format: text
+  # Least level to log.
+  # @schema {enum: [debug, info, warning, error]}
+  level: info
+
+prometheusSource:
+  # Read usage and throttling from this Prometheus; empty means from metrics.k8s.io.
+  # @schema {pattern: "^(https?://.+)?$"}
+  url: ""
+  # A Secret in the release's namespace whose key `token` is the bearer token for it.
+  tokenSecret: ""
+  # A ConfigMap in the release's namespace whose key `ca.crt` is its CA certificate.
+  caConfigMap: ""
+
+crds:
+  # Install and upgrade the CRDs. Switch off for a second release on one cluster.
+  enabled: true
+  # Leave the CRDs, and so every CoSchedule and NodeCapacity, in place on uninstall.
+  keep: true
+
+rbac:
+  # Create the operator's roles and bindings.
+  create: true
+  # Let the built-in view role read CoSchedules, and edit and admin write them. Whoever may create a CoSchedule can have any pod in its namespace resized.
+  aggregate: true
+
+serviceAccount:
+  # Create the operator's ServiceAccount.
+  create: true
+  # Its name; empty means the release's full name.
+  name: ""
+  # Its annotations.
+  # @schema {additionalProperties: {type: string}}
+  annotations: {}
+
+metrics:
+  # The port of /metrics, /healthz and /readyz.
+  # @schema {minimum: 1024, maximum: 65535}
+  port: 8080
+  # Export three series for each managed pod.
+  perPod: true
+
+serviceMonitor:
+  # Create a ServiceMonitor. Needs the Prometheus Operator's CRDs.
+  enabled: false
+  # The labels by which your Prometheus selects it.
+  # @schema {additionalProperties: {type: string}}
+  labels: {}
+  # Time between scrapes.
+  # @schema {pattern: "^([1-9][0-9]*[hms])+$"}
+  interval: 30s
+
+prometheusRule:
+  # Create a PrometheusRule with the alerts. Needs the Prometheus Operator's CRDs.
+  enabled: false
+  # The labels by which your Prometheus selects it.
+  # @schema {additionalProperties: {type: string}}
+  labels: {}
+  # Where your copy of docs/troubleshooting.md is served. Each alert links to its section there.
+  # @schema {minLength: 1}
+  runbookUrl: docs/troubleshooting.md
+
+dashboard:
+  # Create a ConfigMap with the Grafana dashboard.
+  enabled: false
+  # Its namespace; empty means the release's.
+  namespace: ""
+  # The labels by which Grafana's sidecar finds it.
+  # @schema {additionalProperties: {type: string}}
+  labels: {grafana_dashboard: "1"}
+  # Its annotations, such as the sidecar's folder.
+  # @schema {additionalProperties: {type: string}}
+  annotations: {}
+
+networkPolicy:
+  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress`.
+  enabled: false
+  # The peers that may reach the metrics port; empty means any.
+  # @schema {items: {type: object}}
+  metricsFrom: []
+  # Egress rules. The default allows DNS and the API server's usual ports; add the port of `prometheusSource.url`.
+  # @schema {items: {type: object}}
+  egress:
+    - ports:
+        - {port: 53, protocol: UDP}
+        - {port: 53, protocol: TCP}
+        - {port: 443, protocol: TCP}
+        - {port: 6443, protocol: TCP}
+
+podDisruptionBudget:
+  # Create a PodDisruptionBudget that lets one replica go at a time.
+  enabled: false
+
+# The container's resources. There is no CPU limit, because a throttled leader may miss its Lease.
+# @schema {additionalProperties: false, properties: {requests: {type: object}, limits: {type: object}, claims: {type: array}}}
+resources: {requests: {cpu: 50m, memory: 192Mi}, limits: {memory: 1Gi}}
+# The pod's security context. On OpenShift, set `runAsUser` and `runAsGroup` to null.
+podSecurityContext:
+  {runAsNonRoot: true, runAsUser: 65532, runAsGroup: 65532, seccompProfile: {type: RuntimeDefault}}
+# The container's security context.
+securityContext:
+  {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
+# More labels for the pods.
+# @schema {additionalProperties: {type: string}}
+podLabels: {}
+# Annotations for the pods.
+# @schema {additionalProperties: {type: string}}
+podAnnotations: {}
+# The pods' priority class.
+priorityClassName: ""
+# The pods' node selector.
+# @schema {additionalProperties: {type: string}}
+nodeSelector: {kubernetes.io/os: linux}
+# The pods' tolerations.
+# @schema {items: {type: object}}
+tolerations: []
+# The pods' affinity; empty means that replicas prefer different nodes.
+affinity: {}
+# Takes the place of the full name, which is the release's name with `-coschedule` added unless it is in there.
+# @schema {pattern: "^([a-z]([-a-z0-9]{0,48}[a-z0-9])?)?$"}
+fullnameOverride: ""
+# Unused. Helm passes it to every subchart.
+global: {}
