@@ -11,6 +11,7 @@ from coschedule.errors import InputError
 MAX_DEPTH = 100
 MAX_ALIASED_VALUES = 5_000_000
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _SPACE = re.compile(r"\s*")
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
 
@@ -47,11 +48,15 @@ def parse_documents(text: str, name: str) -> list[Any]:
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         cause = ", ".join(filter(None, (error.context, error.problem)))
-        if error.problem_mark and "\t" in "".join(text.split("\n")[error.problem_mark.line :][:1]):
+        if "maximum nesting depth" in cause:  # libyaml's scanner reads ahead of our own count.
+            cause = _TOO_DEEP
+        elif error.problem_mark and "\t" in "".join(
+            text.split("\n")[error.problem_mark.line :][:1]
+        ):
             cause += "; YAML is indented with spaces, not tabs"
         raise InputError(f"{name}: {line}{cause}") from error
     except RecursionError as error:
-        raise InputError(f"{name}: nested deeper than the limit of {MAX_DEPTH} levels") from error
+        raise InputError(f"{name}: {_TOO_DEEP}") from error
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
@@ -96,7 +101,7 @@ def _check_size(text: str) -> None:
             open_nodes.append((event.anchor, values))
             values += 1
             if len(open_nodes) > MAX_DEPTH:
-                problem = f"nested deeper than the limit of {MAX_DEPTH} levels"
+                problem = _TOO_DEEP
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = open_nodes.pop()
             sizes[anchor] = values - before
