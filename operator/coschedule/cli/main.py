@@ -7,7 +7,11 @@ import typer
 
 from coschedule import __version__
 from coschedule.cli.plan import plan
+from coschedule.cli.predict import predict
+from coschedule.cli.replay import replay
 from coschedule.cli.run import run
+from coschedule.cli.train import train
+from coschedule.cli.worker import worker
 from coschedule.errors import CoScheduleError, InputError, printable
 
 app = typer.Typer(
@@ -37,6 +41,10 @@ def _root(
 
 app.command()(run)
 app.command()(plan)
+app.command()(replay)
+app.command()(train)
+app.command()(predict)
+app.command(hidden=True)(worker)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Losses and gradient tracking. numpy only: no I/O, no clock, no Kubernetes."""

@@ -1,0 +1,247 @@
+"""Gradient tracking that chooses its own steps, in stages.
+
+Between runs of tracking rounds the workers agree, over the same links, on their mean model and on
+the loss, gradient and curvature there. That gives the next stage its metric and pace, undoes a
+stage that raised the loss, and tells when to stop. A `Standing` is all that a stage needs.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from coschedule.learning import metric as metrics
+from coschedule.learning import outcome as advice
+from coschedule.learning import tracking
+from coschedule.learning.agent import Agent, Copies, Rounds, finite, like
+from coschedule.learning.metric import Metric
+from coschedule.learning.objective import Curvature, Objective
+from coschedule.learning.outcome import Outcome
+from coschedule.learning.tracking import Pace, Tracking
+from coschedule.network.codec import Codec, Floats, LogCodec
+
+MAX_SETBACKS = 20
+SHORTEST_STAGE, LONGEST_STAGE = 8, 400
+
+_ROUNDING = 1e-13
+_NEGLIGIBLE_LOSS = 1e-12
+_WEAK_METRIC = 0.02
+_SETTLING_ROUNDS = 16
+_STRAIN = 0.5
+_STAGE_DECAY = 4.5
+_GREATEST_BOLDNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Automatic:
+    max_rounds: int = 20_000
+    tolerance: float = 1e-10
+    """Stop once the estimated distance from the least loss is under this part of the loss."""
+    codec: Codec = field(default_factory=LogCodec)
+    separable_below: float = -math.inf
+    """A loss under this proves that there is no minimiser."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Only `model` differs between workers."""
+
+    model: Floats
+    best: Floats
+    basis: Floats
+    rank: int
+    loss: float | None = None
+    first_loss: float = 0.0
+    disagreement: float = 0.0
+    damping: float = 0.1
+    boldness: float = 1.0
+    setbacks: int = 0
+    outcome: Outcome | None = None
+    advice: str | None = None
+
+    @classmethod
+    def at(cls, model: Floats) -> "Standing":
+        return cls(model, model, np.zeros((len(model), 0)), metrics.first_rank(len(model)))
+
+
+@dataclass(frozen=True)
+class _Survey:
+    loss: float
+    disagreement: float
+    surplus: float
+    least_curvature: float
+    gap: float
+    gradient: Floats  # in the metric
+    metric: Metric
+
+
+def stage(
+    agent: Agent, objective: Objective, standing: Standing, method: Automatic
+) -> Rounds[Standing]:
+    """Take stock and, unless that ends the run, track the gradient for some rounds."""
+    began = agent.round
+    diagonal = objective.curvature(standing.model, standing.damping).diagonal() + objective.penalty
+    parts = (standing.model - standing.best, diagonal)
+    moved, diagonal, _ = yield from agent.agree(_for_mean(agent, *parts), np.zeros(0))
+    mean = agent.model = standing.best + moved
+    curvature = objective.curvature(mean, standing.damping)
+    survey = yield from _survey(agent, objective, standing, mean, curvature, diagonal)
+
+    # Both this stage's third agreement and the next one's two must fit in what is left.
+    rounds_left = method.max_rounds - agent.round - 3 * (agent.round - began) // 2
+    standing = _judge(standing, mean, survey, method, rounds_left)
+    agent.model = standing.best
+    if standing.outcome == "Converged":
+        yield from _settle_shares(agent, survey.surplus, method.max_rounds)
+    if standing.outcome or standing.best is not mean:
+        return standing
+
+    own = np.array([metrics.stiffness(curvature, objective.penalty, survey.metric)])
+    typical, greatest = yield from agent.agree(_for_mean(agent, own), own)
+    whole = standing.rank == len(mean)
+    pace, length = _pace(
+        1.0 if whole else float(typical[0]), float(greatest[0]), survey, standing, agent
+    )
+    model = yield from _track(
+        agent, objective, mean, survey, pace, min(length, rounds_left), method
+    )
+    weak = survey.least_curvature < _WEAK_METRIC
+    return replace(
+        standing,
+        model=model,
+        basis=standing.basis if whole else survey.metric.basis,
+        rank=metrics.next_rank(standing.rank, len(mean)) if weak else standing.rank,
+    )
+
+
+def _for_mean(agent: Agent, *parts: Floats) -> tuple[Floats, ...]:
+    return tuple(part / agent.mesh.size for part in parts)
+
+
+def _surplus(agent: Agent) -> int:
+    return abs(agent.share - agent.demands[agent.index]) if agent.demands else 0
+
+
+def _survey(
+    agent: Agent,
+    objective: Objective,
+    standing: Standing,
+    mean: Floats,
+    curvature: Curvature,
+    rough_diagonal: Floats,
+) -> Rounds[_Survey]:
+    scale = metrics.column_scale(rough_diagonal)
+    directions = metrics.probes(standing.basis, standing.rank)
+    parts = (
+        np.array([objective.value(mean)]),
+        objective.gradient(mean),
+        curvature.diagonal(),
+        metrics.sketch(curvature, scale, directions),
+    )
+    apart = np.linalg.norm(standing.model - mean) / max(float(np.linalg.norm(mean)), 1.0)
+    loss, gradient, diagonal, sketched, peaks = yield from agent.pool(
+        _for_mean(agent, *parts), np.array([apart, _surplus(agent)], dtype=np.float64)
+    )
+    # The root alone does the algebra: on another processor it could round to another decision.
+    metric, least = Metric(scale, np.zeros_like(sketched), np.zeros(standing.rank)), 1.0
+    gap = math.inf
+    if agent.index == agent.root and np.abs(sketched).max() < 1e30 and diagonal.max() < 1e250:
+        metric, least = metrics.fit(sketched, directions, diagonal, objective.penalty, scale)
+        gradient = metric.from_gradient(gradient)
+        gap = float(gradient @ gradient) / (2 * max(least, 1e-6))
+    figures = np.array([loss[0], *peaks, least, gap])
+    basis = metric.basis.astype(sketched.dtype)
+    answer = finite(figures, gradient, metric.scale, basis, metric.stretch)
+    figures, gradient, scale, basis, stretch = yield from agent.spread(answer, like(answer))
+    loss, apart, surplus, least, gap = figures.tolist()
+    metric = Metric(scale, np.ascontiguousarray(basis, dtype=np.float64), stretch)
+    return _Survey(loss, apart, surplus, least, gap, gradient, metric)
+
+
+def _judge(
+    standing: Standing, mean: Floats, survey: _Survey, method: Automatic, rounds_left: int
+) -> Standing:
+    """Keep the mean model or go back to the best one, and end the run if it is over."""
+    if standing.loss is None:
+        standing = replace(standing, loss=survey.loss, first_loss=survey.loss)
+    assert standing.loss is not None
+    # A perfect fit has a loss of zero, of which no part can be reached.
+    size = max(abs(standing.loss), _NEGLIGIBLE_LOSS * abs(standing.first_loss))
+    retrying = np.array_equal(mean, standing.best)
+    close = survey.gap < method.tolerance * size
+    # Near the minimum a gain is lost in the rounding of the loss, and only the gradient shows it.
+    noise = _ROUNDING * math.sqrt(size) * math.sqrt(max(size, abs(standing.first_loss)))
+    if survey.loss > standing.loss + noise and not retrying:
+        standing = replace(
+            standing,
+            model=standing.best,
+            damping=min(standing.damping * 30, 1.0),
+            boldness=standing.boldness / 2.5,
+            setbacks=standing.setbacks + 1,
+        )
+    else:
+        standing = replace(standing, model=mean, best=mean, loss=survey.loss)
+        if not retrying:
+            standing = replace(
+                standing,
+                disagreement=survey.disagreement,
+                damping=max(standing.damping / 10, 1e-30),
+                boldness=min(standing.boldness * 1.2, _GREATEST_BOLDNESS),
+                setbacks=0,
+            )
+        if survey.loss < method.separable_below:
+            return replace(standing, outcome="Diverged", advice=advice.SEPARABLE)
+        if close or (method.tolerance and not survey.gap):
+            return replace(standing, outcome="Converged")
+    if standing.setbacks >= MAX_SETBACKS or (retrying and survey.gap > tracking.RUNAWAY**2):
+        return replace(standing, outcome="Diverged", advice=advice.NO_DESCENT)
+    if rounds_left < 1:
+        return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+    return standing
+
+
+def _pace(
+    overall: float, stiffest: float, survey: _Survey, standing: Standing, agent: Agent
+) -> tuple[Pace, int]:
+    """The step and momentum, and for how many rounds to keep them."""
+    # Mixing must undo what the stiffest worker's step does to the agreement.
+    persistence = round(agent.mesh.persistence, 6)
+    strain = _STRAIN * stiffest * persistence / (1 - persistence)
+    step = min(standing.boldness / max(overall + strain, 1e-9), 1 / max(overall, 1e-9))
+    rate = math.sqrt(min(step * max(survey.least_curvature, 1e-3), 1.0))
+    momentum = min((1 - rate) ** 2, 0.97)
+    length = math.ceil(_STAGE_DECAY / max(min(rate, 1 - persistence), 1e-9))
+    return Pace(step, momentum), min(max(length, SHORTEST_STAGE), LONGEST_STAGE)
+
+
+def _track(
+    agent: Agent,
+    objective: Objective,
+    origin: Floats,
+    survey: _Survey,
+    pace: Pace,
+    length: int,
+    method: Automatic,
+) -> Rounds[Floats]:
+    def gradient_at(move: Floats) -> Floats:
+        agent.model = origin + survey.metric.to_model(move)
+        return survey.metric.from_gradient(objective.gradient(agent.model))
+
+    # Starting from the agreed gradient, the trackers have the right sum and already agree.
+    still = np.zeros_like(origin)
+    state = Tracking(still, survey.gradient, gradient_at(still), still)
+    copies = Copies(tracking.offer(state, pace), method.codec)
+    for _ in range(length):
+        pull = yield from agent.mix(tracking.offer(state, pace), copies)
+        state = tracking.step(state, pace, pull, gradient_at)
+    return origin + survey.metric.to_model(state.model)
+
+
+def _settle_shares(agent: Agent, surplus: float, max_rounds: int) -> Rounds[None]:
+    """An easy model is done before the CPU has found its place; go on trading until it has."""
+    near = max(2, agent.budget.total // (500 * agent.mesh.size))
+    while surplus > near and agent.round + _SETTLING_ROUNDS + agent.mesh.size <= max_rounds:
+        for _ in range(_SETTLING_ROUNDS):
+            yield from agent.exchange({}, {})
+        (peak,) = yield from agent.agree((), np.array([float(_surplus(agent))]))
+        surplus = peak[0]

@@ -1,0 +1,115 @@
+"""A worker's state between two stages, as an `.npz` file with no pickle.
+
+It holds the messages of the last stage too: a neighbour that was killed before its own checkpoint
+will ask for them again.
+"""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from coschedule.errors import InputError
+from coschedule.learning.stages import Standing
+from coschedule.network import wire
+from coschedule.network.codec import Floats
+from coschedule.training.census import Census
+from coschedule.training.mailbox import Outbox
+from coschedule.training.storage import replacing
+
+VERSION = 1
+_STANDING_ARRAYS = ("model", "best", "basis")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    round: int
+    share: int
+    bytes_sent: int
+    census: Census
+    means: Floats
+    standing: Standing
+    outbox: Outbox
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """One worker's files in the output folder. Other workers may or may not see the same folder."""
+
+    output: Path
+    run_id: str
+    worker: int
+
+    def save(self, checkpoint: Checkpoint, fingerprint: str) -> None:
+        standing = dict(vars(checkpoint.standing))
+        arrays = {name: standing.pop(name) for name in _STANDING_ARRAYS}
+        sent = checkpoint.outbox.sent
+        header = {
+            "version": VERSION,
+            "runId": self.run_id,
+            "fingerprint": fingerprint,
+            "round": checkpoint.round,
+            "share": checkpoint.share,
+            "bytesSent": checkpoint.bytes_sent,
+            "census": checkpoint.census.model_dump(),
+            "standing": standing,
+            "since": checkpoint.outbox.since,
+            "sent": [(round_index, peer, len(data)) for round_index, peer, data in sent],
+        }
+        arrays["header"] = wire.pack_text(json.dumps(header))[0]
+        arrays["sent"] = np.frombuffer(b"".join(data for _, _, data in sent), np.uint8)
+        with replacing(self._path(self.worker, "npz"), self.worker) as stream:
+            np.savez(stream, means=checkpoint.means, **arrays)
+
+    def load(self, fingerprint: str) -> Checkpoint | None:
+        """None if this run has not saved one yet."""
+        path = self._path(self.worker, "npz")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._path(self.worker, "finished").unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{path.parent}: cannot be written: {error.strerror}") from error
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+                header = json.loads(arrays["header"].tobytes())
+                if header["runId"] != self.run_id:
+                    return None
+                if header["version"] != VERSION:
+                    raise ValueError(f"its version is {header['version']}, not {VERSION}")
+                if header["fingerprint"] != fingerprint:
+                    raise ValueError("the data or the settings have changed since")
+                outbox, joined, start = Outbox(header["since"]), arrays["sent"].tobytes(), 0
+                for round_index, peer, length in header["sent"]:
+                    outbox.sent.append((round_index, peer, joined[start : start + length]))
+                    start += length
+                vectors = {name: arrays[name] for name in _STANDING_ARRAYS}
+                return Checkpoint(
+                    header["round"],
+                    header["share"],
+                    header["bytesSent"],
+                    Census.model_validate(header["census"]),
+                    arrays["means"],
+                    Standing(**header["standing"], **vectors),
+                    outbox,
+                )
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path}: cannot resume from this checkpoint: {error}; start a new run"
+            ) from error
+
+    def mark_finished(self) -> None:
+        with replacing(self._path(self.worker, "finished"), self.worker) as stream:
+            stream.write(self.run_id.encode())
+
+    def has_finished(self, worker: int) -> bool:
+        try:
+            return self._path(worker, "finished").read_bytes() == self.run_id.encode()
+        except OSError:
+            return False
+
+    def _path(self, worker: int, suffix: str) -> Path:
+        return self.output / "checkpoints" / f"worker-{worker}.{suffix}"

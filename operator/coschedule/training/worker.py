@@ -1,0 +1,147 @@
+"""One worker, from its shard to the saved model. The same on this machine and in a pod."""
+
+import hashlib
+import zlib
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from coschedule.errors import InputError
+from coschedule.learning.agent import Agent, Rounds
+from coschedule.learning.shares import Budget
+from coschedule.learning.stages import Automatic, Standing, stage
+from coschedule.network.mesh import Mesh
+from coschedule.training.census import agree_on_means, aligned, take_census
+from coschedule.training.checkpoint import Checkpoint, Checkpoints
+from coschedule.training.mailbox import Links, Mailbox
+from coschedule.training.problem import Problem
+from coschedule.training.progress import MAX_MESSAGE_CHARACTERS, Progress
+from coschedule.training.settings import MODEL_FILE, Settings
+from coschedule.training.shard import Shard, own_shard
+from coschedule.training.threads import BlasThreads
+
+PARTING_SECONDS = 30.0
+"""How long to wait for neighbours that may never have started, or may have left already."""
+
+_Result = TypeVar("_Result")
+
+
+class Worker:
+    def __init__(
+        self,
+        settings: Settings,
+        index: int,
+        links: Links,
+        threads: BlasThreads,
+        report: Callable[[Progress], object],
+    ) -> None:
+        """`report` is called after every stage, and with the outcome as soon as there is one."""
+        self._settings, self._threads, self._report = settings, threads, report
+        total = settings.total_millicores
+        budget = Budget(
+            total, settings.min_millicores, min(settings.max_millicores or total, total)
+        )
+        mesh = Mesh(settings.workers, settings.topology)
+        self._agent = Agent(index, mesh, budget, budget.equal_share(index, settings.workers))
+        self._mailbox = Mailbox(links, index, mesh.contacts(index), settings.patience_seconds)
+        self._checkpoints = Checkpoints(settings.output, settings.run_id, index)
+        self._standing: Standing | None = None
+        self._refusal: str | None = None
+
+    def progress(self) -> Progress:
+        """Safe to call from another thread."""
+        standing = self._standing
+        progress = Progress(
+            run_id=self._settings.run_id,
+            worker=self._agent.index,
+            round=self._agent.round,
+            share_millicores=self._agent.share,
+            bytes_sent=self._mailbox.bytes_sent,
+        )
+        known: dict[str, object] = {}
+        if standing and standing.loss is not None:
+            known = {"loss": standing.loss, "disagreement": standing.disagreement}
+            known |= {"outcome": standing.outcome, "message": standing.advice}
+        if self._refusal is not None:
+            known |= {"outcome": "BadInput", "message": self._refusal[:MAX_MESSAGE_CHARACTERS]}
+        return progress.model_copy(update=known)
+
+    def run(self) -> None:
+        patience = self._settings.patience_seconds
+        try:
+            with np.errstate(all="ignore"):
+                was_finished = self._train()
+            self._checkpoints.mark_finished()
+        except InputError as error:
+            self._refusal = str(error)
+            self._report(self.progress())
+            self._mailbox.leave(min(patience, PARTING_SECONDS), self._refusal)
+            raise
+        self._report(self.progress())
+        seconds = min(patience, PARTING_SECONDS) if was_finished else patience
+        self._mailbox.leave(seconds, has_finished=self._checkpoints.has_finished)
+
+    def _train(self) -> bool:
+        """Run to an outcome, and say whether an earlier process had reached it already."""
+        settings, agent, options = self._settings, self._agent, self._settings.model
+        numeric = options.kind == "linear"
+        shard = own_shard(settings.data, agent.index, settings.workers, settings.columns, numeric)
+        fingerprint = _fingerprint(settings, shard)
+        if saved := self._checkpoints.load(fingerprint):
+            agent.round, agent.share = saved.round, saved.share
+            self._mailbox.outbox, self._mailbox.bytes_sent = saved.outbox, saved.bytes_sent
+            self._standing = saved.standing
+        self._mailbox.greet(agent.round)
+
+        source = str(settings.data)
+        census = saved.census if saved else self._drive(take_census(agent, shard, source, options))
+        agent.assign(census.work)
+        shard = aligned(shard, census, options)
+        means = saved.means if saved else self._drive(agree_on_means(agent, shard, census))
+        problem = Problem(options, census, means)
+        objective = problem.objective(shard)
+        method = Automatic(
+            settings.max_rounds, settings.tolerance, separable_below=problem.separable_below
+        )
+
+        standing = saved.standing if saved else Standing.at(np.zeros_like(objective.penalty))
+        was_finished = standing.outcome is not None
+        # Until its first checkpoint a worker restarts from round 0, so that is where this begins.
+        began = agent.round if saved else 0
+        while not standing.outcome:
+            standing = self._drive(stage(agent, objective, standing, method))
+            # Everyone took part in this stage, so everyone has a checkpoint from its beginning.
+            self._mailbox.outbox.forget_before(began)
+            began = agent.round
+            if standing.outcome:
+                problem.saved(standing, agent.round).save(settings.output / MODEL_FILE, agent.index)
+            sent, outbox = self._mailbox.bytes_sent, self._mailbox.outbox
+            checkpoint = Checkpoint(began, agent.share, sent, census, means, standing, outbox)
+            self._checkpoints.save(checkpoint, fingerprint)
+            self._standing = standing
+            if not standing.outcome:
+                self._report(self.progress())
+        return was_finished
+
+    def _drive(self, rounds: Rounds[_Result]) -> _Result:
+        try:
+            self._threads.follow()
+            turn = next(rounds)
+            while True:
+                heard = self._mailbox.exchange(turn)
+                self._threads.follow()
+                turn = rounds.send(heard)
+        except StopIteration as stop:
+            result: _Result = stop.value
+            return result
+
+
+def _fingerprint(settings: Settings, shard: Shard) -> str:
+    """Of all that decides the rounds. Addresses and paths may change between restarts."""
+    deciding = {"workers", "model", "topology", "max_rounds", "tolerance"}
+    deciding |= {"total_millicores", "min_millicores", "max_millicores"}
+    data = (shard.columns, zlib.crc32(shard.rows.data), zlib.crc32(shard.labels.tobytes()))
+    return hashlib.sha256(
+        f"{settings.model_dump_json(include=deciding)}{data}".encode()
+    ).hexdigest()
