@@ -1,0 +1,73 @@
+"""Replay usage traces and print the table of docs/demand.md.
+
+    python benchmarks/traces.py TRACE... [--groups 1]
+
+Each group is the next 50 series of a trace, with a total of 1.25 times its mean demand, an
+interval of 30 s and limits from 50m to 8 cores. The ratio is unmet demand above the floor, over
+the same for the best fixed limits in hindsight. Exits 1 if a target is missed.
+"""
+
+import argparse
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from coschedule.control.grid import round_down
+from coschedule.replay.formats import read_trace
+from coschedule.replay.run import replay
+from coschedule.replay.settings import Settings
+from coschedule.replay.summary import summarize
+
+SERIES = 50
+SPARE = 1.25
+MAX_RATIO = 0.25
+MAX_RESIZED = 0.20
+COLUMNS = {
+    "equalSplitUnmetFraction": "Equal split",
+    "p90UnmetFraction": "p90 + 15%",
+    "bestFixedUnmetFraction": "Best fixed",
+    "unmetFraction": "CoSchedule",
+    "floorUnmetFraction": "Floor",
+}
+
+
+def measure(trace):
+    total = round_down(int(SPARE * trace.work / trace.seconds))
+    settings = Settings(total, interval=30, minimum=50, maximum=8000)
+    settings.check(trace)
+    figures = summarize(trace, settings, replay(trace, settings)).as_json()
+    floor = figures["floorUnmetFraction"]
+    avoidable = figures["bestFixedUnmetFraction"] - floor
+    ratio = (figures["unmetFraction"] - floor) / avoidable if avoidable else float("nan")
+    return {**figures, "ratio": ratio}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("traces", nargs="+", type=Path, metavar="TRACE")
+    parser.add_argument("--groups", type=int, default=1, help="groups of 50 series in each trace")
+    arguments = parser.parse_args()
+
+    print("| Trace | Series |", " | ".join(COLUMNS.values()), "| Ratio | Resized |")
+    print("|---|---|" + "--:|" * (len(COLUMNS) + 2))
+    results = []
+    for path in arguments.traces:
+        whole, name = read_trace(path), path.name.split(".")[0]
+        for first in range(0, len(whole.pods), SERIES)[: arguments.groups]:
+            part = slice(first, first + SERIES)
+            figures = measure(replace(whole, pods=whole.pods[part], demand=whole.demand[:, part]))
+            series = f"{first + 1}-{first + figures['pods']}"
+            results.append({"trace": name, "series": series, **figures})
+            unmet = " | ".join(f"{figures[key]:.2%}" for key in COLUMNS)
+            ratio, resized = figures["ratio"], figures["resizedFraction"]
+            print(f"| {name} | {series} | {unmet} | {ratio:.3f} | {resized:.1%} |", flush=True)
+
+    out = Path(__file__).parent / "out"
+    out.mkdir(exist_ok=True)
+    (out / "traces.json").write_text(json.dumps(results, indent=2))
+    return any(r["ratio"] > MAX_RATIO or r["resizedFraction"] > MAX_RESIZED for r in results)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

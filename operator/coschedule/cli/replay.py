@@ -1,0 +1,125 @@
+"""`coschedule replay`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal, TextIO
+
+import typer
+
+from coschedule.errors import CoScheduleError, InputError, printable
+
+_IMPLAUSIBLE_OVERLOAD = 20
+
+
+def replay(
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TRACE",
+            help="A CSV with a time column and one column of cores per pod, or the JSON of a "
+            "Prometheus range query; gzipped or not; - for standard input.",
+        ),
+    ],
+    total: Annotated[str, typer.Option(metavar="Q", help="The budget, such as 8600m or 12.")],
+    interval: Annotated[str, typer.Option(metavar="TIME", help="Time between passes.")] = "30s",
+    minimum: Annotated[
+        str, typer.Option("--min", metavar="Q", help="Smallest limit of each pod.")
+    ] = "50m",
+    maximum: Annotated[
+        str | None, typer.Option("--max", metavar="Q", help="Largest limit of each pod.")
+    ] = None,
+    limits_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each interval's limits as CSV.")
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html",
+            help="Write a page with plots and the smallest sufficient total; takes a few replays.",
+        ),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Of a trace that is not Unicode, such as cp1252.")
+    ] = None,
+    output: Annotated[
+        Literal["table", "json"], typer.Option("--output", "-o", help="Form of the result.")
+    ] = "table",
+) -> None:
+    """Show what the operator would have done on a usage history."""
+    import json
+
+    from coschedule.api.quantity import format_cpu
+    from coschedule.replay import formats, run
+    from coschedule.replay.report import render
+    from coschedule.replay.settings import Settings
+    from coschedule.replay.summary import summarize
+
+    settings = Settings.from_flags(total, interval, minimum, maximum)
+    _check_outputs(path, {"--limits-out": limits_out, "--report": report})
+    trace = formats.read_trace(path, encoding)
+    settings.check(trace)
+    for note in trace.notes:
+        _note(f"{trace.name}: {note}")
+    if trace.work / trace.seconds > _IMPLAUSIBLE_OVERLOAD * settings.total:
+        _note(f"{trace.name}: demand is far above --total; plain numbers are read as cores")
+
+    with _progress("Replaying", settings.intervals(trace)) as advance:
+        result = run.replay(trace, settings, advance)
+    summary = summarize(trace, settings, result)
+    figures, text = summary.as_json(), summary.as_text()
+    if limits_out:
+        with _writing(limits_out) as stream:
+            formats.write_limits(stream, trace, result.edges[:-1].tolist(), result.limits)
+    if report:
+        with _progress("Seeking the smallest total", None) as advance:
+            smallest = run.smallest_total(trace, settings, result, advance)
+        figures["smallestTotalMillicores"] = smallest
+        if smallest is not None:
+            text += f"\nA total of {format_cpu(smallest)} does as well as the equal split."
+        with _writing(report) as stream:
+            stream.write(render(summary, smallest))
+    print(json.dumps(figures, indent=2) if output == "json" else text)
+
+
+def _check_outputs(trace: Path, outputs: dict[str, Path | None]) -> None:
+    """Before the run, so that a slip in a path costs neither the wait nor the trace."""
+    taken = {"the trace": trace}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        try:
+            if path.is_dir() or not path.parent.is_dir():
+                cause = "is a folder" if path.is_dir() else "its folder does not exist"
+                raise InputError(f"{flag}: {path}: {cause}")
+            for name, other in taken.items():
+                if path.resolve() == other.resolve():
+                    raise InputError(f"{flag}: {path}: would overwrite {name}")
+        except OSError as error:
+            raise InputError(f"{flag}: {path}: {error.strerror}") from error
+        taken[f"the file of {flag}"] = path
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[TextIO]:
+    try:
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+    except OSError as error:
+        raise CoScheduleError(f"{path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def _progress(label: str, steps: int | None) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(label, total=steps)
+        yield lambda: progress.advance(task)
+
+
+def _note(message: str) -> None:
+    print(f"note: {printable(message)}", file=sys.stderr)

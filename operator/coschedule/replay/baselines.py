@@ -1,0 +1,60 @@
+"""Fixed limits to hold a replay against. All see the true demand, and in hindsight."""
+
+import numpy as np
+
+from coschedule.replay.settings import Settings
+from coschedule.replay.trace import Floats, Trace
+
+_PERCENTILE = 0.9
+_SAFETY_MARGIN = 1.15
+_BISECTIONS = 60
+
+
+def unmet(trace: Trace, limits: Floats) -> Floats:
+    """Millicores of demand above fixed limits, in each row."""
+    return np.asarray(np.maximum(trace.demand - limits, 0).sum(axis=1))
+
+
+def floor(trace: Trace, total: int) -> Floats:
+    """Millicores of demand above the budget in each row, which nobody can serve."""
+    return np.asarray(np.maximum(trace.demand.sum(axis=1) - total, 0))
+
+
+def equal_split(trace: Trace, settings: Settings) -> Floats:
+    count = len(trace.pods)
+    return np.full(count, min(settings.total / count, settings.maximum))
+
+
+def best_fixed(trace: Trace, settings: Settings) -> Floats:
+    """The exact optimum: the next millicore goes to the pod that is above its limit longest."""
+    levels, time_below = _distribution(trace)
+    levels = np.clip(levels, settings.minimum, settings.maximum)
+    widths = np.diff(levels, axis=0, prepend=settings.minimum).ravel()
+    order = np.argsort(time_below.ravel(), kind="stable")
+    left = settings.total - settings.minimum * len(trace.pods) - np.cumsum(widths[order])
+    taken = np.clip(left + widths[order], 0, widths[order])
+    given = np.bincount(order % len(trace.pods), taken, len(trace.pods))
+    return settings.minimum + given.astype(np.float64)
+
+
+def percentile_rule(trace: Trace, settings: Settings) -> Floats:
+    """Each pod's p90 plus 15%, as the Vertical Pod Autoscaler sizes, scaled to the total."""
+    levels, time_below = _distribution(trace)
+    p90 = np.where(time_below < _PERCENTILE * trace.seconds, levels, 0).max(axis=0)
+    wanted = np.maximum(_SAFETY_MARGIN * p90, 1)
+    low, high = 0.0, float(settings.total)
+    for _ in range(_BISECTIONS):
+        scale = (low + high) / 2
+        if np.clip(scale * wanted, settings.minimum, settings.maximum).sum() > settings.total:
+            high = scale
+        else:
+            low = scale
+    limits: Floats = np.clip(low * wanted, settings.minimum, settings.maximum)
+    return limits
+
+
+def _distribution(trace: Trace) -> tuple[Floats, Floats]:
+    """Each pod's demands in rising order, with the seconds spent at earlier ones."""
+    order = np.argsort(trace.demand, axis=0, kind="stable")
+    durations = trace.durations[order]
+    return np.take_along_axis(trace.demand, order, axis=0), durations.cumsum(axis=0) - durations

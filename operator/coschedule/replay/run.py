@@ -1,0 +1,150 @@
+"""The operator's own planner, run over a trace. It sees `min(demand, limit)` and nothing more."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coschedule.api.quantity import format_cpu
+from coschedule.api.spec import CoScheduleSpec
+from coschedule.control import planner
+from coschedule.control.grid import STEP, round_down, round_up
+from coschedule.control.records import Container, Node, Pod, Schedule
+from coschedule.control.setbacks import Setbacks
+from coschedule.control.snapshot import Sample, Snapshot, Usage
+from coschedule.replay import baselines
+from coschedule.replay.settings import Settings
+from coschedule.replay.trace import Floats, Trace
+
+Limits = NDArray[np.int32]
+
+TOTAL_TOLERANCE = 0.02
+_NAME = "replay"
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    edges: Floats  # interval i lasts from edges[i] to edges[i + 1]
+    limits: Limits  # in force; a row for each interval
+    unmet: Floats  # millicore-seconds in each interval
+    unmet_by_pod: Floats
+
+    @property
+    def resizes(self) -> int:
+        return int((self.limits[1:] != self.limits[:-1]).sum())
+
+
+class _Cluster:
+    """Pods on one node that has room for everything, whose resizes land at once."""
+
+    def __init__(self, count: int, settings: Settings) -> None:
+        job = {
+            "name": _NAME,
+            "selector": {},
+            "min": format_cpu(settings.minimum),
+            "max": format_cpu(settings.maximum),
+        }
+        spec = CoScheduleSpec.model_validate(
+            {"totalCPU": format_cpu(settings.total), "jobs": [job]}
+        )
+        self._schedule = Schedule(name=_NAME, uid=_NAME, spec=spec)
+        self._node = Node(name=_NAME, allocatable=2 * settings.total, capacity=2 * settings.total)
+        self._memory = planner.Memory()
+        each, left = divmod(settings.total // STEP, count)
+        self._pods = [
+            _pod(index, min((each + (index < left)) * STEP, settings.maximum))
+            for index in range(count)
+        ]
+
+    @property
+    def limits(self) -> Limits:
+        return np.array([pod.containers[0].limit for pod in self._pods], dtype=np.int32)
+
+    def resize(self, usage: Floats, start: float, end: float) -> None:
+        samples = {
+            ("", pod.name, _NAME): Sample(used, end, end - start)
+            for pod, used in zip(self._pods, usage.tolist(), strict=True)
+        }
+        snapshot = Snapshot(
+            now=end,
+            schedules=[self._schedule],
+            pods=self._pods,
+            nodes={_NAME: self._node},
+            usage=Usage(samples),
+        )
+        # Nothing goes wrong here, and resizes that it did not send would look like a rival's.
+        self._memory.setbacks = Setbacks()
+        for share in planner.plan(snapshot, self._memory).groups[0].shares:
+            if share.limit != share.member.container.limit:
+                index = int(share.member.pod.name)
+                self._pods[index] = _pod(index, share.limit)
+                # The planner would otherwise date the change from its next pass, and take the
+                # sample that ends there to have been measured under the old limit.
+                limits = self._memory.demands[_NAME].limits
+                limits.record(share.member.key, share.limit, end)
+
+
+def _pod(index: int, limit: int) -> Pod:
+    containers = (Container(name=_NAME, limit=limit),)
+    return Pod(name=str(index), uid=str(index), containers=containers, labels={}, node=_NAME)
+
+
+def replay(trace: Trace, settings: Settings, advance: Callable[[], None] = lambda: None) -> Replay:
+    """`advance` is called after each interval."""
+    edges = _edges(trace, settings)
+    limits = np.empty((len(edges) - 1, len(trace.pods)), dtype=np.int32)
+    unmet, by_pod = np.empty(len(limits)), np.zeros(len(trace.pods))
+    for index, (in_force, missed) in enumerate(_intervals(trace, settings)):
+        limits[index], unmet[index] = in_force, missed.sum()
+        by_pod += missed
+        advance()
+    return Replay(edges, limits, unmet, by_pod)
+
+
+def smallest_total(
+    trace: Trace, settings: Settings, at_total: Replay, advance: Callable[[], None] = lambda: None
+) -> int | None:
+    """The least total found that leaves no more unmet than equal limits do with the given one.
+
+    None if the given total is not enough itself. Each probe of the bisection is a replay.
+    """
+    allowed = trace.durations @ baselines.unmet(trace, baselines.equal_split(trace, settings))
+    allowed += 1e-9 * trace.work
+
+    def serves(total: int) -> bool:
+        if trace.durations @ baselines.floor(trace, total) > allowed:
+            return False
+        missed = 0.0
+        for _, by_pod in _intervals(trace, replace(settings, total=total)):
+            missed += by_pod.sum()
+            advance()
+            if missed > allowed:
+                return False
+        return True
+
+    if at_total.unmet.sum() > allowed:
+        return None
+    too_small, enough = len(trace.pods) * settings.minimum - STEP, round_down(settings.total)
+    while enough - too_small > max(TOTAL_TOLERANCE * enough, STEP):
+        middle = round_up((too_small + enough) // 2)
+        too_small, enough = (too_small, middle) if serves(middle) else (middle, enough)
+    return enough
+
+
+def _edges(trace: Trace, settings: Settings) -> Floats:
+    return np.append(np.arange(settings.intervals(trace)) * settings.interval, trace.seconds)
+
+
+def _intervals(trace: Trace, settings: Settings) -> Iterator[tuple[Limits, Floats]]:
+    """For each interval, the limits in force and each pod's unmet millicore-seconds."""
+    cluster = _Cluster(len(trace.pods), settings)
+    edges = _edges(trace, settings)
+    firsts = np.searchsorted(trace.edges, edges[:-1], side="right") - 1
+    lasts = np.searchsorted(trace.edges, edges[1:], side="left")
+    for start, end, first, last in zip(edges, edges[1:], firsts, lasts, strict=False):
+        limits, demand = cluster.limits, trace.demand[first:last]
+        seconds = np.diff(np.clip(trace.edges[first : last + 1], start, end))
+        used = np.minimum(demand, limits)
+        yield limits, seconds @ (demand - used)
+        cluster.resize(seconds @ used / (end - start), float(start), float(end))

@@ -1,0 +1,69 @@
+"""The flags of a replay, checked against each other and against the trace."""
+
+import math
+from dataclasses import dataclass
+
+from coschedule.api.fields import parse_duration
+from coschedule.api.quantity import format_cpu, parse_cpu
+from coschedule.control.grid import STEP, round_down, round_up
+from coschedule.errors import InputError
+from coschedule.replay.trace import Trace
+
+MAX_TOTAL = 10**9
+MAX_INTERVALS = 200_000
+MAX_POD_INTERVALS = 30_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """CPU in millicores, with the bounds rounded inwards as the operator rounds them."""
+
+    total: int
+    interval: float
+    minimum: int
+    maximum: int
+
+    @classmethod
+    def from_flags(cls, total: str, interval: str, minimum: str, maximum: str | None) -> "Settings":
+        budget = _cpu("--total", total)
+        if not 0 < budget <= MAX_TOTAL:
+            raise InputError(f"--total: must be above zero and at most {MAX_TOTAL // 1000:,} cores")
+        try:
+            seconds = parse_duration(interval)
+        except ValueError as error:
+            raise InputError(f"--interval: {error}") from error
+        if not 1 <= seconds <= 3600:
+            raise InputError("--interval: must be from 1s to 1h")
+        low = max(round_up(_cpu("--min", minimum)), STEP)
+        high = MAX_TOTAL if maximum is None else round_down(_cpu("--max", maximum))
+        if maximum is not None and high < low:
+            raise InputError(
+                f"--max: {format_cpu(high)} is below --min {format_cpu(low)}, in steps of {STEP}m"
+            )
+        return cls(budget, seconds, low, min(high, MAX_TOTAL))
+
+    def intervals(self, trace: Trace) -> int:
+        return max(math.ceil(round(trace.seconds / self.interval, 9)), 1)
+
+    def check(self, trace: Trace) -> None:
+        pods, intervals = len(trace.pods), self.intervals(trace)
+        if pods * self.minimum > self.total:
+            raise InputError(
+                f"--total: {format_cpu(self.total)} cannot give the {pods:,} pods of {trace.name} "
+                f"their --min of {format_cpu(self.minimum)} each; that takes "
+                f"{format_cpu(pods * self.minimum)}"
+            )
+        most = min(MAX_INTERVALS, MAX_POD_INTERVALS // pods)
+        if intervals > most:
+            raise InputError(
+                f"{trace.name}: {trace.seconds / 86_400:,.1f} days make {intervals:,} intervals, "
+                f"more than the limit of {most:,} for {pods:,} pods; check the times, shorten the "
+                "trace or raise --interval"
+            )
+
+
+def _cpu(flag: str, value: str) -> int:
+    try:
+        return parse_cpu(value)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from error
