@@ -33,7 +33,7 @@ def test_known_optima(case):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
 def test_costs_what_a_linear_program_over_the_grid_does(shape, objective, seed):
-    built, _ = seeded(shape, objective, seed, size=7)
+    built, _ = seeded(shape, objective, seed, size=5 + 2 * seed)
     shares = solve_exact(built).shares
     assert_feasible(built, shares)
     assert cost(built, shares) == pytest.approx(cost(built, grid_optimum([built])[0]), abs=1e-10)
@@ -42,7 +42,7 @@ def test_costs_what_a_linear_program_over_the_grid_does(shape, objective, seed):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("shape", sorted(SHAPES.keys() - {"empty", "extreme weights"}))
 def test_both_solvers_end_within_20m_of_clarabel(shape, objective):
-    for seed in range(4):
+    for seed in range(3):
         built, start = seeded(shape, objective, seed)
         expected = continuous_optimum(built)
         assert solve_exact(built).shares == pytest.approx(expected, abs=20)

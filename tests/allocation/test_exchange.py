@@ -33,7 +33,7 @@ def assert_descends_to_the_optimum(built, start, **options):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
     ("seeds", "size"),
-    [((0,), None), pytest.param(range(1, 5), 60, marks=pytest.mark.slow)],
+    [((0,), 9), pytest.param(range(1, 5), 60, marks=pytest.mark.slow)],
     ids=["small", "larger"],
 )
 def test_every_iterate_is_feasible_and_the_last_is_optimal(shape, topology, seeds, size):

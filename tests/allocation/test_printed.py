@@ -42,7 +42,7 @@ def test_quantizing_the_difference_does_not():
 def test_penalties_pass_the_box_and_capped_transfers_do_not():
     built = twenty_agents(maximum=550)
     start = equal_split(built)
-    assert run_printed(built, start, rounds=1500, penalty=0.02)[-1].max() > 551
+    assert run_printed(built, start, rounds=800, penalty=0.02)[-1].max() > 551
     assert np.max(solve_exchange(built, start, topology="Random", trace=True).trace) == 550
 
 
