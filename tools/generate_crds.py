@@ -1,4 +1,4 @@
-"""Write manifests/crds/ from the pydantic models."""
+"""Write the CRDs from the models: for kubectl, and for Helm, which reads only its chart."""
 
 from pathlib import Path
 
@@ -6,7 +6,8 @@ import yaml
 
 from coschedule.api.crd import definitions
 
-FOLDER = Path(__file__).resolve().parents[1] / "manifests" / "crds"
+ROOT = Path(__file__).resolve().parents[1]
+FOLDERS = (ROOT / "manifests/crds", ROOT / "charts/coschedule/files/crds")
 HEADER = "# Generated from operator/coschedule/api by `make generate`. Do not edit.\n"
 
 
@@ -17,9 +18,10 @@ class _Dumper(yaml.SafeDumper):
 
 def files() -> dict[Path, str]:
     return {
-        FOLDER / f"{crd['spec']['names']['plural']}.yaml": HEADER
+        folder / f"{crd['spec']['names']['plural']}.yaml": HEADER
         + yaml.dump(crd, Dumper=_Dumper, sort_keys=False, width=100)
         for crd in definitions()
+        for folder in FOLDERS
     }
 
 

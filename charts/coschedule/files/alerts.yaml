@@ -1,0 +1,52 @@
+# A plain Prometheus rule file; the chart wraps it in a PrometheusRule. Each expression drops the
+# replica's labels, so that a change of leader does not restart an alert's wait.
+groups:
+  - name: coschedule
+    rules:
+      - alert: CoScheduleOverBudget
+        expr: |
+          max by (namespace, schedule) (
+            (coschedule_charged_cores - coschedule_budget_cores) and coschedule_applying == 1
+          ) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Pods hold more CPU than their budget.
+          description: '{{ $labels.namespace }}/{{ $labels.schedule }} is {{ $value | printf "%.3g" }} cores over its total.'
+          runbook_url: docs/troubleshooting.md#coscheduleoverbudget
+      - alert: CoScheduleInfeasible
+        expr: max by (namespace, schedule) (coschedule_condition{type="Feasible"}) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Minimums do not fit in the total or under a node's ceiling.
+          description: "The Feasible condition of {{ $labels.namespace }}/{{ $labels.schedule }} says which."
+          runbook_url: docs/troubleshooting.md#coscheduleinfeasible
+      - alert: CoScheduleResizeStuck
+        expr: max by (namespace, schedule) (coschedule_skipped_pods{reason="ResizeStuck"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A kubelet has not confirmed a resize.
+          description: "{{ $value }} of the pods of {{ $labels.namespace }}/{{ $labels.schedule }} cannot be moved."
+          runbook_url: docs/troubleshooting.md#coscheduleresizestuck
+      - alert: CoScheduleMetricsStale
+        expr: max by (namespace, schedule) (coschedule_unknown_usage_pods) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Demand cannot be measured.
+          description: "{{ $value }} of the pods of {{ $labels.namespace }}/{{ $labels.schedule }} have no fresh usage."
+          runbook_url: docs/troubleshooting.md#coschedulemetricsstale
+      # By the counter, not by the last pass's timestamp: that is absent when nobody leads, and is
+      # renewed by every restart of a leader that never completes a pass.
+      - alert: CoScheduleLoopStalled
+        expr: |
+          sum by (job) (rate(coschedule_passes_total{outcome="Completed"}[3m])) == 0
+          or absent(coschedule_passes_total)
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica of the operator is completing passes.
+          description: Limits stay as they are, and new pods at template size can pass a budget.
+          runbook_url: docs/troubleshooting.md#coscheduleloopstalled

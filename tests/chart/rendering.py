@@ -1,0 +1,57 @@
+"""The chart as Helm renders it, and what its roles and its dashboard come to."""
+
+import itertools
+import json
+import subprocess
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[2]
+CHART = ROOT / "charts/coschedule"
+OPTIONAL = ("serviceMonitor", "prometheusRule", "dashboard", "networkPolicy", "podDisruptionBudget")
+EVERYTHING = {part: {"enabled": True} for part in OPTIONAL}
+
+
+def helm(*arguments, values=None, check=True):
+    command = ["helm", *map(str, arguments), *(["--values=-"] if values else [])]
+    stdin = json.dumps(values or {})
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=400)
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def template(values=None, *, name="coschedule", namespace="home", version="1.34.0", check=True):
+    flags = f"--namespace={namespace}", f"--kube-version={version}"
+    return helm("template", name, CHART, *flags, values=values, check=check)
+
+
+def render(values=None, **options):
+    return list(filter(None, yaml.safe_load_all(template(values, **options).stdout)))
+
+
+def of_kind(objects, *kinds):
+    return [each for each in objects if each["kind"] in kinds]
+
+
+def permissions(objects):
+    """What the bindings give, as (namespace or None, API group, resource, verb)."""
+
+    def key(kind, name, holder):
+        return kind, name, holder["metadata"].get("namespace")
+
+    roles = {key(each["kind"], each["metadata"]["name"], each): each for each in objects}
+    return {
+        (binding["metadata"].get("namespace"), *permission)
+        for binding in of_kind(objects, "RoleBinding", "ClusterRoleBinding")
+        for rule in roles[key(*map(binding["roleRef"].get, ("kind", "name")), binding)]["rules"]
+        for permission in itertools.product(rule["apiGroups"], rule["resources"], rule["verbs"])
+    }
+
+
+def queries(dashboard):
+    return [
+        (panel["title"], target["expr"])
+        for panel in dashboard["panels"]
+        for target in panel.get("targets", ())
+    ]

@@ -1,0 +1,235 @@
+"""Write the chart's Grafana dashboard with Grafana's own SDK, which knows the schema.
+
+To add a panel, add it to ROWS. The monitoring test then requires its queries to return data.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.common import BigValueColorMode, TooltipDisplayMode
+from grafana_foundation_sdk.models.dashboard import (
+    DashboardCursorSync,
+    DataSourceRef,
+    DynamicConfigValue,
+    VariableRefresh,
+)
+
+FILE = Path(__file__).resolve().parents[1] / "charts/coschedule/files/dashboard.json"
+SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
+CHOSEN = 'namespace=~"$namespace", schedule=~"$schedule"'
+READY = f'coschedule_condition{{type="Ready", {CHOSEN}}}'
+CORES = "suffix: cores"
+
+
+class Figure(NamedTuple):
+    title: str
+    description: str
+    unit: str
+    query: str
+
+
+class Graph(NamedTuple):
+    title: str
+    description: str
+    unit: str
+    queries: dict[str, str]
+    """By legend."""
+    dashed: str | None = None
+    """The last word of the legends that the other lines are read against."""
+
+
+def each(metric: str, *labels: str) -> str:
+    """One series for each object, although two replicas may show it around a change of leader."""
+    kept = ", ".join(("namespace", "schedule", *labels))
+    return f"max by ({kept}) (coschedule_{metric}{{{CHOSEN}}})"
+
+
+def total(metric: str) -> str:
+    return f"sum({each(metric)})"
+
+
+def by_node(metric: str) -> str:
+    return f"max by (node) (coschedule_node_{metric}_cores)"
+
+
+def quantile(level: float, histogram: str) -> str:
+    buckets = f"rate(coschedule_{histogram}_duration_seconds_bucket[$__rate_interval])"
+    return f"histogram_quantile({level}, sum by (le) ({buckets}))"
+
+
+def by_outcome(counter: str) -> dict[str, str]:
+    return {"{{outcome}}": f"sum by (outcome) (rate(coschedule_{counter}_total[$__rate_interval]))"}
+
+
+SCHEDULE = "{{namespace}}/{{schedule}}"
+POD = "{{namespace}}/{{pod}}"
+ROWS: dict[str, list[Figure | Graph]] = {
+    "Budget": [
+        Figure("Total", "The chosen CoSchedules' budgets.", CORES, total("budget_cores")),
+        Figure("Demand", "What their managed pods need.", CORES, total("demand_cores")),
+        Figure("Managed pods", "Pods being managed.", "none", total("managed_pods")),
+        Figure(
+            "Not ready",
+            "CoSchedules whose Ready condition is not True.",
+            "none",
+            f"sum(1 - max by (namespace, schedule) ({READY}))",
+        ),
+        Graph(
+            "Allocation against total",
+            "Allocated, in transit and unplaced add up to the total. Charged is what pods hold.",
+            CORES,
+            {
+                "total": total("budget_cores"),
+                "allocated": total("allocated_cores"),
+                "charged": total("charged_cores"),
+                "unplaced": total("unplaced_cores"),
+            },
+            dashed="total",
+        ),
+        Graph(
+            "CPU in transit",
+            "CPU that has yet to reach the pods that should have it. It should return to zero.",
+            CORES,
+            {SCHEDULE: each("in_transit_cores")},
+        ),
+    ],
+    "Shares": [
+        Graph(
+            "Pod share against demand",
+            "Each pod's limit in force, and its demand. Empty when per-pod series are off.",
+            CORES,
+            {
+                f"{POD} limit": each("pod_limit_cores", "pod"),
+                f"{POD} demand": each("pod_demand_cores", "pod"),
+            },
+            dashed="demand",
+        ),
+        Graph(
+            "Job share against demand",
+            "The same, summed for each job.",
+            CORES,
+            {
+                "{{schedule}}/{{schedule_job}} limit": each("job_limit_cores", "schedule_job"),
+                "{{schedule}}/{{schedule_job}} demand": each("job_demand_cores", "schedule_job"),
+            },
+            dashed="demand",
+        ),
+        Graph(
+            "Node load against ceiling",
+            "The managed limits of all CoSchedules plus the node's other load.",
+            CORES,
+            {
+                "{{node}} load": f"{by_node('managed')} + {by_node('other_load')}",
+                "{{node}} ceiling": by_node("ceiling"),
+            },
+            dashed="ceiling",
+        ),
+        Graph(
+            "Skipped pods",
+            "Pods selected but not resized, by reason. Empty when there are none.",
+            "none",
+            {"{{reason}}": f"sum by (reason) ({each('skipped_pods', 'reason')})"},
+        ),
+    ],
+    "Cost": [
+        Graph(
+            "Cost gap",
+            "The cost of the limits in force less the optimal cost, beside the equal split's.",
+            "none",
+            {
+                f"{SCHEDULE} in force": each("cost_gap"),
+                f"{SCHEDULE} equal split": f"{each('equal_split_cost')} - {each('optimal_cost')}",
+            },
+            dashed="split",
+        ),
+        Graph(
+            "Gain over the equal split",
+            "The part of the equal split's gap that is closed. Empty when that split is optimal.",
+            "percentunit",
+            {SCHEDULE: f"1 - {each('cost_gap_ratio')}"},
+        ),
+    ],
+    "Operator (all CoSchedules)": [
+        Graph("Resize outcomes", "By the API server's answer.", "ops", by_outcome("resizes")),
+        Graph(
+            "Resize latency",
+            "Until the API server answers, and from then until the kubelet confirms.",
+            "s",
+            {
+                "answer, median": quantile(0.5, "resize_request"),
+                "answer, 99%": quantile(0.99, "resize_request"),
+                "confirmation, median": quantile(0.5, "resize_confirmation"),
+                "confirmation, 99%": quantile(0.99, "resize_confirmation"),
+            },
+        ),
+        Graph("Passes", "A leader passes at least every 30 s.", "ops", by_outcome("passes")),
+        Graph(
+            "Pass duration",
+            "Time to plan for all CoSchedules.",
+            "s",
+            {"median": quantile(0.5, "pass"), "99%": quantile(0.99, "pass")},
+        ),
+    ],
+}
+
+
+def files() -> dict[Path, str]:
+    board = (
+        dashboard.Dashboard("CoSchedule")
+        .uid("coschedule")
+        .tags(["coschedule", "kubernetes"])
+        .refresh("30s")
+        .time("now-1h", "now")
+        .tooltip(DashboardCursorSync.CROSSHAIR)
+        .with_variable(
+            dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
+        )
+        .with_variable(_variable("namespace", "coschedule_budget_cores"))
+        .with_variable(_variable("schedule", 'coschedule_budget_cores{namespace=~"$namespace"}'))
+    )
+    for title, panels in ROWS.items():
+        board.with_row(dashboard.Row(title))
+        for panel in panels:
+            built = _figure(panel) if isinstance(panel, Figure) else _graph(panel)
+            built.title(panel.title).description(panel.description).unit(panel.unit)
+            board.with_panel(built.datasource(SOURCE))
+    return {FILE: JSONEncoder(sort_keys=True, indent=2).encode(board.build()) + "\n"}
+
+
+def _variable(label: str, series: str) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(label)
+        .label(label.capitalize())
+        .datasource(SOURCE)
+        .query(f"label_values({series}, {label})")
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .multi(True)
+        .include_all(True)
+        .all_value(".+")
+    )
+
+
+def _figure(figure: Figure) -> stat.Panel:
+    panel = stat.Panel().span(6).height(4).color_mode(BigValueColorMode.NONE)
+    panel.reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+    return panel.with_target(prometheus.Dataquery().ref_id("A").expr(figure.query).instant())
+
+
+def _graph(graph: Graph) -> timeseries.Panel:
+    panel = timeseries.Panel().span(12).height(8).axis_soft_min(0)
+    panel.legend(common.VizLegendOptions().show_legend(True))
+    panel.tooltip(common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI))
+    for index, (legend, query) in enumerate(graph.queries.items()):
+        target = prometheus.Dataquery().ref_id(chr(ord("A") + index))
+        panel.with_target(target.expr(query).legend_format(legend).range())
+    if graph.dashed:
+        style = DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]})
+        panel.override_by_regexp(f"/.*{graph.dashed}$/", [style])
+    return panel
+
+
+if __name__ == "__main__":
+    for path, text in files().items():
+        path.write_text(text)
