@@ -1,12 +1,12 @@
 """The tests' own way to the cluster: raw JSON and kubectl, with nothing from the operator."""
 
-import json
 import os
 import subprocess
 import time
 
 import requests
 import yaml
+from requests.adapters import HTTPAdapter, Retry
 
 BUSYBOX = os.environ.get("TEST_BUSYBOX_IMAGE", "busybox")
 FIELD_MANAGER = "e2e-test"
@@ -48,6 +48,9 @@ class Kube:
         )
         self.session = requests.Session()
         self.session.trust_env = False  # REQUESTS_CA_BUNDLE would replace the cluster's authority.
+        # A new CRD answers 429 until its storage is ready.
+        patience = Retry(60, connect=0, read=0, status_forcelist=[429], allowed_methods=None)
+        self.session.mount("https://", HTTPAdapter(max_retries=patience))
         self.session.verify = self.settings.ssl_ca_cert
         self.session.headers["User-Agent"] = FIELD_MANAGER
         if self.settings.cert_file:
@@ -87,7 +90,7 @@ class Kube:
         return done
 
     def apply(self, namespace, *objects, check=True):
-        text = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})
+        text = yaml.safe_dump_all(objects)
         return self.kubectl("apply", "-n", namespace, "-f", "-", stdin=text, check=check)
 
     def apply_example(self, namespace, path):
