@@ -32,7 +32,7 @@ def train(
         str | None, Option(metavar="COLUMN", help="What to predict. [default: the last column]")
     ] = None,
     workers: Annotated[
-        int | None, Option(min=1, max=64, help="[default: 4, or one for each shard]")
+        int | None, Option(min=1, help="[default: 4, or one for each shard]")
     ] = None,
     l2: Annotated[
         float | None, Option(help="Ridge penalty. [default: 0 for linear, 1/rows for logistic]")

@@ -4,6 +4,7 @@ It holds the messages of the last stage too: a neighbour that was killed before 
 will ask for them again.
 """
 
+import io
 import json
 import zipfile
 from dataclasses import dataclass
@@ -46,6 +47,7 @@ class Checkpoints:
         standing = dict(vars(checkpoint.standing))
         arrays = {name: standing.pop(name) for name in _STANDING_ARRAYS}
         sent = checkpoint.outbox.sent
+        places = {data: place for place, data in enumerate(dict.fromkeys(d for *_, d in sent))}
         header = {
             "version": VERSION,
             "runId": self.run_id,
@@ -56,10 +58,11 @@ class Checkpoints:
             "census": checkpoint.census.model_dump(),
             "standing": standing,
             "since": checkpoint.outbox.since,
-            "sent": [(round_index, peer, len(data)) for round_index, peer, data in sent],
+            "sent": [(round_index, peer, places[data]) for round_index, peer, data in sent],
+            "lengths": [len(data) for data in places],
         }
         arrays["header"] = wire.pack_text(json.dumps(header))[0]
-        arrays["sent"] = np.frombuffer(b"".join(data for _, _, data in sent), np.uint8)
+        arrays["sent"] = np.frombuffer(b"".join(places), np.uint8)
         with replacing(self._path(self.worker, "npz"), self.worker) as stream:
             np.savez(stream, means=checkpoint.means, **arrays)
 
@@ -80,10 +83,9 @@ class Checkpoints:
                     raise ValueError(f"its version is {header['version']}, not {VERSION}")
                 if header["fingerprint"] != fingerprint:
                     raise ValueError("the data or the settings have changed since")
-                outbox, joined, start = Outbox(header["since"]), arrays["sent"].tobytes(), 0
-                for round_index, peer, length in header["sent"]:
-                    outbox.sent.append((round_index, peer, joined[start : start + length]))
-                    start += length
+                joined = io.BytesIO(arrays["sent"].tobytes())
+                messages = [joined.read(length) for length in header["lengths"]]
+                sent = [(when, peer, messages[place]) for when, peer, place in header["sent"]]
                 vectors = {name: arrays[name] for name in _STANDING_ARRAYS}
                 return Checkpoint(
                     header["round"],
@@ -92,7 +94,7 @@ class Checkpoints:
                     Census.model_validate(header["census"]),
                     arrays["means"],
                     Standing(**header["standing"], **vectors),
-                    outbox,
+                    Outbox(header["since"], sent),
                 )
         except FileNotFoundError:
             return None

@@ -70,8 +70,7 @@ def train(
         if not data.is_dir():
             data, columns = _split(data, scratch / "shards", workers, columns, model), Columns()
         workers = len(shard_files(data, workers))
-        if workers > MAX_WORKERS:
-            raise InputError(f"{data}: {workers} shards, but the limit is {MAX_WORKERS} workers")
+        _check_workers(workers)
         # Held here, so that no other program can take a port while its worker starts or restarts.
         listeners = [
             stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(workers)
@@ -99,6 +98,11 @@ def train(
         return Trained(SavedModel.load(scratch / MODEL_FILE), history)
 
 
+def _check_workers(workers: int) -> None:
+    if workers > MAX_WORKERS:
+        raise InputError(f"{workers} workers, but the limit is {MAX_WORKERS}")
+
+
 def _split(
     data: Path, folder: Path, workers: int | None, columns: Columns, model: ModelOptions
 ) -> Path:
@@ -106,6 +110,8 @@ def _split(
     whole = read_shard(data, columns, model.kind == "linear")
     Census.of(whole, 0, model).checked(whole.name, model)
     workers = workers or min(DEFAULT_WORKERS, len(whole.labels))
+    if workers <= len(whole.labels):
+        _check_workers(workers)
     folder.mkdir()
     try:
         for index in range(workers):

@@ -72,8 +72,11 @@ class Mailbox:
 
     def exchange(self, turn: Turn) -> dict[int, Message]:
         self._round = turn.round
+        # Several neighbours often get the same arrays, which may be large: keep one copy.
+        distinct = {id(message.arrays): message for message in turn.outgoing.values()}
+        encoded = {key: wire.encode(message) for key, message in distinct.items()}
         for peer, message in turn.outgoing.items():
-            data = wire.encode(message)
+            data = encoded[id(message.arrays)]
             self.outbox.sent.append((turn.round, peer, data))
             self.bytes_sent += len(data)
             self._links.send(peer, data)
