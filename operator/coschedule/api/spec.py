@@ -36,7 +36,7 @@ class Solver(Model):
     prices are exact."""
     max_rounds: int | None = Field(default=None, ge=1, le=100_000, strict=True)
     """Rounds of the exchange in one pass. The result is feasible wherever it stops. Left out, the
-    exchange runs until it converges."""
+    exchange runs until it converges, or for 5,000."""
 
 
 class Job(Model):
@@ -68,7 +68,14 @@ class Job(Model):
     max: Cpu | None = None
     """Largest limit of each pod, rounded down to a multiple of 10m. Left out, only the total and
     the node bound it."""
-    weight: float = Field(default=1, ge=0.001, le=1000, strict=True)
+    # The API server truncates `minimum` when the value is an integer, and so would let 0 through.
+    weight: float = Field(
+        default=1,
+        ge=0.001,
+        le=1000,
+        strict=True,
+        json_schema_extra=rules(("self >= 0.001", "must be at least 0.001")),
+    )
     """A heavier job is cut less in a shortage and gets more of any spare CPU."""
     requests: Literal["Floor", "Follow"] = "Floor"
     """For Burstable pods: Floor leaves the request alone and makes it a minimum; Follow keeps its

@@ -153,7 +153,7 @@ spec:
                     minimum: 1
                     type: integer
                     description: Rounds of the exchange in one pass. The result is feasible wherever it
-                      stops. Left out, the exchange runs until it converges.
+                      stops. Left out, the exchange runs until it converges, or for 5,000.
                 type: object
                 default: {}
                 description: How the shares are computed.
@@ -257,6 +257,9 @@ spec:
                       maximum: 1000
                       minimum: 0.001
                       type: number
+                      x-kubernetes-validations:
+                      - message: must be at least 0.001
+                        rule: self >= 0.001
                     requests:
                       default: Floor
                       description: 'For Burstable pods: Floor leaves the request alone and makes it a
