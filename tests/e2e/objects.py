@@ -19,12 +19,13 @@ def container(limit=None, request=10, *, name="main", script=IDLE, **fields):
 
 def pod(name, *containers, node=None, demand=None, labels=None, **spec):
     annotations = {"coschedule.dev/demand": f"{demand}m"} if demand else {}
+    labels = labels or {"app": "work", "name": name}
     if node:
         spec["nodeName"] = node
     return {
         "apiVersion": "v1",
         "kind": "Pod",
-        "metadata": {"name": name, "labels": labels or {"app": "work"}, "annotations": annotations},
+        "metadata": {"name": name, "labels": labels, "annotations": annotations},
         "spec": {"containers": list(containers), "terminationGracePeriodSeconds": 1, **spec},
     }
 

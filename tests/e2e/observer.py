@@ -119,13 +119,11 @@ class Books:
 
     def ceiling(self, node):
         rules = [each.get("spec", {}) for each in self.objects["NodeCapacity"].values()]
-        rules = [rule for rule in rules if matches(rule.get("nodeSelector", {}), node)]
-        capacity = min(
-            (millicores(rule["cpu"]) for rule in rules if "cpu" in rule),
-            default=millicores(node.get("status", {}).get("allocatable", {}).get("cpu", 0)),
-        )
-        percent = min((rule.get("maxUtilization", 75) for rule in rules), default=75)
-        reserved = max((millicores(rule.get("reserved", 0)) for rule in rules), default=0)
+        rules = [rule for rule in rules if matches(rule.get("nodeSelector", {}), node)] or [{}]
+        allocatable = node.get("status", {}).get("allocatable", {}).get("cpu", 0)
+        capacity = min(millicores(rule.get("cpu", allocatable)) for rule in rules)
+        percent = min(rule.get("maxUtilization", 75) for rule in rules)
+        reserved = max(millicores(rule.get("reserved", 0)) for rule in rules)
         return capacity * percent // 100 - reserved
 
     def excess(self):

@@ -1,0 +1,46 @@
+"""`kubectl apply` refuses a bad resource and names the field, with no operator running."""
+
+import pytest
+
+from tests.e2e.objects import job, node_capacity, schedule
+
+pytestmark = pytest.mark.cluster
+
+
+def selecting(**rule):
+    return schedule(500, job(selector={"matchExpressions": [{"key": "app", **rule}]}))
+
+
+REFUSED = {
+    "a total that is no quantity": (schedule(500, totalCPU="lots"), "spec.totalCPU"),
+    "a total of zero": (schedule(0), "spec.totalCPU"),
+    "a negative total": (schedule(-500), "spec.totalCPU"),
+    "a misspelt field": (schedule(500, totalCpu="1"), "spec.totalCpu"),
+    "an unknown objective": (schedule(500, objective="Fair"), "spec.objective"),
+    "too short an interval": (schedule(500, interval="10ms"), "spec.interval"),
+    "no job": (schedule(500, jobs=[]), "spec.jobs"),
+    "two jobs of one name": (schedule(500, job(), job()), "spec.jobs[1]"),
+    "a job with no pods": (schedule(500, {"name": "empty"}), "selector and training"),
+    "min above max": (schedule(500, job(min="2", max="1")), "above max"),
+    "max below the default min": (schedule(500, job(max="20m")), "above max"),
+    "a weight of zero": (schedule(500, job(weight=0)), "spec.jobs[0].weight"),
+    "an unknown selector operator": (selecting(operator="Like"), "matchExpressions[0].operator"),
+    "In with no values": (selecting(operator="In"), "values must be set"),
+    "a ceiling above 80%": (node_capacity("pool", maxUtilization=81), "spec.maxUtilization"),
+    "a negative reserve": (node_capacity("pool", reserved="-1"), "spec.reserved"),
+}
+
+
+@pytest.mark.parametrize(("resource", "field"), REFUSED.values(), ids=REFUSED)
+def test_a_bad_resource_is_refused(resource, field, kube, installed):
+    refusal = kube.apply("default", resource, check=False)
+    assert refusal.returncode == 1
+    assert field in refusal.stderr
+
+
+def test_the_smallest_schedule_gets_the_documented_defaults(work):
+    work.apply(schedule(500, totalCPU=2))
+    spec = work.kube.get(f"{work.schedules}/budget")["spec"]
+    defaults = {"mode": "Apply", "objective": "Quadratic", "interval": "15s", "onDelete": "Restore"}
+    assert defaults.items() <= spec.items()
+    assert {"min": "50m", "weight": 1, "requests": "Floor"}.items() <= spec["jobs"][0].items()
