@@ -36,6 +36,8 @@ async def watch_resources(api: Kubernetes, namespaces: Sequence[str], deliver: D
                 registry=registry,
                 settings=_settings(),
                 standalone=True,
+                # Left out, it is made from the user's name, which a container's uid may lack.
+                identity="coschedule",  # type: ignore[arg-type]
                 clusterwide=not namespaces,
                 namespaces=namespaces,
                 stop_flag=stop,
