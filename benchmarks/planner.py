@@ -67,6 +67,5 @@ if __name__ == "__main__":
             took = seconds(size, schedules, measured)
             first = first or took / size
             demand = "measured" if measured else "declared"
-            print(
-                f"| {demand} | {schedules} | {size} | {took * 1e3:.0f} | {took / size / first:.2f} |"
-            )
+            ratio = took / size / first
+            print(f"| {demand} | {schedules} | {size} | {took * 1e3:.0f} | {ratio:.2f} |")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from coschedule import __version__
+from coschedule.cli.demo import demo
 from coschedule.cli.plan import plan
 from coschedule.cli.predict import predict
 from coschedule.cli.replay import replay
@@ -40,6 +41,7 @@ def _root(
 
 
 app.command()(run)
+app.command()(demo)
 app.command()(plan)
 app.command()(replay)
 app.command()(train)

@@ -1,21 +1,27 @@
-"""Each member's demand: declared on the pod or job, else measured, else its original limit."""
+"""Each member's demand: declared on the pod or job, else measured, else its original limit.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+Measured demand is found in two steps. Coarse, steady *claims* divide the nodes among schedules
+and the budget between declared and measured pods. The estimator then works within that part.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from coschedule.api.names import DEMAND_ANNOTATION
 from coschedule.api.quantity import parse_cpu
 from coschedule.control.bounds import original_size
 from coschedule.control.estimator import Estimator, Observation, settled
-from coschedule.control.headroom import MARGIN
 from coschedule.control.limit_history import LimitHistory
 from coschedule.control.membership import Member
 from coschedule.control.samples import container_sample
 from coschedule.control.snapshot import Sample, Snapshot
+from coschedule.control.usage_history import NOISE_MILLICORES, PRESSED
 
 Source = Literal["Annotation", "Job", "Training", "Measured", "OriginalLimit"]
 
+_CLAIM_MARGIN = 1.25
+_CLAIM_DEADBAND = 0.1
 _SPLIT_DEADBAND = 0.05
 
 
@@ -23,54 +29,103 @@ _SPLIT_DEADBAND = 0.05
 class Demand:
     millicores: float
     source: Source
+    fault: str | None = None
+    observation: Observation | None = None
+    starved: bool = False
+    in_use: int = 0
+    """What no other schedule's guess may take."""
     soft: tuple[int, int] | None = None
     """Where measurement would keep the share this pass, if the hard rules allow."""
-    fault: str | None = None
 
 
 @dataclass(slots=True)
 class DemandMemory:
     estimator: Estimator = field(default_factory=Estimator)
     limits: LimitHistory = field(default_factory=LimitHistory)
+    claims: dict[str, float] = field(default_factory=dict)
 
 
-def find_demands(
-    snapshot: Snapshot,
-    members: Sequence[Member],
-    budget: int,
-    memory: DemandMemory | None,
-    divide: Callable[[Sequence[float]], Sequence[int]],
+def claim(
+    snapshot: Snapshot, members: Sequence[Member], budget: int, memory: DemandMemory | None
 ) -> list[Demand]:
-    """`divide` gives the optimal shares for a list of demands."""
     demands = [_without_measurement(member) for member in members]
     if snapshot.now is None and not snapshot.usage.containers:
         return demands
-    observed: dict[int, Observation] = {}
-    for index, (member, demand) in enumerate(zip(members, demands, strict=True)):
+    earlier, claims = memory.claims if memory else {}, {}
+    for member, demand in zip(members, demands, strict=True):
         if demand.source != "OriginalLimit":
             continue
         sample = container_sample(snapshot, member.pod, member.container)
         if sample:
-            demand.millicores, demand.source = sample.usage * (1 + MARGIN), "Measured"
-        if member.container.in_force:
-            observed[index] = _observe(member, sample, memory, snapshot.now or 0.0)
-
-    observations = list(observed.values())
-    if 0 < len(observed) < len(members):
-        # Measured containers divide among them what the declared ones leave.
-        shares = divide([demand.millicores for demand in demands])
-        budget = sum(shares[index] for index in observed)
-        present = sum(observation.limit for observation in observations)
-        if abs(budget - present) <= _SPLIT_DEADBAND * present:
-            budget = present
+            demand.millicores, demand.source = sample.usage * _CLAIM_MARGIN, "Measured"
+        if not member.container.in_force:
+            continue
+        seen = demand.observation = _observe(member, sample, memory, snapshot.now or 0.0)
+        before = earlier.get(seen.key)
+        if sample is None:
+            demand.millicores = seen.limit if before is None else before
+        elif (
+            before
+            and abs(demand.millicores - before) <= _CLAIM_DEADBAND * before + NOISE_MILLICORES
+        ):
+            demand.millicores = before
+        claims[seen.key] = demand.millicores
+        demand.starved = sample is not None and sample.usage >= PRESSED * seen.limit_low
+        if demand.starved:
+            demand.millicores = member.bounds.high
+        elif sample:
+            demand.in_use = int(demand.millicores)
     if memory:
-        memory.limits.keep_only({observation.key for observation in observations})
-    estimate = memory.estimator.estimate if memory else settled
-    for index, found in zip(observed, estimate(observations, budget), strict=True):
-        demands[index].soft = found.low, found.high
-        if demands[index].source == "Measured":
-            demands[index].millicores = found.demand
+        memory.claims = claims
+        memory.limits.keep_only(claims)
+    ration(list(zip(members, demands, strict=True)), budget)
     return demands
+
+
+def estimate(
+    members: Sequence[Member],
+    demands: Sequence[Demand],
+    shares: Sequence[int],
+    tight: Collection[str],
+    memory: DemandMemory | None,
+) -> None:
+    """Replace claims with estimates. `shares` are optimal for the claims.
+
+    The estimator knows no nodes, so on the `tight` ones those shares are its maximums.
+    """
+    observed, observations, budget = [], [], 0
+    for member, demand, share in zip(members, demands, shares, strict=True):
+        if seen := demand.observation:
+            observed.append((member, demand))
+            observations.append(replace(seen, maximum=share) if member.node.name in tight else seen)
+            budget += share
+    present = sum(seen.limit for seen in observations)
+    if abs(budget - present) <= _SPLIT_DEADBAND * min(present, sum(shares) - budget):
+        budget = present
+    estimates = (memory.estimator.estimate if memory else settled)(observations, budget)
+    for (member, demand), seen, found in zip(observed, observations, estimates, strict=True):
+        demand.soft = min(found.low, seen.maximum), min(found.high, seen.maximum)
+        if demand.source == "Measured":
+            demand.millicores = found.demand
+        else:
+            demand.millicores = _original_limit(member)
+
+
+def ration(pool: Sequence[tuple[Member, Demand]], available: int) -> None:
+    """Cut the claims of the starved, by weight, to what the others leave or to an even share.
+
+    A claim that followed the limit would let whoever came first keep a node for ever.
+    """
+    starved = [(member.job.weight, demand) for member, demand in pool if demand.starved]
+    if starved:
+        left = available - sum(demand.millicores for _, demand in pool if not demand.starved)
+        per_weight = max(
+            left / sum(weight for weight, _ in starved),
+            available / sum(member.job.weight for member, _ in pool),
+            0,
+        )
+        for weight, demand in starved:
+            demand.millicores = min(demand.millicores, per_weight * weight)
 
 
 def _without_measurement(member: Member) -> Demand:
@@ -81,9 +136,13 @@ def _without_measurement(member: Member) -> Demand:
         except ValueError as error:
             fault = f"pod {member.pod.name}: annotation {DEMAND_ANNOTATION}: {error}"
     if member.job.demand is not None:
-        return Demand(member.job.demand, "Job", fault=fault)
+        return Demand(member.job.demand, "Job", fault)
+    return Demand(_original_limit(member), "OriginalLimit", fault)
+
+
+def _original_limit(member: Member) -> int:
     limit, request = original_size(member.pod, member.container)
-    return Demand(limit or max(request, member.bounds.low), "OriginalLimit", fault=fault)
+    return limit or max(request, member.bounds.low)
 
 
 def _observe(

@@ -1,18 +1,16 @@
 """The one planner, behind `run`, `demo`, `plan` and `replay`: a snapshot in, a plan out."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from coschedule import allocation
-from coschedule.allocation import Problem
-from coschedule.api.status import Skip
-from coschedule.control.demand import Demand, DemandMemory, find_demands
-from coschedule.control.membership import Group, Member, assign
-from coschedule.control.nodes import NodeRoom, SteadyLoads, survey
+from coschedule.control.demand import Demand, DemandMemory, claim, estimate
+from coschedule.control.membership import Member, assign
+from coschedule.control.nodes import SteadyLoads, survey
 from coschedule.control.plan import Costs, GroupPlan, Plan, Share
+from coschedule.control.problems import Claim, Posed, budget_of, pose, tight_nodes, with_estimates
 from coschedule.control.setbacks import Setbacks
 from coschedule.control.snapshot import Snapshot
 from coschedule.control.soft_bounds import narrow
@@ -25,6 +23,8 @@ class Memory:
     setbacks: Setbacks = field(default_factory=Setbacks)
     loads: SteadyLoads = field(default_factory=SteadyLoads)
     demands: dict[str, DemandMemory] = field(default_factory=dict)
+    heading_for: dict[str, int] = field(default_factory=dict)
+    """By pod UID, the shares of the groups that are in mid-transfer."""
 
 
 def plan(snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = False) -> Plan:
@@ -38,123 +38,57 @@ def plan(snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = Fals
         memory.setbacks.keep_only(managed.union(pod.uid for pod in released))
         uids = [group.schedule.uid for group in groups]
         memory.demands = {uid: memory.demands.get(uid) or DemandMemory() for uid in uids}
+    remembered = memory.demands if memory else {}
+
+    claims = []
+    for group in groups:
+        budget = budget_of(snapshot, group)
+        demands = claim(snapshot, group.members, budget, remembered.get(group.schedule.uid))
+        claims.append(Claim(group, budget, demands))
 
     nodes = survey(snapshot, applying, memory.loads if memory else None)
-    # A recommendation shows what applying would do, but takes no room from those that apply.
-    imagined = survey(snapshot, groups, None) if len(applying) < len(groups) else nodes
-    demands = [
-        _demands(snapshot, group, nodes if group.applies else imagined, memory) for group in groups
-    ]
-    everyone = list(zip(groups, demands, strict=True))
-    real = iter(_pose(snapshot, [pair for pair in everyone if pair[0].applies], nodes))
-    posed = _pose(snapshot, everyone, imagined) if len(applying) < len(groups) else None
+    posed = pose([each for each in claims if each.group.applies], nodes)
+    if len(applying) < len(groups):
+        # A recommendation shows what applying would do, but takes no room from those that apply.
+        real, imagined = iter(posed), pose(claims, survey(snapshot, groups, None))
+        posed = [next(real) if g.applies else p for g, p in zip(groups, imagined, strict=True)]
+
+    heading_for = memory.heading_for if memory else {}
     plans = [
-        _solve(group, wanted, *(next(real) if group.applies or not posed else posed[i]), trace)
-        for i, (group, wanted) in enumerate(everyone)
+        _solve(each, problem, remembered.get(each.group.schedule.uid), heading_for, trace)
+        for each, problem in zip(claims, posed, strict=True)
     ]
+    if memory:
+        moving = (p for p in plans if p.group.applies and not all(s.reached for s in p.shares))
+        memory.heading_for = {s.member.pod.uid: s.limit for p in moving for s in p.shares}
     return Plan(plans, nodes, released)
 
 
-def _demands(
-    snapshot: Snapshot, group: Group, nodes: Mapping[str, NodeRoom], memory: Memory | None
-) -> list[Demand]:
-    budget = _budget(snapshot, group)
-
-    def divide(demands: Sequence[float]) -> Sequence[int]:
-        own = {member.node.name: nodes[member.node.name] for member in group.members}
-        index = {name: position for position, name in enumerate(own)}
-        room = np.array([node.room for node in own.values()], dtype=np.int64)
-        problem = _problem(group, demands, budget, nodes, index, room)
-        return [int(share) for share in allocation.solve_exact(problem).shares]
-
-    remembered = memory.demands[group.schedule.uid] if memory else None
-    return find_demands(snapshot, group.members, budget, remembered, divide)
-
-
-def _budget(snapshot: Snapshot, group: Group) -> int:
-    """What the members may have together."""
-    budget = group.spec.total_cpu - sum(skipped.charge for skipped in group.skipped)
-    namespace = group.schedule.namespace
-    caps = [q.limits for q in snapshot.quotas if q.namespace == namespace and q.limits is not None]
-    if not caps:
-        return budget
-    # Counted from the pods: the quota's own count lags a shrink, and would cut a donor twice.
-    own = {id(member.container) for member in group.members}
-    others = sum(
-        pod.overhead + sum(pod.charge(each) for each in pod.containers if id(each) not in own)
-        for pod in snapshot.pods
-        if pod.namespace == namespace and pod.obstacle is not Skip.FINISHED
-    )
-    return min(budget, min(caps) - others)
-
-
-def _pose(
-    snapshot: Snapshot,
-    groups: Sequence[tuple[Group, list[Demand]]],
-    nodes: Mapping[str, NodeRoom],
-) -> list[tuple[Problem, list[str]]]:
-    """Each group's problem, with its part of the room, and the nodes that minimums crowd."""
-    held: dict[str, int] = defaultdict(int)
-    least: dict[str, int] = defaultdict(int)
-    for group, _ in groups:
-        for skipped in group.skipped:
-            held[skipped.pod.node or ""] += skipped.charge * skipped.held
-        for member in group.members:
-            least[member.node.name] += member.bounds.low
-    index = {name: position for position, name in enumerate(nodes)}
-    room = np.array([node.room - held[name] for name, node in nodes.items()], dtype=np.int64)
-    crowded = {name for name, needed in least.items() if needed > room[index[name]]}
-    problems = [
-        _problem(
-            group, [d.millicores for d in demands], _budget(snapshot, group), nodes, index, room
-        )
-        for group, demands in groups
-    ]
-    return [
-        (problem, sorted(crowded.intersection(member.node.name for member in group.members)))
-        for problem, (group, _) in zip(allocation.share_room(problems), groups, strict=True)
-    ]
-
-
-def _problem(
-    group: Group,
-    demands: Sequence[float],
-    budget: int,
-    nodes: Mapping[str, NodeRoom],
-    index: Mapping[str, int],
-    room: np.typing.NDArray[np.int64],
-) -> Problem:
-    members = group.members
-    sharing = Counter(pod.node for pod, _ in group.managed())
-    homes = [nodes[member.node.name] for member in members]
-    divisor = np.array([sharing[home.name] for home in homes], dtype=np.float64)
-    return Problem(
-        objective=group.spec.objective,
-        total=budget,
-        demand=np.array(demands, dtype=np.float64),
-        weight=np.array([member.job.weight for member in members], dtype=np.float64),
-        capacity=np.array([max(home.capacity, 1) for home in homes]) / divisor,
-        other_load=np.array([home.other_load for home in homes]) / divisor,
-        minimum=np.array([member.bounds.low for member in members], dtype=np.int64),
-        maximum=np.array([member.bounds.high for member in members], dtype=np.int64),
-        node=np.array([index[home.name] for home in homes], dtype=np.int64),
-        room=room,
-    )
-
-
 def _solve(
-    group: Group, demands: Sequence[Demand], problem: Problem, crowded: list[str], trace: bool
+    claimed: Claim,
+    posed: Posed,
+    memory: DemandMemory | None,
+    heading_for: Mapping[str, int],
+    trace: bool,
 ) -> GroupPlan:
+    group, demands, problem = claimed.group, claimed.demands, posed.problem
     members, solver = group.members, group.spec.solver
-    narrowed = narrow(problem, demands)
     optimum = allocation.solve_exact(problem)
+    if any(demand.observation for demand in demands):
+        tight = tight_nodes(claimed, problem, optimum.shares)
+        estimate(members, demands, optimum.shares.tolist(), tight, memory)
+        problem = with_estimates(claimed, posed)
+        optimum = allocation.solve_exact(problem)
+    narrowed = narrow(problem, demands)
     if solver.method == "Exact":
         result = optimum if narrowed is problem else allocation.solve_exact(narrowed)
         result = replace(result, trace=[result.shares] if trace else [])
     else:
+        # Starting afresh from a half-done transfer would break ties anew, and waste resizes.
+        start = [heading_for.get(each.pod.uid, each.container.limit or 0) for each in members]
         result = allocation.solve_exchange(
             narrowed,
-            np.array([member.container.limit or 0 for member in members], dtype=np.int64),
+            np.array(start, dtype=np.int64),
             topology=solver.topology,
             quantization=solver.quantization,
             max_rounds=solver.max_rounds,
@@ -176,7 +110,7 @@ def _solve(
         converged=result.converged,
         trace=[iterate.tolist() for iterate in result.trace],
         quota_bound=problem.total < group.spec.total_cpu - skipped_charge,
-        crowded=crowded,
+        crowded=posed.crowded,
     )
 
 

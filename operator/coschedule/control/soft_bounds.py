@@ -28,6 +28,23 @@ def narrow(problem: Problem, demands: Sequence[Demand]) -> Problem:
     return replace(problem, minimum=lowered, maximum=_lift(problem, lowered, high, demands))
 
 
+def protect(problems: Sequence[Problem], demands: Sequence[Sequence[Demand]]) -> list[Problem]:
+    """Raise minimums to the CPU in use, as far as the totals and the common room allow."""
+    if not any(demand.in_use for each in demands for demand in each):
+        return list(problems)
+    lows = []
+    for problem, each in zip(problems, demands, strict=True):
+        used = np.array([demand.in_use for demand in each], dtype=np.int64) // STEP * STEP
+        used *= problem.objective != "Balanced"
+        low = np.clip(used, problem.minimum, problem.maximum)
+        lows.append(_lower(problem.minimum, low, np.zeros_like(low), np.array([problem.total])))
+    minimum = np.concatenate([problem.minimum for problem in problems])
+    node = np.concatenate([problem.node for problem in problems])
+    joint = _lower(minimum, np.concatenate(lows), node, problems[0].room)
+    parts = np.split(joint, np.cumsum([len(low) for low in lows])[:-1])
+    return [replace(problem, minimum=low) for problem, low in zip(problems, parts, strict=True)]
+
+
 def _lower(floor: Shares, low: Shares, group: Shares, allowed: Shares) -> Shares:
     """Cut the part of `low` above `floor` by one factor in each group, until the group fits."""
     extra = np.bincount(group, low - floor, len(allowed))

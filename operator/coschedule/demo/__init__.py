@@ -1,0 +1,1 @@
+"""`coschedule demo`: the real control loop on the embedded cluster."""

@@ -1,0 +1,79 @@
+"""Runs the operator through the story, and draws it."""
+
+import asyncio
+import sys
+from collections.abc import AsyncIterator
+
+from rich.console import Console
+from rich.live import Live
+
+from coschedule.cluster.embedded import EmbeddedCluster
+from coschedule.control.plan import Plan
+from coschedule.demo import view
+from coschedule.demo.story import acts
+from coschedule.errors import CoScheduleError
+from coschedule.runtime import Settings, operate
+from coschedule.telemetry.progress import Progress
+from coschedule.telemetry.server import serve
+
+_FRAME = 0.1
+_MOST_FRAMES = 600
+
+
+async def show(console: Console, port: int, pause: float) -> None:
+    cluster = EmbeddedCluster()
+    progress = Progress(cluster.now)
+    async with serve(progress, "127.0.0.1", port) as bound:
+        print(f"metrics: http://127.0.0.1:{bound}/metrics", file=sys.stderr)
+        running = asyncio.create_task(
+            operate(cluster.api, Settings(), now=cluster.now, progress=progress)
+        )
+        try:
+            tell = _draw if console.is_terminal else _write
+            await tell(console, cluster, progress, pause)
+        finally:
+            running.cancel()
+            await asyncio.wait([running])
+    console.print(f"\n{len(cluster.resizes())} resizes in place.", highlight=False)
+
+
+async def _draw(
+    console: Console, cluster: EmbeddedCluster, progress: Progress, pause: float
+) -> None:
+    gaps: list[float] = []
+    with Live(console=console, auto_refresh=False) as live:
+        for caption in acts(cluster):
+            async for plan in _until_settled(progress):
+                gaps.append(plan.groups[0].costs.gap)
+                live.update(view.picture(caption, plan, gaps), refresh=True)
+            await asyncio.sleep(pause)
+
+
+async def _write(
+    console: Console, cluster: EmbeddedCluster, progress: Progress, pause: float
+) -> None:
+    for number, caption in enumerate(acts(cluster), 1):
+        console.out("\n" * (number > 1) + f"{number}. {caption}\n", highlight=False)
+        previous = ""
+        async for plan in _until_settled(progress):
+            if (line := view.progress_line(plan.groups[0])) != previous:
+                console.out(line, highlight=False)
+                previous = line
+        console.line()
+        console.print(view.tables(plan, bars=False))
+        await asyncio.sleep(pause)
+
+
+async def _until_settled(progress: Progress) -> AsyncIterator[Plan]:
+    moved = False
+    for _ in range(_MOST_FRAMES):
+        await asyncio.sleep(_FRAME)
+        if progress.last and progress.last.plan.groups:
+            plan = progress.last.plan
+            settled = all(share.reached for share in plan.groups[0].shares)
+            moved |= not settled
+            if moved:
+                yield plan
+                if settled:
+                    return
+    raise CoScheduleError("the shares did not settle within a minute")

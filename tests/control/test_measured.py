@@ -1,0 +1,153 @@
+"""The loop on measured demand and measured node load."""
+
+import random
+
+import pytest
+
+from coschedule.api.quantity import parse_cpu
+from coschedule.cluster.embedded import Behaviour, Reading, container
+from tests.control.world import scenario
+
+SAMPLE = 15
+
+
+def measured(world, total, **demands):
+    world.metrics.served = True
+    for name, demand in demands.items():
+        world.pod(name, None, container(total // len(demands)), demand=demand)
+    world.schedule(total)
+
+
+@scenario
+async def test_cpu_follows_load_then_rests_even_across_a_restart(world):
+    measured(world, 1500, x=5000, y=20, z=200)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["x"] >= 1100
+    world.set_demand("x", 20)
+    world.set_demand("y", 5000)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["y"] >= 1100
+    assert world.limits()["z"] > 200
+    await world.run(40 * SAMPLE)
+    world.api.writes.clear()
+    await world.run(10 * SAMPLE)
+    await world.stop()
+    await world.run(10 * SAMPLE)
+    assert world.resizes() == []
+    assert world.peak <= 1500
+
+
+@pytest.mark.parametrize("contended", [False, True])
+@scenario
+async def test_noise_in_usage_and_node_load_sends_no_patch(world, contended):
+    rng, levels = random.Random(1), {"x": 9000, "y": 400, "z": 150}
+    measured(world, 6000, **levels)
+    if contended:
+        levels |= {"p": 9000, "q": 300}
+        for name in "pq":
+            world.pod(name, app="batch")
+        world.schedule(6000, "second", "batch")
+    for step in range(100):
+        if step == 70:
+            world.api.writes.clear()
+        for name, level in levels.items():
+            world.set_demand(name, level * rng.uniform(0.97, 1.03))
+        world.set_load("a", 1000 * rng.uniform(0.97, 1.03))
+        await world.run(SAMPLE)
+    assert world.resizes() == []
+    assert 4700 <= sum(world.limits().values()) <= 6000 - 1000
+    assert all(world.limits()[name] > level for name, level in levels.items() if level < 9000)
+
+
+@scenario
+async def test_declared_and_measured_pods_share_one_budget(world):
+    world.pod("declared", 300, container(100), demand=300)
+    measured(world, 1500, x=5000, y=20)
+    await world.run(20 * SAMPLE)
+    assert world.limits()["declared"] >= 300 * 0.95
+    assert world.limits()["x"] >= 900
+    world.declare(declared=1000)
+    await world.run(20 * SAMPLE)
+    assert world.limits()["declared"] >= 900
+    world.api.writes.clear()
+    await world.run(20 * SAMPLE)
+    assert world.resizes() == []
+
+
+@scenario
+async def test_a_node_over_its_ceiling_gives_back_about_the_excess_and_settles(world):
+    world.object("NodeCapacity", "all", {"maxUtilization": 80})
+    world.set_load("a", 1000)
+    measured(world, 5000, **dict.fromkeys("vwxyz", 3000))
+    await world.run(10 * SAMPLE)
+    assert sum(world.limits().values()) == 5000
+    world.set_load("a", 8000 * 0.82 - 5000)
+    await world.run(4 * SAMPLE)
+    taken = 5000 - sum(world.limits().values())
+    assert 160 <= taken <= 300
+    assert min(world.limits().values()) >= 900
+    world.api.writes.clear()
+    await world.run(40 * SAMPLE)
+    assert world.resizes() == []
+
+
+@scenario
+async def test_an_idle_pod_keeps_its_floor_and_recovers_within_ten_samples(world):
+    measured(world, 2000, x=1, y=5000)
+    await world.run(3600)
+    assert 50 <= world.limits()["x"] <= 100
+    world.set_demand("x", 1000)
+    world.set_demand("y", 500)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["x"] >= 1000
+
+
+@scenario
+async def test_saturation_is_judged_by_the_actual_limit_while_a_resize_is_deferred(world):
+    world.metrics.served = True
+    world.pod("x", None, container(250), demand=245)
+    await world.run(40)
+    world.set_pod_behaviour("x", Behaviour(fault="deferred"))
+    world.resize("x", 1000)
+    world.pod("y", None, container(500), demand=10)
+    world.schedule(1500)
+    await world.run(40)
+    assert world.share("x")["limit"] == "250m"
+    assert parse_cpu(world.share("x")["demand"]) >= 400
+
+
+@scenario
+async def test_restart_policies_are_honoured_and_a_crashed_pod_is_not_idle(world):
+    for name in "cpu", "memory":
+        policy = [{"resourceName": name, "restartPolicy": "RestartContainer"}]
+        world.pod(name, None, container(resizePolicy=policy), demand=10)
+    world.pod("crashed")
+    world.pod("busy", demand=5000)
+    world.set_pod_behaviour("crashed", Behaviour(fault="silent"))
+    (state,) = world.get("Pod", "crashed")["status"]["containerStatuses"]
+    waiting = state | {"state": {"waiting": {"reason": "CrashLoopBackOff"}}}
+    world.patch("Pod", "crashed", {"status": {"containerStatuses": [waiting]}}, part="status")
+    world.metrics.served = True
+    world.schedule(2000)
+    await world.run(20 * SAMPLE)
+    assert (world.sent("cpu"), world.skipped()) == ([], {"cpu": "RestartOnResize"})
+    assert (world.sent("crashed"), world.share("crashed")["boundBy"]) == ([], "UnknownUsage")
+    assert world.limits()["memory"] < 100
+
+
+@scenario
+async def test_old_absurd_and_missing_samples_move_no_cpu(world):
+    measured(world, 1000, x=300, y=300)
+    await world.run(20 * SAMPLE)
+    limit = world.limits()["x"]
+    world.delete("Pod", "x")
+    world.pod("x", None, container(limit))
+    world.api.writes.clear()
+    for reading in Reading(1, age=70), Reading(90_000), Reading(1, age=600), None:
+        world.metrics.overrides["default", "x"] = reading
+        await world.run(3 * SAMPLE)
+        assert world.condition("DemandKnown")[:2] == ("False", "UsageUnknown")
+    world.metrics.served = False
+    await world.run(3 * SAMPLE)
+    assert world.condition("DemandKnown")[1] == "MetricsUnavailable"
+    assert world.resizes() == []

@@ -1,0 +1,104 @@
+"""The whole operator on the embedded cluster, in virtual time."""
+
+import asyncio
+import functools
+import inspect
+
+from coschedule.cluster.embedded import KERNEL, EmbeddedCluster, container, run_virtual
+from coschedule.runtime import Settings, operate
+from coschedule.telemetry.progress import Progress
+
+
+class World(EmbeddedCluster):
+    """One 8-core node, no metrics until a test serves them, and a record of the highest sum."""
+
+    def __init__(self):
+        super().__init__()
+        self.metrics.served = False
+        self.add_node("a", 8000)
+        self.progress = Progress(self.now)
+        self.replica = None
+        self.peak = 0
+        self.on_change(self._watch)
+
+    def _watch(self, change):
+        if change.kind == KERNEL:
+            self.peak = max(self.peak, sum(self.limits().values()))
+
+    def pod(self, name, declared=None, size=None, *others, app="web", node="a", **fields):
+        annotations = {"coschedule.dev/demand": f"{declared}m"} if declared else {}
+        containers = size or container(), *others
+        labels = {"app": app}
+        self.add_pod(name, *containers, node=node, labels=labels, annotations=annotations, **fields)
+
+    def declare(self, **demands):
+        for name, demand in demands.items():
+            annotations = {"coschedule.dev/demand": f"{demand}m"}
+            self.patch("Pod", name, {"metadata": {"annotations": annotations}})
+
+    def schedule(self, total, name="search", app="web", job=None, **spec):
+        jobs = [{"name": app, "selector": {"matchLabels": {"app": app}}, **(job or {})}]
+        self.object("CoSchedule", name, {"totalCPU": f"{total}m", "jobs": jobs, **spec})
+
+    def object(self, kind, name, spec, version="coschedule.dev/v1alpha1"):
+        self.apply({"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": spec})
+
+    async def run(self, seconds=10, **settings):
+        if self.replica is None:
+            self.replica = asyncio.create_task(
+                operate(self.api, Settings(**settings), now=self.now, progress=self.progress)
+            )
+        await asyncio.sleep(seconds)
+        assert not self.replica.done()
+        failed = {"outcome": "Failed"}
+        assert not self.progress.registry.get_sample_value("coschedule_passes_total", failed)
+
+    async def stop(self):
+        if self.replica:
+            self.replica.cancel()
+            await asyncio.wait([self.replica])
+            self.replica = None
+
+    def status(self, name="search"):
+        return self.get("CoSchedule", name)["status"]
+
+    def condition(self, kind, name="search"):
+        (found,) = (each for each in self.status(name)["conditions"] if each["type"] == kind)
+        return found["status"], found["reason"], found["message"]
+
+    def share(self, pod):
+        return next(each for each in self.status()["pods"] if each["name"] == pod)
+
+    def skipped(self, name="search"):
+        return {each["name"]: each["reason"] for each in self.status(name)["skipped"]}
+
+    def resources(self, pod):
+        return self.get("Pod", pod)["spec"]["containers"][0]["resources"]
+
+    def sent(self, pod):
+        """The limits that were sent to a pod, whether or not they were accepted."""
+        return [
+            write.body["spec"]["containers"][0]["resources"]["limits"]["cpu"]
+            for write in self.resizes()
+            if f"/pods/{pod}/" in write.path
+        ]
+
+
+def scenario(test):
+    """Runs an async test, whose first argument is a fresh World, in virtual time."""
+
+    @functools.wraps(test)
+    def run(**arguments):
+        async def main():
+            world = World()
+            try:
+                await test(world, **arguments)
+            finally:
+                await world.stop()
+
+        run_virtual(main())
+
+    signature = inspect.signature(test)
+    run.__signature__ = signature.replace(parameters=list(signature.parameters.values())[1:])
+    del run.__wrapped__
+    return run
