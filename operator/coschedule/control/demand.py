@@ -93,17 +93,25 @@ def estimate(
 
     The estimator knows no nodes, so on the `tight` ones those shares are its maximums.
     """
-    observed, observations, budget = [], [], 0
-    for member, demand, share in zip(members, demands, shares, strict=True):
-        if seen := demand.observation:
-            observed.append((member, demand))
-            observations.append(replace(seen, maximum=share) if member.node.name in tight else seen)
-            budget += share
-    present = sum(seen.limit for seen in observations)
+    observed = [
+        (member, demand, demand.observation, share)
+        for member, demand, share in zip(members, demands, shares, strict=True)
+        if demand.observation
+    ]
+    budget = sum(share for *_, share in observed)
+    present = sum(seen.limit for _, _, seen, _ in observed)
     if abs(budget - present) <= _SPLIT_DEADBAND * min(present, sum(shares) - budget):
         budget = present
+    # The estimator never gives up CPU in use, not even to a pod that has declared its need.
+    yielding = present > budget and len(observed) < len(members)
+    observations = [
+        replace(seen, maximum=share)
+        if member.node.name in tight or (yielding and seen.usage is not None)
+        else seen
+        for member, _, seen, share in observed
+    ]
     estimates = (memory.estimator.estimate if memory else settled)(observations, budget)
-    for (member, demand), seen, found in zip(observed, observations, estimates, strict=True):
+    for (member, demand, *_), seen, found in zip(observed, observations, estimates, strict=True):
         demand.soft = min(found.low, seen.maximum), min(found.high, seen.maximum)
         if demand.source == "Measured":
             demand.millicores = found.demand
