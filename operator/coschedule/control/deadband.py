@@ -8,7 +8,10 @@ from coschedule.control.usage_history import PRESSED, Flags, Floats, Readings, U
 SMALLEST_MOVE = 10.0
 TAKER_BAND = 0.4  # of the headroom that it should have
 DONOR_BAND = 0.03  # of its limit
-STEADY_DONOR_BAND = 0.12
+STEADY_DONOR_BAND = 0.2
+CHURN = 0.14  # the part of the containers resized per sample, above which the bands widen
+TAKER_WIDENING = 5.0
+DONOR_WIDENING = 3.0
 NEWS_SAMPLES = 3
 
 
@@ -21,14 +24,18 @@ def choose_movers(
     # Headroom follows slow averages. Acting on their drift alone would patch a steady workload.
     news = bool((known & (rows["quiet"] < NEWS_SAMPLES)).any())
     pressed = targets.level >= PRESSED * limit
-    short = gap > TAKER_BAND * (targets.share - targets.level)
+    excess = max(float(rows["resized"].mean()) - CHURN, 0)
+    short = gap > TAKER_BAND * (targets.share - targets.level) + TAKER_WIDENING * excess * limit
     takers = known & (gap >= SMALLEST_MOVE) & (targets.starved | (short & (pressed | news)))
 
     free = budget - readings.bounded(limit).sum()
     if free < 0:
         able = known & (gap < 0)
     else:
-        band = np.where(targets.starved | news, DONOR_BAND, STEADY_DONOR_BAND)
+        band = (
+            np.where(targets.starved | news, DONOR_BAND, STEADY_DONOR_BAND)
+            + DONOR_WIDENING * excess
+        )
         able = known & (-gap >= np.maximum(SMALLEST_MOVE, band * limit))
     # A full node may be why a taker got nothing, and then only its neighbours can help.
     if (takers & rows["stuck"]).any():

@@ -20,10 +20,14 @@ MAX_BURST = 20.0
 
 NOISE_MILLICORES = 10.0
 STEP = 0.15  # a smaller change of usage is noise
-CREEP = 1.05
+HIDDEN = 1.2  # demand behind a sample at the limit is taken to be this much higher
+RESTLESS_SAMPLES = 30
+CREEP = 1.05  # usage may rise by this much in one sample without having met the limit
 PEAK_DECAY = 0.999
 RECENT_SAMPLES = 12
-MEAN_SAMPLES = 60
+TREND_SAMPLES = (1, 3, 10, 60)
+HABIT_SAMPLES = 60
+JUMP = 0.05
 SWING_SAMPLES = 400
 
 _ROW = np.dtype(
@@ -34,8 +38,11 @@ _ROW = np.dtype(
         ("level", "f8"),  # the top of the present plateau
         ("anchor", "f8"),  # the level when it last moved by a step
         ("quiet", "f8"),  # samples since then, or since it met or left its limit
-        ("mean", "f8"),
-        ("variance", "f8"),  # of rises above the mean
+        ("trends", "f8", len(TREND_SAMPLES)),  # moving means, from fast to slow
+        ("errors", "f8", len(TREND_SAMPLES)),  # mean square of each as a forecast
+        ("variance", "f8"),  # of rises above the slowest trend
+        ("restless", "f8"),  # how often a sample is far from the one before
+        ("resized", "f8"),  # how often it was taken under another limit than the one before
         ("satisfied_level", "f8"),  # the last level seen clear of the limit; NaN if none was
         ("satisfied_peak", "f8"),
         ("starved", "f8"),  # samples in a row at the limit
@@ -75,6 +82,11 @@ class UsageHistory:
         self._keys: list[str] = []
         self.rows = _blank_rows(0)
 
+    @property
+    def credibly_starved(self) -> Flags:
+        """At the limit beyond doubt, or seen to rise to it."""
+        return _credibly_starved(self.rows)
+
     def record(self, keys: list[str], readings: Readings) -> None:
         """Line the rows up with `keys`, and take in the samples that are new."""
         if keys != self._keys:
@@ -93,6 +105,10 @@ class UsageHistory:
         rows = _blank_rows(len(keys))
         rows[origin >= 0] = self.rows[origin[origin >= 0]]
         self._keys, self.rows = keys, rows
+
+
+def _credibly_starved(rows: NDArray[np.void]) -> Flags:
+    return (rows["starved"] > 0) & (rows["pinned"] | np.isfinite(rows["satisfied_level"]))
 
 
 def _blank_rows(count: int) -> NDArray[np.void]:
@@ -132,13 +148,27 @@ def _advance(old: NDArray[np.void], readings: Readings) -> NDArray[np.void]:
     new["satisfied_peak"] = np.where(clear, peak, old["satisfied_peak"])
     stepped = np.abs(level - old["anchor"]) > STEP * old["anchor"] + NOISE_MILLICORES
     new["anchor"] = np.where(first | stepped, level, old["anchor"])
-    turned = (new["starved"] > 0) != (old["starved"] > 0)
+    turned = np.where(old["starved"] > 0, clear & _credibly_starved(old), at_limit)
     new["quiet"] = np.where((stepped | turned) & ~first, 0, old["quiet"] + 1)
 
-    rise = np.where(first, 0, np.maximum(usage - old["mean"], 0))
-    new["mean"] += (usage - old["mean"]) / np.minimum(new["samples"], MEAN_SAMPLES)
-    new["variance"] += (rise**2 - old["variance"]) / np.minimum(new["samples"], SWING_SAMPLES)
+    _learn_habits(new, np.where(at_limit, HIDDEN * usage, usage))
+    resized = ~first & (new["sampled_limit"] != old["sampled_limit"])
+    new["resized"] += (resized - old["resized"]) / HABIT_SAMPLES
     return new
+
+
+def _learn_habits(rows: NDArray[np.void], usage: Floats) -> None:
+    samples = rows["samples"][:, None]
+    surprise = usage[:, None] - rows["trends"]
+    rows["trends"] += surprise / np.minimum(samples, TREND_SAMPLES)
+    surprise = np.where(samples > 1, surprise, 0)
+    rows["errors"] += (surprise**2 - rows["errors"]) / np.minimum(samples, HABIT_SAMPLES)
+    rise = np.maximum(surprise[:, -1], 0)
+    rows["variance"] += (rise**2 - rows["variance"]) / np.minimum(rows["samples"], SWING_SAMPLES)
+    # Usage that follows a moving limit is our doing, not the container's.
+    jumped = np.abs(surprise[:, 0]) > JUMP * usage + NOISE_MILLICORES
+    change = (jumped - rows["restless"]) / RESTLESS_SAMPLES
+    rows["restless"] += np.where(rows["starved"] > 1, 0, change)
 
 
 def _judge(old: NDArray[np.void], readings: Readings) -> tuple[Flags, Flags, Flags]:
