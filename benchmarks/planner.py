@@ -57,9 +57,7 @@ def seconds(size, schedules, measured):
 
 
 if __name__ == "__main__":
-    print(
-        "| Demand | Schedules | Pods | CPU ms | Per pod, over the first row |\n|---|---|---|---|---|"
-    )
+    print("| Demand | Schedules | Pods | CPU ms | Per pod, against 500 |\n|---|---|---|---|---|")
     for measured, per_schedule in (False, None), (True, None), (False, 50):
         first = None
         for size in 500, 5000, 50_000:

@@ -203,7 +203,7 @@ async def test_an_autoscaler_on_cpu_draws_a_warning(world, kind, spec, warned):
     owner = {"kind": "ReplicaSet", "name": "web-5d8", "controller": True}
     meta = {"ownerReferences": [owner], "labels": {"pod-template-hash": "5d8"}}
     world.patch("Pod", "x", {"metadata": meta})
-    target = dict.fromkeys(("scaleTargetRef", "targetRef"), {"kind": "Deployment", "name": "web"})
+    target = {key: {"kind": "Deployment", "name": "web"} for key in ("scaleTargetRef", "targetRef")}
     version = "autoscaling/v2" if "metrics" in spec else "autoscaling.k8s.io/v1"
     world.object(kind, "web", spec | target, version)
     await world.run(600)
