@@ -8,8 +8,10 @@ export PATH := $(CURDIR)/.venv/bin:$(BIN):$(PATH)
 PYTEST = .venv/bin/pytest
 CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/dev/null)" tests/cluster/cluster
 
-.NOTPARALLEL:
-.PHONY: help demo test check lint cluster cluster-setup generate
+# These mostly wait for samples and restarts, so they run beside the rest, on a second cluster.
+WAITING = tests/e2e/test_measured.py tests/e2e/test_faults.py
+
+.PHONY: help demo test waiting-tests other-cluster-tests check lint cluster cluster-setup generate
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
@@ -24,8 +26,15 @@ test: lint
 else
 test: cluster-setup lint ## Lint and every test, on a real cluster that is removed afterwards
 	$(PYTEST) -n auto -m "not cluster"
-	$(CLUSTER) run $(PYTEST) -m cluster
+	@echo "Testing on two real clusters; each reports when it is done."
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync waiting-tests other-cluster-tests
 endif
+
+waiting-tests:
+	$(if $(LOGS),LOGS="$(LOGS)/second") $(CLUSTER) run $(PYTEST) -m cluster $(WAITING)
+
+other-cluster-tests:
+	$(CLUSTER) run $(PYTEST) -m cluster $(addprefix --ignore=,$(WAITING))
 
 check: lint ## Lint, types and the quick tests; needs no cluster
 	$(PYTEST) -n auto -m "not cluster and not slow"

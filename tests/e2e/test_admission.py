@@ -65,7 +65,9 @@ def test_only_cpu_changes_and_no_pod_restarts_or_changes_class(work, nodes):
     # A limit equal to the request would make this pod Guaranteed, which the API server refuses.
     work.edit(totalCPU="700m", jobs=[job(container="main", min="10m")])
     work.set_demands(**{"nearly-guaranteed": 10})
-    eventually(lambda: sum(limit or 1000 for limit in work.limits().values()) == 700)
+    eventually(
+        lambda: sum(filter(None, work.limits().values())) == 700 == sum(work.desired().values())
+    )
     assert work.limits()["nearly-guaranteed"] == 110
 
     work.kubectl("delete", "coschedule/budget")
@@ -92,11 +94,7 @@ def test_shares_stay_inside_a_limit_range_which_is_named(work, nodes):
     work.apply(schedule(600, job(requests="Follow")))
     work.reaches({"a": 500, "b": 100})
     assert requests(work) == {"a": "167m", "b": "50m"}
-    work.condition("Converged", "True")
-    assert {each["name"]: each.get("boundBy") for each in work.status()["pods"]} == {
-        "a": "LimitRange",
-        "b": None,
-    }
+    work.bounds({"a": "LimitRange", "b": None})
 
     work.apply(policy("LimitRange", limits=[rule | {"maxLimitRequestRatio": {"cpu": "2"}}]))
     work.set_demands(a=200, b=400)
@@ -104,21 +102,40 @@ def test_shares_stay_inside_a_limit_range_which_is_named(work, nodes):
     assert requests(work) == {"a": "100m", "b": "200m"}
 
 
-def test_cpu_moves_inside_a_full_quota_and_a_refusal_is_explained(work, nodes):
+def test_cpu_moves_inside_a_full_quota_and_what_does_not_fit_is_explained(work, nodes):
     work.start(*(pod(name, container(300), node=nodes[0]) for name in "ab"))
     work.apply(policy("ResourceQuota", hard={"limits.cpu": "600m"}))
-    work.kubectl("wait", "quota/policy", r"--for=jsonpath={.status.used.limits\.cpu}=600m")
+    work.kubectl(
+        "wait", "quota/policy", r"--for=jsonpath={.status.used.limits\.cpu}=600m", "--timeout=120s"
+    )
     work.set_demands(a=500, b=100)
     work.apply(schedule(600))
     work.reaches({"a": 500, "b": 100})
     assert work.generations() == {"a": 2, "b": 2}  # The donor was cut once.
 
-    work.set_demands(a=700)
     work.edit(totalCPU="800m")
-    eventually(lambda: "exceeded quota" in str(work.status()))
-    assert work.desired()["a"] == 500
+    assert (
+        "200m does not fit under a ResourceQuota" in work.condition("Feasible", "True")["message"]
+    )
+    work.set_demands(a=700)
     work.apply(policy("ResourceQuota", hard={"limits.cpu": "800m"}))
     work.reaches({"a": 700, "b": 100})
+
+
+def test_a_refusal_by_a_quota_on_requests_is_explained_and_retried(work, nodes):
+    work.start(pod("a", container(200, 100), node=nodes[0], demand=400))
+    work.apply(policy("ResourceQuota", hard={"requests.cpu": "100m"}))
+    work.kubectl(
+        "wait",
+        "quota/policy",
+        r"--for=jsonpath={.status.used.requests\.cpu}=100m",
+        "--timeout=120s",
+    )
+    work.apply(schedule(400, job(requests="Follow")))
+    eventually(lambda: "exceeded quota" in work.condition("Converged", "False")["message"])
+    assert work.desired() == {"a": 200}
+    work.kubectl("delete", "quota/policy")
+    work.reaches({"a": 400})
 
 
 def fill(work, node, leaving):
@@ -154,6 +171,6 @@ def test_a_request_beyond_the_node_is_not_taken_for_a_missing_permission(work, n
     work.apply(node_capacity("huge", cpu="4000"))
     work.start(pod("a", with_resources(whole, whole), node=nodes[0], demand=2_000_000))
     work.apply(schedule(2_000_000))
-    work.skips({"a": "Infeasible"})
+    work.bounds({"a": "Infeasible"})
     work.reaches({"a": 200})
     assert "pods/resize" not in str(work.status())

@@ -96,12 +96,11 @@ def test_a_node_capacity_caps_the_share_and_the_rest_is_unplaced(work, nodes):
         allocatable = work.kube.get(f"/api/v1/nodes/{nodes[0]}")["status"]["allocatable"]["cpu"]
 
         def is_capped():
-            status = work.status("render")
-            assert [each.get("boundBy") for each in status.get("pods", [])] == ["NodeCeiling"]
             limit = work.limits()["renderer-0"] or 0
             assert 200 < limit <= millicores(allocatable) // 2 - 200
-            assert millicores(status["unplaced"]) == 64_000 - limit
+            assert millicores(work.status("render")["unplaced"]) == 64_000 - limit
 
+        work.bounds({"renderer-0": "NodeCeiling"}, "render")
         eventually(is_capped)
         work.kubectl("wait", "nodecapacity/batch-pool", "--for=condition=Ready", "--timeout=120s")
     finally:
@@ -127,6 +126,6 @@ def test_a_later_schedule_gets_its_share_of_a_full_node(work, nodes):
 def test_a_fault_that_the_schema_cannot_see_is_named_and_others_carry_on(work, nodes):
     work.start(*(pod(name, container(200), node=nodes[0]) for name in "ab"))
     work.set_demands(a=300, b=100)
-    work.apply(schedule(400, job("other", demand="1e40"), name="bad"), schedule(400))
+    work.apply(schedule(400, job("other", demand="2000000000"), name="bad"), schedule(400))
     assert "jobs[0].demand" in work.condition("Ready", "False", "bad")["message"]
     work.reaches({"a": 300, "b": 100})

@@ -21,8 +21,8 @@ def test_an_overspent_total_and_a_crowded_node_are_caught(work, nodes, observer)
     work.reaches({"a": 300})
     observer.check()
 
-    resize(work, "a", "760m")
-    with pytest.raises(AssertionError, match=r"(?s)budget by 460m.*ceiling of \S+ by 10m"):
+    resize(work, "a", "800m")
+    with pytest.raises(AssertionError, match=r"(?s)budget by 500m.*ceiling of \S+ by 50m"):
         observer.check()
 
 

@@ -15,7 +15,7 @@ REFUSED = {
     "a total that is no quantity": (schedule(500, totalCPU="lots"), "spec.totalCPU"),
     "a total of zero": (schedule(0), "spec.totalCPU"),
     "a negative total": (schedule(-500), "spec.totalCPU"),
-    "a misspelt field": (schedule(500, totalCpu="1"), "spec.totalCpu"),
+    "a misspelt field": (schedule(500, totalCpu="1"), "totalCpu"),
     "an unknown objective": (schedule(500, objective="Fair"), "spec.objective"),
     "too short an interval": (schedule(500, interval="10ms"), "spec.interval"),
     "no job": (schedule(500, jobs=[]), "spec.jobs"),

@@ -99,3 +99,12 @@ class Workload:
             assert {each["name"]: each["reason"] for each in skipped} == expected
 
         eventually(reasons_agree)
+
+    def bounds(self, expected, name="budget"):
+        """Wait until status names these rules as what bounds each share."""
+
+        def rules_agree():
+            shares = self.status(name).get("pods", [])
+            assert {each["name"]: each.get("boundBy") for each in shares} == expected
+
+        eventually(rules_agree)
