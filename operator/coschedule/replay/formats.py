@@ -33,7 +33,8 @@ def read_trace(path: Path, encoding: str | None = None) -> Trace:
 
 
 def parse_trace(text: str, name: str) -> Trace:
-    if _JSON.match(text):
+    # The second test finds a reply behind a stray line, such as curl's progress or headers.
+    if _JSON.match(text) or '"resultType"' in text[:4096]:
         return parse_range_query(text, name)
     return _from_table(parse_table(text, name))
 
