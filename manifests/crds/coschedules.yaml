@@ -210,9 +210,165 @@ spec:
                       description: The pods of this job, in the CoSchedule's namespace. An empty selector
                         matches them all.
                     training:
-                      properties: {}
+                      properties:
+                        workers:
+                          default: 4
+                          description: Number of worker pods.
+                          maximum: 64
+                          minimum: 1
+                          type: integer
+                        model:
+                          default: logistic
+                          description: What to train.
+                          enum:
+                          - linear
+                          - logistic
+                          - svm
+                          type: string
+                        data:
+                          properties:
+                            claimName:
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                              description: The PersistentVolumeClaim that holds the data. Left out, the
+                                one named like the job.
+                            configMap:
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                              description: A ConfigMap in place of a claim, for small data.
+                            path:
+                              default: data
+                              description: 'In the volume: a CSV or .npz file, of which each worker takes
+                                a slice, or a folder with one such shard for each worker.'
+                              maxLength: 253
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a relative path with no '..'
+                                rule: '!self.matches(''^/|(^|/)[.][.](/|$)'')'
+                            label:
+                              maxLength: 253
+                              type: string
+                              description: The column to predict. Left out, the last.
+                            drop:
+                              description: Columns to leave out.
+                              items:
+                                maxLength: 253
+                                type: string
+                              maxItems: 256
+                              type: array
+                            encoding:
+                              maxLength: 253
+                              type: string
+                              description: The code page of a CSV file that is not Unicode, such as cp1252.
+                          type: object
+                          x-kubernetes-validations:
+                          - message: give at most one of claimName and configMap
+                            rule: '!(has(self.claimName) && has(self.configMap))'
+                          default: {}
+                          description: Where the rows are.
+                        output:
+                          properties:
+                            claimName:
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                              description: The PersistentVolumeClaim for checkpoints and the model; every
+                                worker's node must be able to mount it. Left out, the data's claim, else
+                                the one named like the job.
+                            path:
+                              default: output
+                              description: A folder in the volume. Each run writes to a folder of its
+                                own below it.
+                              maxLength: 253
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a relative path with no '..'
+                                rule: '!self.matches(''^/|(^|/)[.][.](/|$)'')'
+                          type: object
+                          default: {}
+                          description: Where the model goes.
+                        l2:
+                          maximum: 1.0e+18
+                          minimum: 0
+                          type: number
+                          description: The ridge penalty. Left out, 0 for linear and one over the number
+                            of rows for logistic.
+                        intercept:
+                          default: true
+                          description: Fit an intercept.
+                          type: boolean
+                        positive:
+                          maxLength: 253
+                          type: string
+                          description: Tell this class from all the others. Left out, the label must have
+                            two classes.
+                        svmC:
+                          default: 5
+                          description: 'For svm: the weight of the hinge against the margin.'
+                          exclusiveMinimum: true
+                          maximum: 1.0e+18
+                          type: number
+                          minimum: 0
+                        hinge:
+                          default: smooth
+                          description: 'For svm: the form of the hinge.'
+                          enum:
+                          - smooth
+                          - squared
+                          type: string
+                        featureMap:
+                          default: none
+                          description: Quadratic adds the products of all pairs of columns.
+                          enum:
+                          - none
+                          - quadratic
+                          type: string
+                        loss:
+                          maxLength: 253
+                          pattern: ^\w[\w.]*:\w+$
+                          type: string
+                          description: module:name of a loss of your own, which the image must hold.
+                        topology:
+                          default: Exponential
+                          description: Which workers are neighbours.
+                          enum:
+                          - Exponential
+                          - Ring
+                          - Random
+                          - Complete
+                          type: string
+                        maxRounds:
+                          default: 20000
+                          description: Stop after this many rounds, with the outcome OutOfRounds.
+                          maximum: 1000000000
+                          minimum: 1
+                          type: integer
+                        tolerance:
+                          default: 1.0e-10
+                          description: Stop when the loss can fall by no more than about this fraction.
+                            With 0, all rounds run.
+                          exclusiveMaximum: true
+                          minimum: 0
+                          type: number
+                          maximum: 1
+                        memory:
+                          default: 1Gi
+                          description: Memory request and limit of each worker.
+                          pattern: ^[1-9][0-9]{0,8}[MG]i?$
+                          type: string
+                        image:
+                          maxLength: 512
+                          pattern: ^\S+$
+                          type: string
+                          description: The workers' image. Left out, the operator's.
                       type: object
-                      description: 'In place of selector: the operator runs workers that train one model.'
+                      x-kubernetes-validations:
+                      - message: svm takes svmC, not l2
+                        rule: self.model != 'svm' || !has(self.l2)
+                      description: 'In place of selector: the operator runs workers that train one model.
+                        Any change to this field starts a new run.'
                     container:
                       maxLength: 63
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
@@ -228,7 +384,9 @@ spec:
                       pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
                       x-kubernetes-int-or-string: true
                       description: CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand
-                        annotation overrides both.
+                        annotation overrides both. For a training job it is the mean over the workers,
+                        who divide the sum by their work; left out, they divide the total over the number
+                        of jobs.
                     min:
                       anyOf:
                       - type: integer
@@ -280,6 +438,8 @@ spec:
                   x-kubernetes-validations:
                   - message: give exactly one of selector and training
                     rule: has(self.selector) != has(self.training)
+                  - message: container does not go with training
+                    rule: '!has(self.training) || !has(self.container)'
                   - message: min (50m by default) must not be above max
                     rule: '!has(self.max) || !quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))'
                 maxItems: 1000
@@ -299,7 +459,8 @@ spec:
                 type: integer
                 description: The generation of the spec that this status describes.
               conditions:
-                description: Ready, Feasible, Converged, DemandKnown and Conflict.
+                description: Ready, Feasible, Converged, DemandKnown and Conflict; with a training job,
+                  Trained.
                 items:
                   properties:
                     type:
@@ -391,6 +552,36 @@ spec:
                     allocated:
                       description: The job's part of `status.allocated`.
                       type: string
+                    training:
+                      properties:
+                        run:
+                          description: The name of the run's Job, Service and Secret.
+                          type: string
+                        outcome:
+                          description: NotStarted, Starting or Running; then Converged, OutOfRounds, Diverged,
+                            BadInput or Failed. Completed if the pods were removed before their outcome
+                            was read.
+                          type: string
+                        message:
+                          type: string
+                          description: The cause of that, or advice.
+                        round:
+                          type: integer
+                          description: Rounds of communication so far.
+                        loss:
+                          type: number
+                          description: The loss over all workers' rows.
+                        disagreement:
+                          type: number
+                          description: How far the workers' models are from their mean.
+                        model:
+                          type: string
+                          description: Where the model was saved, as claim:path.
+                      required:
+                      - run
+                      - outcome
+                      type: object
+                      description: How a training job is doing.
                   required:
                   - name
                   - pods

@@ -12,6 +12,7 @@ from coschedule.cluster.metrics_api import MetricsApi
 from coschedule.cluster.protocol import Api
 from coschedule.control.loop import ControlLoop
 from coschedule.control.setbacks import DEFAULT_TIMEOUT
+from coschedule.jobs.runner import Runner
 from coschedule.telemetry.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,9 @@ class Settings:
     identity: str = "coschedule"
     write_rate: float = 100.0
     resize_timeout: float = DEFAULT_TIMEOUT
+    worker_image: str | None = None
+    """Without it, training is off."""
+    worker_pull_secrets: tuple[str, ...] = ()
 
 
 async def operate(
@@ -52,10 +56,12 @@ async def operate(
             rate=settings.write_rate,
             resize_timeout=settings.resize_timeout,
         )
+        runner = Runner(api, gateway, settings.worker_image, settings.worker_pull_secrets)
         with watcher.leading():
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(gateway.follow(resources))
                 tasks.create_task(loop.run())
+                tasks.create_task(runner.run())
 
     if settings.lease_namespace is None:
         await lead(lambda: True)

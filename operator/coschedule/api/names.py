@@ -1,5 +1,7 @@
 """The names under which CoSchedule appears on a cluster."""
 
+import hashlib
+
 GROUP = "coschedule.dev"
 VERSION = "v1alpha1"
 API_VERSION = f"{GROUP}/{VERSION}"
@@ -10,3 +12,12 @@ GRANT_ANNOTATION = f"{GROUP}/grant"
 
 SCHEDULE_LABEL = f"{GROUP}/schedule"
 JOB_LABEL = f"{GROUP}/job"
+
+_LONGEST_LABEL = 63
+
+
+def worker_labels(schedule: str, job: str) -> dict[str, str]:
+    """The labels of a training job's objects. A name can be too long for a label."""
+    if len(schedule) > _LONGEST_LABEL:
+        schedule = schedule[:55] + hashlib.sha256(schedule.encode()).hexdigest()[:8]
+    return {JOB_LABEL: job, SCHEDULE_LABEL: schedule}

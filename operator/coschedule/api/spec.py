@@ -20,6 +20,7 @@ OnDelete = Literal["Restore", "Keep"]
 
 _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 _ONE_SOURCE = "give exactly one of selector and training"
+_NO_CONTAINER = "container does not go with training"
 _ORDERED = "min (50m by default) must not be above max"
 _INTERVAL = "must be from 1s to 1h"
 _POSITIVE = rules(("quantity(string(self)).isGreaterThan(quantity('0'))", "must be above zero"))
@@ -43,6 +44,7 @@ class Job(Model):
     model_config = ConfigDict(
         json_schema_extra=rules(
             ("has(self.selector) != has(self.training)", _ONE_SOURCE),
+            ("!has(self.training) || !has(self.container)", _NO_CONTAINER),
             (
                 "!has(self.max) || "
                 "!quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))",
@@ -56,13 +58,15 @@ class Job(Model):
     selector: Selector | None = None
     """The pods of this job, in the CoSchedule's namespace. An empty selector matches them all."""
     training: Training | None = None
-    """In place of selector: the operator runs workers that train one model."""
+    """In place of selector: the operator runs workers that train one model. Any change to
+    this field starts a new run."""
     container: str | None = Field(default=None, pattern=_NAME, max_length=63)
     """The container or sidecar to resize. Left out, the one named by the pod's
     kubectl.kubernetes.io/default-container annotation, else the first."""
     demand: Cpu | None = None
     """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
-    overrides both."""
+    overrides both. For a training job it is the mean over the workers, who divide the sum by
+    their work; left out, they divide the total over the number of jobs."""
     min: Cpu = Field(default="50m")  # type: ignore[assignment]
     """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m."""
     max: Cpu | None = None
@@ -88,6 +92,8 @@ class Job(Model):
     def _is_consistent(self) -> Self:
         if (self.selector is None) == (self.training is None):
             raise ValueError(_ONE_SOURCE)
+        if self.training and self.container:
+            raise ValueError(_NO_CONTAINER)
         if self.max is not None and self.min > self.max:
             raise ValueError(_ORDERED)
         return self

@@ -93,6 +93,24 @@ class SkippedPod(Report):
     """CPU of the total that it takes up all the same."""
 
 
+class TrainingStatus(Report):
+    run: str
+    """The name of the run's Job, Service and Secret."""
+    outcome: str
+    """NotStarted, Starting or Running; then Converged, OutOfRounds, Diverged, BadInput or Failed.
+    Completed if the pods were removed before their outcome was read."""
+    message: str | None = None
+    """The cause of that, or advice."""
+    round: int | None = None
+    """Rounds of communication so far."""
+    loss: float | None = None
+    """The loss over all workers' rows."""
+    disagreement: float | None = None
+    """How far the workers' models are from their mean."""
+    model: str | None = None
+    """Where the model was saved, as claim:path."""
+
+
 class JobTotals(Report):
     name: str
     """The job."""
@@ -104,13 +122,15 @@ class JobTotals(Report):
     """Summed demand of the managed pods."""
     allocated: str
     """The job's part of `status.allocated`."""
+    training: TrainingStatus | None = None
+    """How a training job is doing."""
 
 
 class CoScheduleStatus(Report):
     observed_generation: int | None = None
     """The generation of the spec that this status describes."""
     conditions: list[Condition] = Field(default_factory=list, json_schema_extra=_BY_TYPE)
-    """Ready, Feasible, Converged, DemandKnown and Conflict."""
+    """Ready, Feasible, Converged, DemandKnown and Conflict; with a training job, Trained."""
     total: str | None = None
     """The budget; always allocated + inTransit + unplaced."""
     allocated: str | None = None

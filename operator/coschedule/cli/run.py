@@ -39,6 +39,13 @@ def run(
         str, typer.Option(help="Withdraw a Deferred resize, and flag a stuck one, after this long.")
     ] = "60s",
     write_rate: Annotated[int, typer.Option(min=1, help="Most patches to send in a second.")] = 100,
+    worker_image: Annotated[
+        str | None, typer.Option(help="The image of training workers. Without it, training is off.")
+    ] = None,
+    worker_pull_secret: Annotated[
+        list[str] | None,
+        typer.Option(help="A pull Secret for it, in each CoSchedule's namespace; may be repeated."),
+    ] = None,
     log_format: Annotated[Literal["text", "json"], typer.Option(help="Form of the logs.")] = "text",
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], typer.Option(help="Least level to log.")
@@ -81,6 +88,8 @@ def run(
         identity=f"{socket.gethostname()}_{secrets.token_hex(4)}",
         write_rate=write_rate,
         resize_timeout=timeout,
+        worker_image=worker_image,
+        worker_pull_secrets=tuple(worker_pull_secret or ()),
     )
     logs.configure(log_level, as_json=log_format == "json")
 

@@ -14,7 +14,7 @@ from coschedule.cluster.protocol import MERGE_PATCH, STRATEGIC_PATCH, Api, ApiEr
 from coschedule.cluster.refusals import refusal_for
 from coschedule.control.events import Event
 from coschedule.control.records import Object, Pod, Resource, Schedule
-from coschedule.control.snapshot import Snapshot, Usage
+from coschedule.control.snapshot import Snapshot, TrainingState, Usage
 from coschedule.control.status import timestamp
 from coschedule.control.writes import Cause, Refusal, Write
 
@@ -39,8 +39,9 @@ class Gateway:
     ) -> None:
         """No `namespaces` means all. `may_write` is asked just before every write."""
         self.changed = asyncio.Event()
+        self.training: Mapping[tuple[str, str], TrainingState] = {}
         self._api = api
-        self._scopes: Sequence[str | None] = list(dict.fromkeys(namespaces)) or [None]
+        self.scopes: Sequence[str | None] = list(dict.fromkeys(namespaces)) or [None]
         self._usage = usage
         self._may_write = may_write
         self._deleted: list[Schedule] = []
@@ -82,7 +83,13 @@ class Gateway:
             quotas=_records(self._quotas),
             autoscalers=_records(self._autoscalers),
             usage=usage,
+            training=self.training,
         )
+
+    def report_training(self, states: Mapping[tuple[str, str], TrainingState]) -> None:
+        if states != self.training:
+            self.training = states
+            self.changed.set()
 
     def take_deleted(self) -> list[Schedule]:
         taken = self._deleted.copy()
@@ -137,14 +144,14 @@ class Gateway:
             "count": 1,
         }
         path = f"/api/v1/namespaces/{subject.namespace}/events"
-        await self._send("POST", path, "create on events", body=body)
+        await self.send("POST", path, "create on events", body=body)
 
     def _cached(
         self, kind: Kind[T], *, essential: bool = True, deleted: Callable[[T], None] | None = None
     ) -> list[Cache[T]]:
         caches = [
             Cache(self._api, kind, scope, self.changed.set, essential=essential, deleted=deleted)
-            for scope in (self._scopes if kind.namespaced else [None])
+            for scope in (self.scopes if kind.namespaced else [None])
         ]
         self._caches += caches
         return caches
@@ -159,12 +166,12 @@ class Gateway:
     ) -> Json:
         path = kind.path(target.namespace, target.name) + part
         permission = f"patch on {kind.plural}{part}"
-        answer = await self._send("PATCH", path, permission, body=body, content_type=content_type)
+        answer = await self.send("PATCH", path, permission, body=body, content_type=content_type)
         # The watch may lag, and the next pass must not spend the same CPU again.
         self._deliver(kind, "WRITTEN", answer)
         return answer
 
-    async def _send(self, method: str, path: str, permission: str, **options: Any) -> Json:
+    async def send(self, method: str, path: str, permission: str, **options: Any) -> Json:
         if not self._may_write():
             raise Refusal(Cause.STALE, "this replica no longer holds the Lease")
         try:

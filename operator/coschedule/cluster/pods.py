@@ -13,7 +13,7 @@ from coschedule.api.annotations import Grant, Original, Record
 from coschedule.api.quantity import MAX_MILLICORES, parse_cpu, parse_quantity
 from coschedule.api.status import Skip
 from coschedule.cluster.protocol import Json
-from coschedule.control.records import Container, Pod
+from coschedule.control.records import Container, Pod, Worker
 
 _DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container"
 _SYSTEM_CRITICAL = 2_000_000_000
@@ -106,6 +106,7 @@ def parse_pod(raw: Json) -> Pod:
         original=original,
         grant=grant,
         workload=_workload(meta, labels),
+        worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
     )
 
 
@@ -224,3 +225,28 @@ def _workload(meta: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
                 kind, name = "Deployment", name.removesuffix(suffix)
             return sys.intern(kind), sys.intern(name)
     return None
+
+
+def _worker(meta: Json, status: Mapping[str, Any]) -> Worker | None:
+    index = (meta.get("annotations") or _NOTHING).get("batch.kubernetes.io/job-completion-index")
+    jobs = [owner for owner in meta.get("ownerReferences") or () if owner["kind"] == "Job"]
+    if not (jobs and index and index.isdecimal() and len(index) < 10):
+        return None
+    state = (status.get("containerStatuses") or [_NOTHING])[0].get("state") or _NOTHING
+    ended, waiting = state.get("terminated") or _NOTHING, state.get("waiting") or _NOTHING
+    troubles = [
+        waiting.get("message"),
+        "a worker ran out of memory" if ended.get("reason") == "OOMKilled" else None,
+        *(
+            c.get("message")
+            for c in status.get("conditions") or ()
+            if c.get("type") == "PodScheduled"
+        ),
+    ]
+    return Worker(
+        job_uid=jobs[0].get("uid", ""),
+        index=int(index),
+        address=status.get("podIP") if "running" in state else None,
+        last_words=ended.get("message"),
+        trouble=next(filter(None, troubles), None),
+    )

@@ -1,10 +1,10 @@
 """Small checks on a group's plan, each giving one condition's verdict."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from coschedule.api.quantity import format_cpu
-from coschedule.api.status import Skip
+from coschedule.api.status import Skip, TrainingStatus
 from coschedule.control.plan import GroupPlan
 from coschedule.control.records import Autoscaler
 from coschedule.control.writes import Cause, Refusal
@@ -79,12 +79,27 @@ def conflict(plan: GroupPlan, autoscalers: Iterable[Autoscaler]) -> Verdict:
     return Verdict(False, "NoConflict", "nothing else is known to act on these pods' CPU")
 
 
+def trained(states: Mapping[str, TrainingStatus | None]) -> Verdict:
+    """Of the job that is worst off."""
+
+    def verdict(job: str, state: TrainingStatus | None) -> Verdict:
+        if state is None:
+            return Verdict(False, "Starting", f"job {job}")
+        detail = state.message or (state.model and f"the model is at {state.model}")
+        holds = state.outcome in ("Converged", "OutOfRounds", "Completed")
+        return Verdict(holds, state.outcome, f"job {job}: {detail}" if detail else f"job {job}")
+
+    verdicts = [verdict(job, state) for job, state in states.items()]
+    return min(verdicts, key=lambda each: (each.holds, each.reason in ("Starting", "Running")))
+
+
 def ready(
     plan: GroupPlan,
     refusals: Sequence[tuple[str, Refusal]],
     *,
     was_ready: bool,
     starting: bool,
+    training: Verdict | None,
 ) -> Verdict:
     """True from the first time that this generation's shares are in force, until a real fault."""
     for pod, refusal in refusals:
@@ -93,6 +108,8 @@ def ready(
     if not (verdict := feasible(plan)).holds:
         return verdict
     if not plan.shares:
+        if training:
+            return training
         skipped = plan.group.skipped
         if not skipped:
             return Verdict(False, "NoPods", "no pod matches")

@@ -13,9 +13,10 @@ from coschedule.api.quantity import parse_cpu
 from coschedule.control.bounds import original_size
 from coschedule.control.estimator import Estimator, Observation, settled
 from coschedule.control.limit_history import LimitHistory
-from coschedule.control.membership import Member
+from coschedule.control.membership import Group, Member
 from coschedule.control.samples import container_sample
 from coschedule.control.snapshot import Sample, Snapshot
+from coschedule.control.training import worker_demand
 from coschedule.control.usage_history import NOISE_MILLICORES, PRESSED
 
 Source = Literal["Annotation", "Job", "Training", "Measured", "OriginalLimit"]
@@ -46,9 +47,10 @@ class DemandMemory:
 
 
 def claim(
-    snapshot: Snapshot, members: Sequence[Member], budget: int, memory: DemandMemory | None
+    snapshot: Snapshot, group: Group, budget: int, memory: DemandMemory | None
 ) -> list[Demand]:
-    demands = [_without_measurement(member) for member in members]
+    members = group.members
+    demands = [_without_measurement(snapshot, group, member) for member in members]
     if snapshot.now is None and not snapshot.usage.containers:
         return demands
     earlier, claims = memory.claims if memory else {}, {}
@@ -136,13 +138,15 @@ def ration(pool: Sequence[tuple[Member, Demand]], available: int) -> None:
             demand.millicores = min(demand.millicores, per_weight * weight)
 
 
-def _without_measurement(member: Member) -> Demand:
+def _without_measurement(snapshot: Snapshot, group: Group, member: Member) -> Demand:
     fault = None
     if member.pod.demand is not None:
         try:
             return Demand(parse_cpu(member.pod.demand), "Annotation")
         except ValueError as error:
             fault = f"pod {member.pod.name}: annotation {DEMAND_ANNOTATION}: {error}"
+    if (share := worker_demand(snapshot, group, member)) is not None:
+        return Demand(share, "Training", fault)
     if member.job.demand is not None:
         return Demand(member.job.demand, "Job", fault)
     return Demand(_original_limit(member), "OriginalLimit", fault)

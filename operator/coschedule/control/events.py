@@ -10,7 +10,10 @@ from coschedule.control.records import Object
 _QUIET_SECONDS = 600.0
 _SKIPS_PER_STATUS = 5
 _PASSING_SKIPS = (Skip.STARTING, Skip.UNSCHEDULED, Skip.TERMINATING, Skip.FINISHED)
-_PASSING_REASONS = ("Resizing", "RecommendOnly", "PodsStarting", "AllSkipped", "NoPods")
+_PASSING_REASONS = (
+    *("Resizing", "RecommendOnly", "PodsStarting", "AllSkipped", "NoPods"),
+    *("Starting", "Running"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +32,8 @@ def news(subject: Object, before: Mapping[str, Any], after: Mapping[str, Any]) -
             continue
         if (condition["status"] == "True") == (kind == "Conflict"):
             yield Event(subject, reason, condition["message"])
+        elif kind == "Trained":
+            yield Event(subject, "Trained", condition["message"], warning=False)
         elif kind == "Converged" and after["managedPods"]:
             message = (
                 f"{after['allocated']} of {after['total']} is shared by {after['managedPods']} pods"

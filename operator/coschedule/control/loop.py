@@ -144,9 +144,10 @@ class ControlLoop:
         for each in planned.groups:
             schedule = each.group.schedule
             verdicts[schedule.uid] = status.judge(each, snapshot, self._setbacks, now)
-            report = status.schedule_status(each, verdicts[schedule.uid], now)
-            noisy = any(share.demand.source in ("Measured", "Training") for share in each.shares)
-            calls += publisher.publish(schedule, report, noisy=noisy)
+            report = status.schedule_status(each, snapshot, verdicts[schedule.uid], now)
+            sources = {share.demand.source for share in each.shares}
+            spacing = 10 if "Training" in sources else 60 if "Measured" in sources else 0
+            calls += publisher.publish(schedule, report, spacing)
         for schedule in snapshot.schedules:
             if schedule.fault:
                 verdicts[schedule.uid] = status.invalid(schedule)

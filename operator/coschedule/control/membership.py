@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from coschedule.api.names import JOB_LABEL, SCHEDULE_LABEL
+from coschedule.api.names import worker_labels
 from coschedule.api.selector import Selector
 from coschedule.api.spec import CoScheduleSpec, Job
 from coschedule.api.status import Skip
@@ -86,7 +86,7 @@ class _Claims:
     def add(self, group: Group) -> None:
         for job in group.spec.jobs:
             selector = job.selector or Selector.model_construct(
-                match_labels={JOB_LABEL: job.name, SCHEDULE_LABEL: group.schedule.name}
+                match_labels=worker_labels(group.schedule.name, job.name)
             )
             labels = selector.match_labels.items()
             rarest = min(labels, key=lambda pair: len(self._by_label[pair]), default=None)

@@ -43,7 +43,7 @@ def plan(snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = Fals
     claims = []
     for group in groups:
         budget = budget_of(snapshot, group)
-        demands = claim(snapshot, group.members, budget, remembered.get(group.schedule.uid))
+        demands = claim(snapshot, group, budget, remembered.get(group.schedule.uid))
         claims.append(Claim(group, budget, demands))
 
     nodes = survey(snapshot, applying, memory.loads if memory else None)

@@ -14,7 +14,6 @@ from coschedule.control.writes import Cause, Refusal
 log = logging.getLogger(__name__)
 
 _SPACING = 1.0
-_NOISE_SPACING = 60.0
 _RETRY = 5.0
 _SUBSTANCE = (
     *("observedGeneration", "conditions", "allocated", "inTransit", "unplaced", "overBudget"),
@@ -37,13 +36,13 @@ class Publisher:
         self._written_at = {uid: at for uid, at in self._written_at.items() if uid in uids}
         self.behind = False
 
-    def publish(self, resource: Resource, report: Report, *, noisy: bool = False) -> list[Call]:
-        """With `noisy`, figures that follow measurement are refreshed only once a minute."""
+    def publish(self, resource: Resource, report: Report, spacing: float = 0) -> list[Call]:
+        """Figures that change all the time, such as demand, wait for `spacing` seconds."""
         status = report.model_dump(mode="json", by_alias=True, exclude_none=True)
         if status == resource.status:
             return []
         age = self._now() - self._written_at.get(resource.uid, 0.0)
-        if noisy and age < _NOISE_SPACING and _same_in_substance(status, resource.status):
+        if age < spacing and _same_in_substance(status, resource.status):
             return []
         self.behind = True
         if age < _SPACING or resource.uid in self._busy:

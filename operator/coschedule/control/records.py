@@ -44,6 +44,19 @@ class Container:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Worker:
+    """What is kept of a pod that belongs to a training Job."""
+
+    job_uid: str
+    index: int
+    address: str | None
+    """Its IP address, while it runs."""
+    last_words: str | None
+    trouble: str | None
+    """Why it has not started, or was killed."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Pod(Object):
     containers: tuple[Container, ...]
     labels: Mapping[str, str]
@@ -69,6 +82,7 @@ class Pod(Object):
     grant: Grant | None = None
     workload: tuple[str, str] | None = None
     """Kind and name of what an autoscaler would point at."""
+    worker: Worker | None = None
 
     def container(self, name: str | None) -> Container | None:
         for container in self.containers:

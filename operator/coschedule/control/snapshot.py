@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from coschedule.api.status import TrainingStatus
 from coschedule.control.records import (
     Autoscaler,
     Capacity,
@@ -34,6 +35,15 @@ class Usage:
     """Why the source could not be read, in whole or part."""
 
 
+@dataclass(frozen=True, slots=True)
+class TrainingState:
+    generation: int
+    """Of the schedule, when this was found."""
+    status: TrainingStatus
+    fractions: Mapping[int, float] = field(default_factory=dict)
+    """By index, each worker's part of the job's CPU."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Snapshot:
     now: float | None
@@ -46,3 +56,5 @@ class Snapshot:
     quotas: Sequence[Quota] = ()
     autoscalers: Sequence[Autoscaler] = ()
     usage: Usage = field(default_factory=Usage)
+    training: Mapping[tuple[str, str], TrainingState] = field(default_factory=dict)
+    """By schedule UID and job."""

@@ -17,8 +17,9 @@ from coschedule.api.status import (
     PodShare,
     Skip,
     SkippedPod,
+    TrainingStatus,
 )
-from coschedule.control import conditions
+from coschedule.control import conditions, training
 from coschedule.control.conditions import Verdict
 from coschedule.control.plan import GroupPlan, Share
 from coschedule.control.records import Capacity, Resource, Schedule
@@ -50,17 +51,32 @@ def judge(
         and now - skipped.pod.created < setbacks.timeout
         for skipped in plan.group.skipped
     )
+    trained = _trained(plan, snapshot)
     return {
-        "Ready": conditions.ready(plan, refusals, was_ready=was_ready, starting=starting),
+        "Ready": conditions.ready(
+            plan, refusals, was_ready=was_ready, starting=starting, training=trained
+        ),
         "Feasible": conditions.feasible(plan),
         "Converged": conditions.converged(plan, refusals),
         "DemandKnown": conditions.demand_known(plan, snapshot.usage.fault),
         "Conflict": conditions.conflict(plan, snapshot.autoscalers),
-    }
+    } | ({"Trained": trained} if trained else {})
+
+
+def _trained(plan: GroupPlan, snapshot: Snapshot) -> Verdict | None:
+    states, schedule = training.states(snapshot, plan.group), plan.group.schedule
+    before = present_conditions(schedule).get("Trained", {})
+    judged = before.get("observedGeneration") == schedule.generation
+    # What an earlier run achieved must not pass for this generation's.
+    if not training.is_current(snapshot, plan.group) and (
+        not judged or before.get("reason") == "Starting"
+    ):
+        states = dict.fromkeys(states)
+    return conditions.trained(states) if states else None
 
 
 def schedule_status(
-    plan: GroupPlan, verdicts: Mapping[str, Verdict], now: float
+    plan: GroupPlan, snapshot: Snapshot, verdicts: Mapping[str, Verdict], now: float
 ) -> CoScheduleStatus:
     group, costs = plan.group, plan.costs
     in_transit = plan.in_transit
@@ -79,7 +95,7 @@ def schedule_status(
         relative_gap=None if costs.relative_gap is None else _figure(costs.relative_gap),
         managed_pods=len(plan.shares),
         skipped_pods=len(group.skipped),
-        jobs=_job_totals(plan),
+        jobs=_job_totals(plan, training.states(snapshot, group)),
         pods=[_pod_share(share) for share in _most_telling(plan)],
         skipped=[
             SkippedPod(
@@ -144,7 +160,7 @@ def _figure(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _job_totals(plan: GroupPlan) -> list[JobTotals]:
+def _job_totals(plan: GroupPlan, runs: Mapping[str, TrainingStatus | None]) -> list[JobTotals]:
     pods, skips, demand, allocated = (Counter[str]() for _ in range(4))
     for share in plan.shares:
         name = share.member.job.name
@@ -161,6 +177,7 @@ def _job_totals(plan: GroupPlan) -> list[JobTotals]:
             skipped=skips[job.name],
             demand=format_cpu(demand[job.name]),
             allocated=format_cpu(allocated[job.name]),
+            training=runs.get(job.name),
         )
         for job in plan.group.spec.jobs
     ]

@@ -7,6 +7,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from coschedule import __version__
+from coschedule.control import training
 from coschedule.control.plan import GroupPlan
 from coschedule.control.ports import Pass
 from coschedule.telemetry.progress import Progress
@@ -39,6 +40,10 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "skipped_pods": ((*_SCHEDULE, "reason"), "Pods selected but not resized."),
     "job_limit_cores": (_JOB, "Summed limits in force of the job's managed pods."),
     "job_demand_cores": (_JOB, "Summed demand of the job's managed pods."),
+    "training_round": (_JOB, "Rounds of communication so far."),
+    "training_loss": (_JOB, "The loss over all workers' rows."),
+    "training_disagreement": (_JOB, "How far the workers' models are from their mean."),
+    "training_outcome": ((*_JOB, "outcome"), "Always 1; the label is the run's state."),
     "pod_limit_cores": (_POD, "The pod's limit in force."),
     "pod_target_cores": (_POD, "The share that the pod should have."),
     "pod_demand_cores": (_POD, "The pod's demand."),
@@ -76,6 +81,7 @@ class Gauges(Collector):
             for plan in last.plan.groups:
                 yield from _schedule(plan)
                 yield from _shares(plan, self._per_pod)
+                yield from _training(last, plan)
 
 
 def _conditions_and_nodes(last: Pass) -> Iterator[Reading]:
@@ -111,6 +117,16 @@ def _schedule(plan: GroupPlan) -> Iterator[Reading]:
     yield from ((name, key, value) for name, value in values.items() if value is not None)
     for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():
         yield "skipped_pods", (*key, reason), count
+
+
+def _training(last: Pass, plan: GroupPlan) -> Iterator[Reading]:
+    for job, state in training.states(last.snapshot, plan.group).items():
+        if state is not None:
+            key = plan.group.schedule.namespace, plan.group.schedule.name, job
+            yield "training_outcome", (*key, state.outcome), 1
+            for figure in "round", "loss", "disagreement":
+                if (value := getattr(state, figure)) is not None:
+                    yield f"training_{figure}", key, value
 
 
 def _shares(plan: GroupPlan, per_pod: bool) -> Iterator[Reading]:

@@ -1,0 +1,203 @@
+"""Keeps a Job for each `training` field, and tells the control loop what its workers report.
+
+It resizes nothing. Workers' shares are only demand; the loop enforces budget and ceilings.
+"""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import aiohttp
+
+from coschedule.api.names import SCHEDULE_LABEL
+from coschedule.api.status import MAX_MESSAGE, TrainingStatus
+from coschedule.cluster.gateway import Gateway
+from coschedule.cluster.protocol import Api, ApiError, Json
+from coschedule.control.records import Pod, Worker
+from coschedule.control.snapshot import Snapshot, TrainingState, Usage
+from coschedule.control.writes import Cause, Refusal
+from coschedule.jobs import objects, reports
+from coschedule.jobs.objects import NOMINAL_SHARE, Run
+from coschedule.training.progress import Progress
+
+log = logging.getLogger(__name__)
+
+_TICK = 2.0
+_SLOW_TICKS = 15
+_ANSWER_WITHIN = aiohttp.ClientTimeout(total=2)
+_OVER = (*reports.FINISHED, "Completed", "BadInput", "Failed", "NotStarted")
+
+Key = tuple[str, str]
+
+
+@dataclass(slots=True)
+class _Memory:
+    job_uid: str
+    reports: dict[int, Progress] = field(default_factory=dict)
+    """The latest of each worker, kept while it restarts."""
+    equipped_at: int | None = None
+
+
+class Runner:
+    def __init__(
+        self, api: Api, gateway: Gateway, image: str | None, pull_secrets: tuple[str, ...]
+    ) -> None:
+        """With no `image`, training is switched off."""
+        self._api = api
+        self._gateway = gateway
+        self._image = image
+        self._pull_secrets = pull_secrets
+        self._memories: dict[Key, _Memory] = {}
+        self._ticks = 0
+
+    async def run(self) -> None:
+        handled: set[tuple[str, int]] | None = None
+        while True:
+            await asyncio.sleep(_TICK)
+            self._ticks += 1
+            if (snapshot := self._gateway.snapshot(0, Usage())) is None:
+                continue
+            runs = [
+                Run(schedule, job, job.training)
+                for schedule in snapshot.schedules
+                if schedule.spec and not schedule.deleting
+                for job in schedule.spec.jobs
+                if job.training
+            ]
+            wanted = {(run.schedule.uid, run.schedule.generation) for run in runs}
+            active = any(s.status.outcome not in _OVER for s in self._gateway.training.values())
+            if wanted != handled or active or (runs and self._ticks % _SLOW_TICKS == 0):
+                try:
+                    await self._reconcile(snapshot, runs)
+                    handled = wanted
+                except (ApiError, Refusal) as error:
+                    log.warning("training jobs were not brought up to date: %s", error)
+                except Exception:
+                    log.exception("training jobs were not brought up to date")
+
+    async def _reconcile(self, snapshot: Snapshot, runs: Sequence[Run]) -> None:
+        if self._image is None:
+            self._tell(runs, "training is off: the operator has no --worker-image")
+            return
+        try:
+            jobs = await self._jobs()
+        except ApiError as error:
+            if error.status != 403:
+                raise
+            self._tell(runs, error.message)
+            return
+        await self._remove_outdated(snapshot, runs, jobs)
+        self._memories = {key: kept for key, kept in self._memories.items() if key in jobs}
+        pods: dict[Key, list[Pod]] = defaultdict(list)
+        for pod in snapshot.pods:
+            if pod.worker:
+                pods[pod.namespace, pod.worker.job_uid].append(pod)
+        async with aiohttp.ClientSession(timeout=_ANSWER_WITHIN) as session:
+            states = await asyncio.gather(*(self._follow(r, jobs, pods, session) for r in runs))
+        self._gateway.report_training(dict(zip(map(_key, runs), states, strict=True)))
+
+    async def _jobs(self) -> dict[Key, Json]:
+        jobs = {}
+        for scope in self._gateway.scopes:
+            params = {"labelSelector": SCHEDULE_LABEL}
+            for job in (await self._api.request("GET", _path(scope), params=params))["items"]:
+                jobs[job["metadata"]["namespace"], job["metadata"]["name"]] = job
+        return jobs
+
+    async def _remove_outdated(
+        self, snapshot: Snapshot, runs: Sequence[Run], jobs: dict[Key, Json]
+    ) -> None:
+        """Those of a deleted schedule go with it, and those of an invalid one stay."""
+        wanted = {(run.schedule.namespace, run.name) for run in runs}
+        owners = {s.uid for s in snapshot.schedules if s.spec and s.spec.mode == "Apply"}
+        for key, job in jobs.items():
+            meta = job["metadata"]
+            ours = any(owner["uid"] in owners for owner in meta.get("ownerReferences", ()))
+            if ours and key not in wanted and not meta.get("deletionTimestamp"):
+                body = {"propagationPolicy": "Background", "preconditions": {"uid": meta["uid"]}}
+                await self._send("DELETE", f"{_path(key[0])}/{key[1]}", "delete on jobs", body)
+
+    async def _follow(
+        self,
+        run: Run,
+        jobs: dict[Key, Json],
+        pods: dict[Key, list[Pod]],
+        session: aiohttp.ClientSession,
+    ) -> TrainingState:
+        namespace, spec = run.schedule.namespace, run.schedule.spec
+        job, before = jobs.get((namespace, run.name)), reports.recorded(run)
+        # A saved model is final. After a failure, deleting the Job runs it again.
+        failed = job and any(c["type"] == "Failed" for c in job["status"].get("conditions", ()))
+        if before and (before.model or (failed and before.outcome in ("BadInput", "Failed"))):
+            return TrainingState(run.schedule.generation, before)
+        if job is None and spec and spec.mode != "Apply":
+            return _not_started(run, "workers are not started in Recommend mode")
+        try:
+            if job is None:
+                body = objects.job(run, self._image or "", self._pull_secrets)
+                job = await self._gateway.send(
+                    "POST", _path(namespace), "create on jobs", body=body
+                )
+            uid = job["metadata"]["uid"]
+            memory = self._memories.get((namespace, run.name))
+            if memory is None or memory.job_uid != uid:
+                memory = self._memories[namespace, run.name] = _Memory(uid)
+            await self._equip(run, memory)
+        except Refusal as refusal:
+            return _not_started(run, refusal.message)
+
+        by_age = sorted(pods[namespace, uid], key=lambda pod: pod.created)
+        workers: list[Worker] = [pod.worker for pod in by_age if pod.worker]
+        answers = await asyncio.gather(*(reports.ask(session, worker) for worker in workers))
+        for worker, answer in zip(workers, answers, strict=True):
+            if answer and answer.run_id in ("", run.name):
+                known = memory.reports.get(worker.index)
+                # A restarted worker reports round 0 until it has read its checkpoint.
+                if known is None or answer.round >= known.round or answer.outcome:
+                    memory.reports[worker.index] = answer
+        nominal = NOMINAL_SHARE * run.training.workers
+        fractions = {
+            index: min(max(report.share_millicores / nominal, 0), 1)
+            for index, report in memory.reports.items()
+            if report.share_millicores is not None
+        }
+        status = reports.summarize(run, job, workers, memory.reports)
+        return TrainingState(run.schedule.generation, status, fractions)
+
+    async def _equip(self, run: Run, memory: _Memory) -> None:
+        """Again while no worker answers: a former Job's Secret may have been in the way."""
+        last = memory.equipped_at
+        if last is None or (not memory.reports and self._ticks - last >= _SLOW_TICKS):
+            for plural, body in objects.dependents(run, memory.job_uid).items():
+                path = f"/api/v1/namespaces/{run.schedule.namespace}/{plural}"
+                await self._send("POST", path, f"create on {plural}", body)
+            memory.equipped_at = self._ticks
+
+    async def _send(self, method: str, path: str, permission: str, body: Json) -> None:
+        """It is no fault if the object is already there, or already gone."""
+        try:
+            await self._gateway.send(method, path, permission, body=body)
+        except Refusal as refusal:
+            if refusal.cause is not Cause.STALE:
+                raise
+
+    def _tell(self, runs: Sequence[Run], why: str) -> None:
+        self._gateway.report_training({_key(run): _not_started(run, why) for run in runs})
+
+
+def _key(run: Run) -> Key:
+    return run.schedule.uid, run.job.name
+
+
+def _not_started(run: Run, why: str) -> TrainingState:
+    before = reports.recorded(run)
+    if before and before.model:
+        return TrainingState(run.schedule.generation, before)
+    status = TrainingStatus(run=run.name, outcome="NotStarted", message=why[:MAX_MESSAGE])
+    return TrainingState(run.schedule.generation, status)
+
+
+def _path(namespace: str | None) -> str:
+    return f"/apis/batch/v1/namespaces/{namespace}/jobs" if namespace else "/apis/batch/v1/jobs"

@@ -1,0 +1,87 @@
+"""`jobs[].training` on the real cluster."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+from tests.e2e import training
+from tests.e2e.client import eventually
+from tests.e2e.objects import container, job, pod, schedule
+
+# The workers' volume is a folder of this machine, and the operator must reach their addresses.
+pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster]
+
+
+@pytest.fixture
+def trainer(operator_process, work, tmp_path):
+    operator_process.start(f"--worker-image={training.WORKER_IMAGE}")
+    with training.volume(work, tmp_path):
+        yield operator_process
+    print(operator_process.log(), work.kubectl("get", "events").stdout)
+    print(work.kubectl("logs", "--selector=coschedule.dev/job", "--prefix", check=False).stdout)
+
+
+def workers(work):
+    return {
+        int(each["metadata"]["labels"]["batch.kubernetes.io/job-completion-index"]): each
+        for name, each in work.pods().items()
+        if name.startswith("train-") and each["status"]["phase"] == "Running"
+    }
+
+
+def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_path):
+    rows, labels = training.write_shards(tmp_path, [20_000, 60_000], columns=30)
+    work.start(pod("serving", container(100)))
+    settings = {"workers": 2, "memory": "256Mi", "tolerance": 0, "maxRounds": 1500}
+    model = {"name": "model", "demand": "400m", "min": "100m", "training": settings}
+    work.apply(schedule(900, job(demand="100m"), model))
+
+    def shares_follow_the_shards():
+        limits = work.limits("worker")
+        found = {i: limits[each["metadata"]["name"]] for i, each in workers(work).items()}
+        assert found == {0: 200, 1: 600}
+        assert list(tmp_path.glob("output/*/*1*.npz"))
+
+    eventually(shares_follow_the_shards, timeout=300)
+    victim = workers(work)[1]
+    assert not any(
+        "serviceaccount" in m["mountPath"] for m in victim["spec"]["containers"][0]["volumeMounts"]
+    )
+    assert training.progress(work)["outcome"] in ("Starting", "Running")
+    work.kubectl("delete", "pod", victim["metadata"]["name"], "--grace-period=1")
+
+    work.kubectl("wait", "--for=condition=Trained", "--timeout=280s", "coschedule/budget")
+    status = training.progress(work)
+    saved = training.saved_model(tmp_path, status)
+    central = LogisticRegression(C=1, solver="newton-cholesky", tol=1e-12).fit(rows, labels)
+    assert np.allclose(saved["weights"], central.coef_[0], rtol=1e-4, atol=1e-7)
+    assert trainer.metric("training_round") == status["round"] > 0
+    assert trainer.metric("training_loss") == status["loss"]
+    eventually(lambda: work.limits()["serving"] == 900)
+
+    # A saved model is final, whatever becomes of its Job.
+    work.kubectl("delete", "job", status["run"])
+    trainer.kill()
+    trainer.start(*trainer.flags)
+    work.edit(interval="1s")
+    work.condition("Trained", "True")
+    assert training.progress(work) == status
+    eventually(lambda: not work.kubectl("get", "jobs,services,secrets", "-o", "name").stdout)
+
+
+def test_bad_data_is_named_and_an_edit_starts_a_new_run(trainer, work, tmp_path):
+    restricted = "pod-security.kubernetes.io/enforce=restricted"
+    work.kubectl("label", "namespace", work.namespace, restricted)
+    wrong = training.tiny_job(work)
+    wrong["training"]["data"]["label"] = "$(HOME)"
+    work.apply(schedule(800, wrong))
+    failed = training.outcome(work, "BadInput")
+    assert "$(HOME)" in failed["message"]
+    assert work.condition("Ready", "False")["reason"] == "BadInput"
+
+    work.edit(jobs=[training.tiny_job(work)])
+    done = training.outcome(work, "Converged")
+    saved = training.saved_model(tmp_path, done)
+    assert (*saved["weights"], saved["intercept"]) == pytest.approx((2, 1), abs=1e-4)
+    work.condition("Ready", "True")
+    assert work.kubectl("get", "jobs", "-o", "name").stdout.split() == [f"job.batch/{done['run']}"]

@@ -1,0 +1,80 @@
+"""A volume with shards on it, and a CoSchedule that trains on them."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import numpy as np
+
+from tests.e2e.client import eventually
+
+WORKER_IMAGE = "localhost/coschedule:test"
+TINY = "x,y\n" + "".join(f"{n},{2 * n + 1}\n" for n in range(8))
+
+
+@contextlib.contextmanager
+def volume(work, folder: Path, claim="model"):
+    """A folder of this machine, which every node of the test cluster can see, as a claim."""
+    folder.chmod(0o777)
+    common = {"accessModes": ["ReadWriteMany"], "storageClassName": ""}
+    size = {"storage": "1Gi"}
+    name = f"{work.namespace}-{claim}"
+    source = common | {"capacity": size, "hostPath": {"path": str(folder)}}
+    wanted = common | {"resources": {"requests": size}, "volumeName": name}
+    work.apply(
+        {
+            "apiVersion": "v1",
+            "kind": "PersistentVolume",
+            "metadata": {"name": name},
+            "spec": source,
+        },
+        {
+            "apiVersion": "v1",
+            "kind": "PersistentVolumeClaim",
+            "metadata": {"name": claim},
+            "spec": wanted,
+        },
+    )
+    try:
+        yield
+    finally:
+        work.kubectl("delete", "persistentvolume", name, "--wait=false")
+
+
+def write_shards(folder, sizes, columns):
+    """Two overlapping classes in unscaled columns. Returns all rows and labels."""
+    rng = np.random.default_rng(0)
+    truth, scales = rng.normal(size=columns), 10 ** rng.uniform(-1, 2, columns)
+    rows = rng.normal(size=(sum(sizes), columns))
+    labels = np.where(rows @ truth + rng.logistic(size=len(rows)) > 0, 1.0, -1.0)
+    rows *= scales
+    (folder / "data").mkdir(mode=0o755)
+    for index, part in enumerate(np.split(np.arange(len(rows)), np.cumsum(sizes)[:-1])):
+        np.savez(folder / "data" / f"shard-{index}.npz", X=rows[part], y=labels[part])
+    return rows, labels
+
+
+def tiny_job(work, **fields):
+    """One worker, whose data is a ConfigMap."""
+    data = {"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "rows"}}
+    work.apply(data | {"data": {"rows.csv": TINY}})
+    source = {"configMap": "rows", "path": "rows.csv"}
+    training = {"workers": 1, "model": "linear", "data": source, "memory": "256Mi", **fields}
+    return {"name": "model", "min": "100m", "training": training}
+
+
+def progress(work, name="budget"):
+    (found,) = [j["training"] for j in work.status(name).get("jobs", ()) if "training" in j] or [{}]
+    return found
+
+
+def outcome(work, expected, name="budget", timeout=300):
+    def reached():
+        assert progress(work, name).get("outcome") == expected, progress(work, name)
+        return progress(work, name)
+
+    return eventually(reached, timeout)
+
+
+def saved_model(folder, status):
+    return json.loads((folder / status["model"].partition(":")[2]).read_text())
