@@ -1,0 +1,172 @@
+"""The promises, checked against the cluster's true state after every change.
+
+Only the outside world may put an account over its cap. An increase by the operator must leave
+both of its accounts within theirs, but for the outside edits that its sender had not been told of.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+from coschedule.cluster.embedded import KERNEL
+from tests.simulation.books import cpu, key_of, millicores, name_of, size
+
+ORIGINAL = "coschedule.dev/original"
+RECORDS = (ORIGINAL, "coschedule.dev/grant")
+
+
+class Edit(NamedTuple):
+    """An outside change that took room from an account. A pod that `joined` takes all it holds."""
+
+    kind: str
+    version: int
+    account: str
+    millicores: int = 0
+    joined: tuple | None = None
+
+
+class Promises:
+    def __init__(self, books, log):
+        self.broken = []
+        self.counts = Counter()
+        self.originals = {}
+        """By UID, the size at which each pod was last adopted."""
+        self.sender_knew = None
+        """While a write of the operator's lands: by kind, the last version it had been given."""
+        self.claims = {}
+        self.caps = {}
+        self._books = books
+        self._store = books.cluster.store
+        self._log = log
+        self._edits = []
+        self._redefined = 0
+        books.cluster.on_change(self._changed)
+
+    def fail(self, promise, how):
+        self.broken.append(f"{promise}: {how}")
+        self._log(f"BROKEN {promise}: {how}")
+
+    def held(self, account):
+        return sum(c[account].millicores for c in self.claims.values() if account in c)
+
+    def _changed(self, change):
+        kind, before, after = change.kind, change.before, change.after
+        if kind in ("Lease", "Event"):
+            return
+        self.counts["events"] += 1
+        if self.sender_knew is None:
+            self._outside(kind, before, after)
+        elif kind == "Pod" and before and after:
+            self._written(before, after)
+        elif not (before and after) or before.get("spec") != after.get("spec"):
+            self.fail("no harm", f"the operator changed {kind} {name_of(before or after)}")
+        elif kind == "CoSchedule":
+            self._check_sums(after)
+
+    def _outside(self, kind, before, after):
+        if kind in ("Pod", KERNEL):
+            self._recount("Pod", key_of(before or after))
+            return
+        caps, self.caps = self.caps, self._books.caps()
+        for account, cap in self.caps.items():
+            if cap < caps.get(account, cap):
+                self._edits.append(Edit(kind, self._store.version, account, caps[account] - cap))
+        if kind == "CoSchedule":
+            self._redefined = self._store.version
+            for key in self._store.objects["Pod"]:
+                self._recount(kind, key)
+
+    def _recount(self, kind, key, *, outside=True):
+        """Returns the accounts on which the operator raised the pod's managed claim."""
+        pod, before, raised = self._store.objects["Pod"].get(key), self.claims.pop(key, {}), []
+        if pod:
+            self.claims[key] = self._books.claims(pod)
+        for account, claim in self.claims.get(key, {}).items():
+            was = before.get(account)
+            if was is None or claim.managed > was.managed:
+                self._edits.append(Edit(kind, self._store.version, account, joined=key))
+            elif (more := claim.millicores - was.millicores) > 0:
+                # Giving a released pod its own size back is the user's wish, not a transfer.
+                if outside or not claim.managed:
+                    self._edits.append(Edit(kind, self._store.version, account, more))
+                else:
+                    raised.append(account)
+        return raised
+
+    def _written(self, before, after):
+        self._check_harmless(before, after)
+        uid = after["metadata"]["uid"]
+        if adopted(after) and not adopted(before):
+            self.originals[uid] = size(before)
+        if size(before) == size(after):
+            return
+        self.counts["resizes"] += 1
+        resize = f"{name_of(after)} from {size(before)[0]}m to {size(after)[0]}m"
+        self._log(f"the operator resizes {resize}")
+        if not adopted(after):
+            self.fail("no harm", f"resized {resize} with no record of its original size")
+        if self.sender_knew["CoSchedule"] >= self._redefined:
+            self._check_bounds(after, resize)
+        raised = self._recount("Pod", key_of(after), outside=False)
+        self.counts["increases"] += bool(raised)
+        overdrawn = {a: over for a in raised if (over := self.held(a) - self.caps.get(a, 0)) > 0}
+        self.counts["excused"] += bool(overdrawn)
+        for account, over in overdrawn.items():
+            if over > (excused := self._unknown(account)):
+                promise = "no overspending" if "total" in account else "no crowding"
+                self.fail(promise, f"{resize} passed {account} by {over}m, {excused}m excused")
+
+    def _unknown(self, account):
+        edits = [
+            edit
+            for edit in self._edits
+            if edit.account == account and edit.version > self.sender_knew[edit.kind]
+        ]
+        joined = [self.claims.get(key, {}) for key in {edit.joined for edit in edits}]
+        return sum(edit.millicores for edit in edits) + sum(
+            claims[account].millicores for claims in joined if account in claims
+        )
+
+    def _check_bounds(self, pod, resize):
+        schedule, job = self._books.owner(pod)
+        limit = size(pod)[0]
+        if not schedule or schedule["spec"]["mode"] == "Recommend":
+            if size(pod) != self.originals.get(pod["metadata"]["uid"]):
+                self.fail("no harm", f"resized {resize}, which no schedule manages")
+            return
+        enforced = cpu(pod["status"]["containerStatuses"][0]["resources"], "limits")
+        withdrawn = 0 <= enforced - limit < 10
+        allowed = range(millicores(job["min"]), millicores(job.get("max", "1000")) + 1, 10)
+        if limit not in allowed and not withdrawn:
+            self.fail("within bounds", f"{resize} is not in {allowed}")
+
+    def _check_harmless(self, before, after):
+        if _untouchable(before) != _untouchable(after):
+            self.fail("no harm", f"more than the CPU of {name_of(after)} was changed")
+        if size(before) == size(after):
+            return
+        if after["metadata"]["namespace"] == "system" or not self._books.resizable(after):
+            self.fail("no harm", f"{name_of(after)} must never be resized")
+
+    def _check_sums(self, schedule):
+        status = schedule["status"]
+        self.counts["statuses"] += 1
+        parts = [millicores(status[part]) for part in ("allocated", "inTransit", "unplaced")]
+        total = millicores(schedule["spec"]["totalCPU"])
+        if not sum(parts) == millicores(status["total"]) == total:
+            self.fail("the books balance", f"{parts} is not {total}m")
+
+
+def adopted(pod):
+    return ORIGINAL in pod["metadata"].get("annotations", ())
+
+
+def _untouchable(pod):
+    metadata, (first, *others) = pod["metadata"], pod["spec"]["containers"]
+    resources = {side: amounts | {"cpu": None} for side, amounts in first["resources"].items()}
+    return (
+        pod["spec"] | {"containers": [first | {"resources": resources}, *others]},
+        {key: text for key, text in metadata.get("annotations", {}).items() if key not in RECORDS},
+        metadata.get("labels"),
+        metadata.get("deletionTimestamp"),
+        pod["status"],
+    )
