@@ -1,0 +1,63 @@
+"""The chart, installed by Helm into a restricted namespace of its own."""
+
+import yaml
+
+from tests.chart.rendering import CHART, ROOT, helm
+from tests.e2e.client import eventually
+
+IMAGE = {"repository": "localhost/coschedule", "tag": "test"}
+NAME = "coschedule"
+CRDS = ROOT / "manifests/crds"
+EXAMPLE = ROOT / "examples/declared-demand.yaml"
+SHARES = {"indexer-0": 500, "shard-0": 200, "shard-1": 200}
+
+
+class Release:
+    """As a context manager, it leaves nothing behind, not even the CRDs."""
+
+    def __init__(self, kube):
+        self.kube = kube
+        labels = {"pod-security.kubernetes.io/enforce": "restricted"}
+        body = {"metadata": {"generateName": "operator-", "labels": labels}}
+        self.namespace = kube.create("/api/v1/namespaces", body)["metadata"]["name"]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for arguments in ("get", "pods", "-o", "wide"), ("get", "events"):
+            print(self.kubectl(*arguments).stdout)  # Shown on failure.
+        print(self.log(check=False))
+        self.helm("uninstall", NAME, "--ignore-not-found")
+        self.kube.delete(f"/api/v1/namespaces/{self.namespace}")
+        eventually(lambda: not self.pods())  # No operator may linger into the next test.
+        self.kubectl("delete", "--ignore-not-found", "-f", CRDS)
+
+    def helm(self, *arguments, **options):
+        flags = f"--kubeconfig={self.kube.kubeconfig}", f"--namespace={self.namespace}"
+        return helm(*arguments, *flags, **options).stdout
+
+    def kubectl(self, *arguments, **options):
+        return self.kube.kubectl("-n", self.namespace, *arguments, **options)
+
+    def install(self, chart=CHART, **values):
+        """Install or upgrade, wait until only the new replicas are left, and return the notes."""
+        flags = "--install", "--wait", "--timeout=5m"
+        notes = self.helm("upgrade", NAME, chart, *flags, values={"image": IMAGE, **values})
+        eventually(lambda: len(self.pods()) == values.get("replicas", 2))
+        return notes
+
+    def objects(self):
+        return list(filter(None, yaml.safe_load_all(self.helm("get", "manifest", NAME))))
+
+    def pods(self):
+        return self.kube.pods(self.namespace)
+
+    def log(self, **options):
+        selector = f"--selector=app.kubernetes.io/instance={NAME}"
+        return self.kubectl("logs", selector, "--tail=-1", **options).stdout
+
+    def holder(self):
+        """The name of the pod that the Lease names; empty once it is released."""
+        path = f"/apis/coordination.k8s.io/v1/namespaces/{self.namespace}/leases/{NAME}"
+        return self.kube.get(path)["spec"].get("holderIdentity", "").partition("_")[0]
