@@ -7,7 +7,6 @@ Exits 1 if a promise was broken. When interrupted, it reports the runs that were
 """
 
 import argparse
-import contextlib
 import json
 import signal
 import sys
@@ -24,16 +23,19 @@ CHECKED = ("events", "resizes", "increases", "excused", "statuses")
 
 def campaign(first, runs):
     counts, broken, finished, started = Counter(), {}, 0, time.process_time()
-    with contextlib.suppress(KeyboardInterrupt):
-        for seed in range(first, first + runs):
-            outcome = simulate(seed)
-            counts.update(outcome.counts)
-            finished += 1
-            if outcome.broken:
-                broken[seed] = outcome.broken[0]
-                print(f"seed {seed}: {outcome.broken[0]}", file=sys.stderr)
-            if finished % 250 == 0:
-                print(f"{finished} runs, {len(broken)} broken", file=sys.stderr)
+    interrupts = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: interrupts.append(received))
+    while finished < runs and not interrupts:
+        seed = first + finished
+        outcome = simulate(seed)
+        counts.update(outcome.counts)
+        finished += 1
+        if outcome.broken:
+            broken[seed] = outcome.broken[0]
+            print(f"seed {seed}: {outcome.broken[0]}", file=sys.stderr)
+        if finished % 250 == 0:
+            print(f"{finished} runs, {len(broken)} broken", file=sys.stderr)
     return {
         "firstSeed": first,
         "runs": finished,
@@ -55,7 +57,6 @@ def main():
         outcome = simulate(options.replay)
         print("\n".join(outcome.story))
         return bool(outcome.broken)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     report = campaign(options.first, options.runs)
     text = json.dumps(report, indent=2)
     out = Path(__file__).parent / "out"

@@ -78,7 +78,7 @@ class Run(logging.Handler):
         self._tasks = []
         self._last_landing = 0.0
         # Each run has its own few kinds of fault: with all at once, little would ever be resized.
-        self._faults = [fault for fault in FAULTS if self.random.random() < 0.35]
+        self.faults = [fault for fault in FAULTS if self.random.random() < 0.35]
         self._edits = [edit for edit in EDITS if self.random.random() < 0.5] + ["demand changed"]
 
     async def play(self):
@@ -111,7 +111,7 @@ class Run(logging.Handler):
     def call_fault(self, method, path):
         fault = self.random.choice(CALL_FAULTS)
         chance = 0.4 if method == "PATCH" and "/pods/" in path else 0.05
-        possible = fault in self._faults and (method != "GET" or fault not in ("409", "late write"))
+        possible = fault in self.faults and (method != "GET" or fault not in ("409", "late write"))
         return fault if possible and self.random.random() < chance else None
 
     def send(self, delay, knew, method, path, *rest):
@@ -129,7 +129,7 @@ class Run(logging.Handler):
                 landing.set_result(answer)
             if method == "PATCH" and "/pods/" in path:
                 self._log(f"{path} {rest[1]}: {answer if isinstance(answer, ApiError) else 200}")
-                if "edit in mid-transfer" in self._faults and self.random.random() < 0.08:
+                if "edit in mid-transfer" in self.faults and self.random.random() < 0.08:
                     self._loop.call_later(self.random.uniform(0, 0.1), self._interrupt)
 
         self._last_landing = max(self._last_landing, self._loop.time() + delay)
@@ -140,17 +140,17 @@ class Run(logging.Handler):
         self.world.populate()
         if self.world.metered:
             await asyncio.sleep(15)
-        self._start("a")
-        if "deposed leader's write" in self._faults or self.random.random() < 0.3:
-            self._loop.call_later(1, self._start, "b")
+        self.start("a")
+        if "deposed leader's write" in self.faults or self.random.random() < 0.3:
+            self._loop.call_later(1, self.start, "b")
         for _ in range(STEPS):
             await asyncio.sleep(self.random.expovariate(1))
-            if lasting := [fault for fault in self._faults if fault in (*LINK_FAULTS, *MISHAPS)]:
+            if lasting := [fault for fault in self.faults if fault in (*LINK_FAULTS, *MISHAPS)]:
                 self._strike(self.random.choice(lasting))
             self._edit()
         await asyncio.sleep(self.random.uniform(1, 3))
         self._log("faults stop")
-        self._faults = []
+        self.faults = []
         self.world.heal()
         for link, _ in self._replicas.values():
             link.depose = False
@@ -162,7 +162,7 @@ class Run(logging.Handler):
 
     def _interrupt(self):
         # Edits cause writes, which would cause edits without end.
-        if self._faults and self.promises.counts["edit in mid-transfer"] < STEPS:
+        if self.faults and self.promises.counts["edit in mid-transfer"] < STEPS:
             self.note("edit in mid-transfer", "as follows")
             self._edit()
 
@@ -190,7 +190,7 @@ class Run(logging.Handler):
         else:
             link.depose = True
 
-    def _start(self, slot):
+    def start(self, slot):
         # A restarted container keeps its pod's name, and so takes the Lease back at once.
         identity = slot if self.random.random() < 0.7 else f"{slot}{len(self._tasks)}"
         link = Link(self, lambda: self._stop(slot, killed=True, only=link))
@@ -209,7 +209,7 @@ class Run(logging.Handler):
             del self._replicas[slot]
             link.dead = killed
             task.cancel()
-            self._loop.call_later(self.random.uniform(0.05, 1), self._start, slot)
+            self._loop.call_later(self.random.uniform(0.05, 1), self.start, slot)
 
     def _ended(self, task):
         if not task.cancelled():

@@ -108,10 +108,18 @@ class Pod(Object):
         # An increase that was overwritten is in neither spec nor status, yet the kubelet may be
         # applying it until it reports having seen the newer spec.
         observed = self.observed_generation
-        overwritten = observed is not None and observed < grant.generation + 2 <= self.generation
+        if observed is None:  # Before 1.34, only the end of the resize condition says so.
+            overwritten = self.resizing and grant.generation + 2 == self.generation
+        else:
+            overwritten = observed < grant.generation + 2 <= self.generation
         if overwritten or grant.generation == self.generation:
             return max(charge, grant.limit_millicores)
         return charge
+
+    def grows_unseen(self, container: Container) -> bool:
+        """A kubelet before 1.34 may be applying an increase, which a shrink now would hide."""
+        silent = self.observed_generation is None and not self.resizing
+        return silent and 0 < container.in_force < (container.limit or 0)
 
     def confirmed(self, container: Container) -> bool:
         """The kubelet has applied the container's spec."""

@@ -99,7 +99,7 @@ def _group_writes(
             setbacks.forget_refusal(pod)
         elif share.limit > (container.limit or 0):
             takers.append(share)
-        elif setbacks.may_write(pod, now):
+        elif setbacks.may_write(pod, now) and not pod.grows_unseen(container):
             annotations = _adoption(group, share.member) | revocation(pod, container)
             yield Write(
                 pod, container, annotations, None if sized else Size(share.limit, share.request)
