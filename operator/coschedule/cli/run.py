@@ -58,8 +58,13 @@ def run(
     import secrets
     import signal
     import socket
+    import sys
     import time
     from functools import partial
+
+    # A container's first process ignores a SIGTERM that it has no handler for: stopped during the
+    # slow imports below, it would go on to take the Lease, and be killed holding it.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
     from coschedule.api.fields import parse_duration
     from coschedule.cluster.kopf_watch import watch_resources
