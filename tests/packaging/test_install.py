@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+UV = sys.executable, "-m", "uv"  # pip would take a minute over the same dependencies.
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +23,7 @@ def run(*command, cwd):
 
 
 def wheel(source):
-    run(sys.executable, "-m", "build", "--outdir", "../dist", cwd=source)  # By way of the sdist.
+    run(*UV, "build", "--out-dir", "../dist", cwd=source)  # By way of the sdist.
     (built,) = (source.parent / "dist").glob("*.whl")
     return built
 
@@ -50,8 +51,7 @@ def source(tmp_path):
 def test_demo_and_plan_run_once_installed(package, source, tmp_path):
     scripts = tmp_path / "venv/bin"
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
-    pip = sys.executable, "-m", "pip", "--python", scripts / "python"
-    run(*pip, "install", "--no-compile", package(source), cwd=tmp_path)
+    run(*UV, "pip", "install", "--python", scripts / "python", package(source), cwd=tmp_path)
     shutil.copy(source / "examples/offline/snapshot.yaml", tmp_path)
     shutil.rmtree(source)
 
