@@ -1,6 +1,7 @@
 """Four workers with shards of 1:1:2:8 under real CPU limits: one budget against the equal split.
 
-    IMAGES=$PWD/build/coschedule.tar tests/cluster/cluster run .venv/bin/python -m benchmarks.training
+    export IMAGES=$PWD/build/coschedule.tar
+    tests/cluster/cluster run .venv/bin/python -m benchmarks.training
 
 Each time runs from `kubectl apply` to the outcome in status, so it includes starting the pods.
 """

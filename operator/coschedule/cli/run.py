@@ -54,6 +54,7 @@ def run(
     """Run the operator, in a pod or outside one."""
     import asyncio
     import contextlib
+    import gc
     import logging
     import secrets
     import signal
@@ -122,4 +123,8 @@ def run(
             with contextlib.suppress(asyncio.CancelledError):
                 await replica
 
+    # A pass makes many short-lived objects and no cycles. At the default threshold each would
+    # set off several full collections of the caches.
+    gc.freeze()
+    gc.set_threshold(50_000)
     asyncio.run(main())

@@ -38,9 +38,10 @@ class Container:
     @property
     def in_force(self) -> int:
         """The limit that is being enforced, or 0 for none; the runtime's rounding is ignored."""
-        if self.limit is not None and self.actual in (None, round_up(self.limit)):
-            return self.limit
-        return self.actual or 0
+        limit, actual = self.limit, self.actual
+        if limit is not None and (actual == limit or actual is None or actual == round_up(limit)):
+            return limit
+        return actual or 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
