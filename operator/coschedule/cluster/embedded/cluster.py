@@ -26,7 +26,7 @@ class EmbeddedCluster:
         clock = Clock()
         self.now = clock.now
         self.store = Store()
-        self.metrics = Metrics(self.store, clock)
+        self.metrics = Metrics(clock)
         self.kubelets = Kubelets(self.store, self.metrics, clock)
         self.kubelets.default = behaviour or Behaviour()
         self._registry = Registry(self.store, clock)

@@ -4,8 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from coschedule.cluster.embedded.clock import Clock, timestamp
-from coschedule.cluster.embedded.sizes import cpu
-from coschedule.cluster.embedded.store import Key, Store
+from coschedule.cluster.embedded.store import Key
 from coschedule.cluster.protocol import Json
 
 
@@ -40,14 +39,13 @@ class _Series:
 
 
 class Metrics:
-    def __init__(self, store: Store, clock: Clock) -> None:
+    def __init__(self, clock: Clock) -> None:
         self.served = True
         self.window = 15
         """Seconds that a sample covers, and between samples."""
         self.lag = 5.0
         self.overrides: dict[Key, Reading | None] = {}
         """By namespace, which is empty for a node, and name. None leaves the sample out."""
-        self._store = store
         self._clock = clock
         self._pods: dict[Key, dict[str, _Series]] = {}
         self._nodes: dict[str, _Series] = {}
@@ -77,8 +75,7 @@ class Metrics:
     def nodes(self) -> list[Json]:
         items = []
         for name, series in self._nodes.items():
-            capacity = cpu(self._store.objects["Node"]["", name]["status"], "capacity")
-            if sample := self._sample(("", name), series, capacity):
+            if sample := self._sample(("", name), series):
                 items.append({"metadata": {"name": name}, **sample})
         return items
 
@@ -103,7 +100,7 @@ class Metrics:
         if change and node in self._nodes:
             self._nodes[node].add(change, self._clock.now(), self._memory)
 
-    def _sample(self, key: Key, series: _Series, most: float = float("inf")) -> Json:
+    def _sample(self, key: Key, series: _Series) -> Json:
         """Empty if there is none."""
         now = self._clock.now()
         end = (now - self.lag) // self.window * self.window
@@ -114,6 +111,6 @@ class Metrics:
         elif (mean := series.mean(end - self.window, end)) is None:
             return {}
         else:
-            usage = min(mean, most)
+            usage = mean
         amounts = {"cpu": f"{round(usage * 1e6)}n"}
         return {"timestamp": timestamp(end), "window": f"{self.window}s", "usage": amounts}
