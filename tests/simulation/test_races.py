@@ -1,4 +1,4 @@
-"""Narrow races that random seeds seldom reach, staged step by step and judged by the same checker."""
+"""Narrow races that random seeds seldom reach, staged and then judged by the same checker."""
 
 import asyncio
 from dataclasses import replace
@@ -10,6 +10,11 @@ from tests.simulation.run import Run
 
 APP = {"app": "work"}
 JOB = {"name": "work", "selector": {"matchLabels": APP}, "min": "50m"}
+
+
+def budget(cluster, total):
+    spec = {"totalCPU": total, "mode": "Apply", "jobs": [JOB]}
+    cluster.apply({"kind": "CoSchedule", "metadata": {"name": "budget"}, "spec": spec})
 
 
 def demand(cluster, **millicores):
@@ -31,9 +36,8 @@ def test_an_increase_that_is_taken_back_stays_charged(reports_generation, deferr
         slow = Behaviour(admit=0.5, report=2, reports_generation=reports_generation)
         cluster.set_node_behaviour("slow", replace(slow, fault="deferred" if deferred else None))
         await asyncio.sleep(5)
-        spec = {"totalCPU": "800m", "mode": "Apply", "jobs": [JOB]}
         demand(cluster, slow=700, quick=100)
-        cluster.apply({"kind": "CoSchedule", "metadata": {"name": "budget"}, "spec": spec})
+        budget(cluster, "800m")
         run.start("a")
         if deferred:
             await asyncio.sleep(3)
@@ -45,3 +49,23 @@ def test_an_increase_that_is_taken_back_stays_charged(reports_generation, deferr
         return run.promises.broken, cluster.limits()
 
     assert run_virtual(race()) == ([], {"slow": taken_back_to, "quick": 800 - taken_back_to})
+
+
+def test_an_unfinished_restore_is_not_completed_off_the_grid_by_the_next_owner():
+    async def race():
+        run = Run(seed=0, patience=0)
+        cluster, run.faults = run.cluster, []
+        cluster.add_node("a")
+        cluster.add_pod("p", container(417), node="a", labels=APP)
+        run.start("a")
+        budget(cluster, "300m")
+        await asyncio.sleep(2)
+        cluster.api.forbidden.add(("patch", "pods/resize"))
+        cluster.delete("CoSchedule", "budget")
+        await asyncio.sleep(2)
+        budget(cluster, "600m")
+        cluster.api.forbidden.clear()
+        await asyncio.sleep(20)
+        return run.promises.broken, cluster.limits()
+
+    assert run_virtual(race()) == ([], {"p": 600})

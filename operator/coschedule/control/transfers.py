@@ -123,7 +123,8 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
     granted = pod.unused_grant(container)
     if granted:
         usable = max(member.bounds.low, (container.limit or 0) + 1) <= granted <= share.limit
-        if not (solvent and usable):
+        # A grant that a release left behind is for the original size, which may be off the grid.
+        if not (solvent and usable and granted == round_down(granted)):
             return Write(pod, container, revocation(pod, container))
         size = Size(granted, member.bounds.request_for(granted, container.request))
         return Write(pod, container, _adoption(group, member), size)
