@@ -4,7 +4,7 @@ Only the outside world may put an account over its cap. An increase by the opera
 both of its accounts within theirs, but for the outside edits that its sender had not been told of.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from coschedule.cluster.embedded import KERNEL
@@ -12,6 +12,7 @@ from tests.simulation.books import cpu, key_of, millicores, name_of, size
 
 ORIGINAL = "coschedule.dev/original"
 RECORDS = (ORIGINAL, "coschedule.dev/grant")
+FLAPS, FLAP_SECONDS = 16, 4
 
 
 class Edit(NamedTuple):
@@ -39,6 +40,7 @@ class Promises:
         self._log = log
         self._edits = []
         self._redefined = 0
+        self._resized_at = defaultdict(lambda: deque(maxlen=FLAPS))
         books.cluster.on_change(self._changed)
 
     def fail(self, promise, how):
@@ -104,6 +106,9 @@ class Promises:
         self._log(f"the operator resizes {resize}")
         if not adopted(after):
             self.fail("no harm", f"resized {resize} with no record of its original size")
+        (times := self._resized_at[uid]).append(self._books.cluster.now())
+        if len(times) == FLAPS and times[-1] - times[0] < FLAP_SECONDS:
+            self.fail("no flapping", f"{name_of(after)} was resized {FLAPS} times in a row")
         if self.sender_knew["CoSchedule"] >= self._redefined:
             self._check_bounds(after, resize)
         raised = self._recount("Pod", key_of(after), outside=False)

@@ -12,6 +12,7 @@ from coschedule.api.names import DEMAND_ANNOTATION
 from coschedule.api.quantity import parse_cpu
 from coschedule.control.bounds import original_size
 from coschedule.control.estimator import Estimator, Observation, settled
+from coschedule.control.grid import STEP
 from coschedule.control.limit_history import LimitHistory
 from coschedule.control.membership import Group, Member
 from coschedule.control.samples import container_sample
@@ -107,7 +108,7 @@ def estimate(
     # The estimator never gives up CPU in use, not even to a pod that has declared its need.
     yielding = present > budget and len(observed) < len(members)
     observations = [
-        replace(seen, maximum=share)
+        replace(seen, maximum=share if yielding else _or_nearby(share, seen.limit))
         if member.node.name in tight or (yielding and seen.usage is not None)
         else seen
         for member, _, seen, share in observed
@@ -119,6 +120,11 @@ def estimate(
             demand.millicores = found.demand
         else:
             demand.millicores = _original_limit(member)
+
+
+def _or_nearby(share: int, limit: int) -> int:
+    """Taking back the step that made a node tight would loosen it, and so start over at once."""
+    return limit if 0 < limit - share <= max(_SPLIT_DEADBAND * limit, 2 * STEP) else share
 
 
 def ration(pool: Sequence[tuple[Member, Demand]], available: int) -> None:
