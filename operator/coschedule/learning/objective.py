@@ -30,7 +30,7 @@ class Objective(Protocol):
     def gradient(self, model: Floats) -> Floats: ...
 
     def curvature(self, model: Floats, damping: float) -> Curvature:
-        """At `model`, but nowhere under `damping` times the most that it can be."""
+        """At `model`, raised where it is flat: not at all for a damping of 0, fully for 1."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class RowObjective:
 
     def curvature(self, model: Floats, damping: float) -> Curvature:
         curvatures = self.loss.curvature(self.predict(model), self.targets)
-        floor = damping * self.loss.max_curvature
+        # Where nearly every row is flat, a floor above the mean would hide the distance left.
+        floor = damping * max(float(curvatures.mean()), damping**2 * self.loss.max_curvature)
         return _RowCurvature(self, self.row_weight * np.maximum(curvatures, floor))
 
     def predict(self, model: Floats) -> Floats:

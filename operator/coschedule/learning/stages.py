@@ -102,15 +102,18 @@ def stage(
     pace, length = _pace(
         1.0 if whole else float(typical[0]), float(greatest[0]), survey, standing, agent
     )
+    weak = survey.least_curvature < _WEAK_METRIC
+    rank = metrics.next_rank(standing.rank, len(mean)) if weak else standing.rank
+    if rank > standing.rank:
+        length = SHORTEST_STAGE  # rounds are better spent in the next metric
     model = yield from _track(
         agent, objective, mean, survey, pace, min(length, rounds_left), method
     )
-    weak = survey.least_curvature < _WEAK_METRIC
     return replace(
         standing,
         model=model,
         basis=standing.basis if whole else survey.metric.basis,
-        rank=metrics.next_rank(standing.rank, len(mean)) if weak else standing.rank,
+        rank=rank,
     )
 
 
@@ -174,7 +177,8 @@ def _judge(
     if survey.loss > standing.loss + noise and not retrying:
         standing = replace(
             standing,
-            model=standing.best,
+            # The direction is often right and the move too long: try part of it once.
+            model=standing.best + (0 if standing.setbacks else 0.3) * (mean - standing.best),
             damping=min(standing.damping * 30, 1.0),
             boldness=standing.boldness / 2.5,
             setbacks=standing.setbacks + 1,
@@ -186,7 +190,7 @@ def _judge(
                 standing,
                 disagreement=survey.disagreement,
                 damping=max(standing.damping / 10, 1e-30),
-                boldness=min(standing.boldness * 1.2, _GREATEST_BOLDNESS),
+                boldness=min(standing.boldness * 1.3, _GREATEST_BOLDNESS),
                 setbacks=0,
             )
         if survey.loss < method.separable_below:

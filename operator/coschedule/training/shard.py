@@ -102,7 +102,15 @@ def data_columns(table: Table) -> list[int]:
 def table_rows(table: Table, features: list[int]) -> Floats:
     rows = np.empty((len(table.rows), len(features)))
     for position, index in enumerate(features):
-        rows[:, position] = _numbers(table, index)
+        try:
+            rows[:, position] = _numbers(table, index)
+        except InputError as error:
+            cells = set(table.column(index))
+            if any(map(is_number, cells)) or all(map(is_missing, cells)):
+                raise
+            raise InputError(
+                f"{error}; a column of text must be the label, or be dropped"
+            ) from error
     return rows
 
 
