@@ -14,15 +14,19 @@ from tests.e2e.objects import container, pod, schedule
 
 pytestmark = pytest.mark.cluster
 
-# While /tmp/busy exists: 30 ms of CPU, then 70 ms of sleep. That is a demand of about 300m on a
+# Too little for two busy pods, so that a swap of roles cannot be served without a transfer.
+SIZES = {"a": 50, "b": 250}
+TOTAL = sum(SIZES.values())
+
+# While /tmp/busy exists: 15 ms of CPU, then 85 ms of sleep. That is a demand of about 150m on a
 # machine of any speed. Each round adds a byte to /tmp/done.
 WORKER = """
 trap exit TERM; : >/tmp/done
 while true; do
   [ -e /tmp/busy ] || { sleep 1; continue; }
-  read now rest </proc/self/schedstat; end=$((now + 30000000))
+  read now rest </proc/self/schedstat; end=$((now + 15000000))
   while [ $now -lt $end ]; do read now rest </proc/self/schedstat; done
-  echo >>/tmp/done; sleep 0.07
+  echo >>/tmp/done; sleep 0.085
 done
 """
 COUNTERS = "wc -c </tmp/done; cd /sys/fs/cgroup; cat cpu.stat 2>/dev/null || cat cpu/cpu.stat"
@@ -54,10 +58,11 @@ def pace(work, name):
 
 def cpu_reaches(work, name, starved):
     def has_most_of_the_total():
-        assert (work.limits()[name] or 0) >= 300
+        assert (work.limits()[name] or 0) > TOTAL / 2
 
     def works_faster_with_less_throttling():
         now = pace(work, name)
+        print(f"{name}: {now}, against {starved}")
         assert now.work > 1.5 * starved.work
         assert now.throttled < starved.throttled / 2
 
@@ -67,17 +72,16 @@ def cpu_reaches(work, name, starved):
 
 @pytest.fixture
 def starved(work, nodes):
-    """The pace of a busy pod `a` at 100m, beside an idle `b` that holds the rest of 700m."""
-    sizes = {"a": 100, "b": 600}
-    work.start(*(pod(n, container(cpu, script=WORKER), node=nodes[0]) for n, cpu in sizes.items()))
+    """The pace of a busy pod `a` at 50m, beside an idle `b` that holds the rest."""
+    work.start(*(pod(n, container(cpu, script=WORKER), node=nodes[0]) for n, cpu in SIZES.items()))
     work.shell("a", "touch /tmp/busy")
     return pace(work, "a")
 
 
 def test_cpu_follows_the_busy_pod_and_then_rests(work, operator, starved):
-    work.apply(schedule(700, interval="3s"))
+    work.apply(schedule(TOTAL, interval="3s"))
     assert work.condition("DemandKnown", "False")["reason"] == "UsageUnknown"
-    assert work.desired() == {"a": 100, "b": 600}
+    assert work.desired() == SIZES
     cpu_reaches(work, "a", starved)
 
     work.shell("a", "rm /tmp/busy")
@@ -125,7 +129,7 @@ def prometheus(kube, nodes, tmp_path):
 
 def test_prometheus_is_a_source_of_usage(work, operator, prometheus, starved):
     operator.start(f"--prometheus-url={prometheus}")
-    work.apply(schedule(700, interval="3s"))
+    work.apply(schedule(TOTAL, interval="3s"))
     cpu_reaches(work, "a", starved)
     work.condition("DemandKnown", "True")
     served = requests.get(f"{prometheus}/metrics", timeout=60).text
