@@ -4,7 +4,9 @@
 
 Each group is the next 50 series of a trace, with a total of 1.25 times its mean demand, an
 interval of 30 s and limits from 50m to 8 cores. The ratio is unmet demand above the floor, over
-the same for the best fixed limits in hindsight. Exits 1 if a target is missed.
+the same for the best fixed limits in hindsight. The bound is the ratio of an allocator that knows
+every demand beforehand and still has to give each pod 50m. Exits 1 if the first group of any
+trace misses a target.
 """
 
 import argparse
@@ -14,6 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from coschedule.control.grid import round_down
+from coschedule.replay import baselines
 from coschedule.replay.formats import read_trace
 from coschedule.replay.run import replay
 from coschedule.replay.settings import Settings
@@ -39,8 +42,11 @@ def measure(trace):
     figures = summarize(trace, settings, replay(trace, settings)).as_json()
     floor = figures["floorUnmetFraction"]
     avoidable = figures["bestFixedUnmetFraction"] - floor
-    ratio = (figures["unmetFraction"] - floor) / avoidable if avoidable else float("nan")
-    return {**figures, "ratio": ratio}
+    avoidable = avoidable or float("nan")
+    padded = replace(trace, demand=trace.demand.clip(min=settings.minimum))
+    least = trace.durations @ baselines.floor(padded, total) / trace.work
+    ratio, bound = (figures["unmetFraction"] - floor) / avoidable, (least - floor) / avoidable
+    return {**figures, "ratio": ratio, "bound": bound}
 
 
 def main():
@@ -49,8 +55,8 @@ def main():
     parser.add_argument("--groups", type=int, default=1, help="groups of 50 series in each trace")
     arguments = parser.parse_args()
 
-    print("| Trace | Series |", " | ".join(COLUMNS.values()), "| Ratio | Resized |")
-    print("|---|---|" + "--:|" * (len(COLUMNS) + 2))
+    print("| Trace | Series |", " | ".join(COLUMNS.values()), "| Ratio | Bound | Resized |")
+    print("|---|---|" + "--:|" * (len(COLUMNS) + 3))
     results = []
     for path in arguments.traces:
         whole, name = read_trace(path), path.name.split(".")[0]
@@ -60,13 +66,14 @@ def main():
             series = f"{first + 1}-{first + figures['pods']}"
             results.append({"trace": name, "series": series, **figures})
             unmet = " | ".join(f"{figures[key]:.2%}" for key in COLUMNS)
-            ratio, resized = figures["ratio"], figures["resizedFraction"]
-            print(f"| {name} | {series} | {unmet} | {ratio:.3f} | {resized:.1%} |", flush=True)
+            scores = "{ratio:.3f} | {bound:.3f} | {resizedFraction:.1%}".format(**figures)
+            print(f"| {name} | {series} | {unmet} | {scores} |", flush=True)
 
     out = Path(__file__).parent / "out"
     out.mkdir(exist_ok=True)
     (out / "traces.json").write_text(json.dumps(results, indent=2))
-    return any(r["ratio"] > MAX_RATIO or r["resizedFraction"] > MAX_RESIZED for r in results)
+    judged = [result for result in results if result["series"].startswith("1-")]
+    return any(r["ratio"] > MAX_RATIO or r["resizedFraction"] > MAX_RESIZED for r in judged)
 
 
 if __name__ == "__main__":

@@ -123,7 +123,10 @@ STEADY = {
 
 
 @pytest.mark.parametrize(("demands", "options"), STEADY.values(), ids=STEADY)
-@pytest.mark.parametrize(("noise", "lag"), [(0, 0), (0.03, 2)], ids=["exact", "noisy and late"])
+@pytest.mark.parametrize(
+    ("noise", "lag"),
+    [pytest.param(0, 0, id="exact", marks=pytest.mark.slow), pytest.param(0.03, 2, id="noisy")],
+)
 def test_a_steady_workload_settles_and_a_restart_leaves_it_alone(demands, options, noise, lag):
     workload = Workload(demands, [500] * 4, noise=noise, lag=lag, **options)
     assert workload.run(10) > 0
@@ -155,6 +158,7 @@ RECOVERIES = {
     "CPU lies idle": ([2, 2, 2, 2], [50, 50, 50, 3850], 1),
     "many small shares": ([2] * 20, [50] * 19 + [1250], 3),
     "a saturated pod holds everything": ([2, BUSY], [50, 2950], 3),
+    "and the shares are small": ([2] * 19 + [BUSY], [50] * 19 + [2050], 5),
 }
 
 

@@ -17,11 +17,11 @@ MARGIN = 0.20
 CLEAR_MARGIN = 0.125
 THIN_MARGIN = 0.05
 MAX_SWINGS = 8.0
+ROOMY = 1.4
 
 FIRST_GROWTH = 2.0
 GROWTH = 4.0
-LIKELY_GROWTH = 3.0  # over the last level at which the container was satisfied
-LIKELY_SAMPLES = 12
+SURGE_SAMPLES = 12  # for this long, one that was satisfied may thin the others' margins
 PEAK_MARGIN = 1.1
 
 CONTEST_SAMPLES = 2
@@ -42,7 +42,10 @@ def find_targets(history: UsageHistory, readings: Readings, budget: float) -> Ta
     starved, limit = outlook.starved, readings.bounded(readings.limit)
     satisfied = known & (history.rows["starved"] == 0)
     appetite = outlook.swing * readings.weight
-    likely, guess = _guesses(history, starved, limit, budget / len(limit))
+    guess = np.where(starved, _guess(history, limit, budget / len(limit)), 0)
+    # A container that takes whatever it gets must not keep its neighbours' margins thin.
+    rows = history.rows
+    surging = np.isfinite(rows["satisfied_level"]) & (rows["starved"] <= SURGE_SAMPLES)
 
     def kept(usage: Floats, margin: float) -> Floats:
         claim = readings.bounded(np.minimum(usage * (1 + margin) + 1, limit))
@@ -53,14 +56,16 @@ def find_targets(history: UsageHistory, readings: Readings, budget: float) -> Ta
         return _fill(share if start is None else start, slope, share, most, budget)
 
     share = kept(outlook.in_use, THIN_MARGIN)
-    share = granted(share, likely, appetite)
+    share = granted(share, guess * surging, appetite)
     share = granted(share, kept(outlook.top, CLEAR_MARGIN), outlook.top + 1)
     share = granted(share, guess, appetite)
     # A restless container's peaks are safe from guesses, but not from a neighbour's equal need.
     share -= (
         outlook.restless * np.maximum(share - kept(outlook.expected, CLEAR_MARGIN), 0) * ~starved
     )
-    share = granted(share, outlook.expected * (1 + CLEAR_MARGIN) * satisfied, outlook.top + 1)
+    # Near the budget, what little is spare does more good with the volatile than spread evenly.
+    if budget >= ROOMY * outlook.expected.sum():
+        share = granted(share, outlook.expected * (1 + CLEAR_MARGIN) * satisfied, outlook.top + 1)
     ample = np.maximum(outlook.centre + MAX_SWINGS * outlook.swing, with_margin(outlook.expected))
     share = granted(share, ample, appetite, start=outlook.centre)
 
@@ -73,23 +78,13 @@ def with_margin(level: Floats) -> Floats:
     return level * (1 + MARGIN)
 
 
-def _guesses(
-    history: UsageHistory, starved: Flags, limit: Floats, equal_share: float
-) -> tuple[Floats, Floats]:
-    """What the starved probably need, and what is worth trying; zero for the others.
-
-    The first is tied to levels at which they were seen satisfied, and lapses. Otherwise a
-    container that takes whatever it gets would keep everyone's margin thin, and noise would
-    starve its neighbours in turn.
-    """
+def _guess(history: UsageHistory, limit: Floats, equal_share: float) -> Floats:
+    """The limit worth trying next, were the container starved."""
     rows = history.rows
     # It grows from the sample's own limit, or a lagging sample would be answered twice.
-    growth = np.where(rows["starved"] > 1, GROWTH, FIRST_GROWTH)
+    grown = np.where(rows["starved"] > 1, GROWTH, FIRST_GROWTH) * rows["level"]
     peak = PEAK_MARGIN * rows["satisfied_peak"]
-    guess = np.max([growth * rows["level"], rows["level"] + equal_share, peak, limit], axis=0)
-    likely = np.fmax(LIKELY_GROWTH * rows["satisfied_level"] + equal_share, peak)
-    recent = starved & (rows["starved"] <= LIKELY_SAMPLES)
-    return np.where(recent, np.minimum(likely, guess), 0), np.where(starved, guess, 0)
+    return np.asarray(np.max([grown, rows["level"] + equal_share, peak, limit], axis=0))
 
 
 def _contest(

@@ -8,7 +8,7 @@ import numpy as np
 from coschedule.replay.trace import Floats
 
 BUCKETS = 480
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 16, 10, 22
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 26, 10, 22
 _TIME_UNITS = ((3 * 86_400, 86_400, "d"), (3 * 3600, 3600, "h"), (180, 60, "min"), (0, 1, "s"))
 
 
