@@ -108,7 +108,8 @@ class UsageHistory:
 
 
 def _credibly_starved(rows: NDArray[np.void]) -> Flags:
-    return (rows["starved"] > 0) & (rows["pinned"] | np.isfinite(rows["satisfied_level"]))
+    evident = rows["pinned"] | np.isfinite(rows["satisfied_level"])
+    return np.asarray((rows["starved"] > 0) & evident)
 
 
 def _blank_rows(count: int) -> NDArray[np.void]:
