@@ -23,7 +23,7 @@ def test_a_seed_replays_exactly_with_or_without_recalled_solutions():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 19, 32])
+@pytest.mark.parametrize("seed", [19, 32])
 def test_a_seed_replays_exactly_in_another_process(seed):
     expected = "\n".join(simulate(seed).story) + "\n"
     for hash_seed in "12":

@@ -114,8 +114,11 @@ def estimate(
         for member, _, seen, share in observed
     ]
     estimates = (memory.estimator.estimate if memory else settled)(observations, budget)
+    spare = max(budget - sum(found.low for found in estimates), 0)
     for (member, demand, *_), seen, found in zip(observed, observations, estimates, strict=True):
-        demand.soft = min(found.low, seen.maximum), min(found.high, seen.maximum)
+        # What a taker got beyond that, from a declared pod, it would have to yield at once.
+        high = min(found.high, found.low + spare) if len(observed) < len(members) else found.high
+        demand.soft = min(found.low, seen.maximum), min(high, seen.maximum)
         if demand.source == "Measured":
             demand.millicores = found.demand
         else:
