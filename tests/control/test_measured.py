@@ -151,3 +151,14 @@ async def test_old_absurd_and_missing_samples_move_no_cpu(world):
     await world.run(3 * SAMPLE)
     assert world.condition("DemandKnown")[1] == "MetricsUnavailable"
     assert world.resizes() == []
+
+
+@scenario
+async def test_one_sample_is_answered_by_one_transfer(world):
+    world.metrics.served = True
+    world.pod("x", None, container(100), demand=5000)
+    world.pod("y", None, container(600), demand=1)
+    await world.run(2 * SAMPLE + 6)
+    world.schedule(700)
+    await world.run(SAMPLE - 3)
+    assert (len(world.sent("x")), len(world.sent("y"))) == (1, 1)

@@ -18,7 +18,7 @@ from coschedule.control.membership import Group, Member
 from coschedule.control.samples import container_sample
 from coschedule.control.snapshot import Sample, Snapshot
 from coschedule.control.training import worker_demand
-from coschedule.control.usage_history import NOISE_MILLICORES, PRESSED
+from coschedule.control.usage_history import NOISE_MILLICORES, PINNED, PRESSED, THROTTLED
 
 Source = Literal["Annotation", "Job", "Training", "Measured", "OriginalLimit"]
 
@@ -65,22 +65,18 @@ def claim(
             continue
         seen = demand.observation = _observe(member, sample, memory, snapshot.now or 0.0)
         before = earlier.get(seen.key)
-        if sample is None:
+        band = _CLAIM_DEADBAND * (before or 0) + NOISE_MILLICORES
+        steady = before is not None and abs(demand.millicores - before) <= band
+        if sample and _is_starved(sample, seen.limit_low, steady):
+            demand.starved, demand.millicores = True, member.bounds.high
+            continue
+        if steady or sample is None:
             demand.millicores = seen.limit if before is None else before
-        elif (
-            before
-            and abs(demand.millicores - before) <= _CLAIM_DEADBAND * before + NOISE_MILLICORES
-        ):
-            demand.millicores = before
         claims[seen.key] = demand.millicores
-        demand.starved = sample is not None and sample.usage >= PRESSED * seen.limit_low
-        if demand.starved:
-            demand.millicores = member.bounds.high
-        elif sample:
-            demand.in_use = int(demand.millicores)
+        demand.in_use = int(demand.millicores) if sample else 0
     if memory:
         memory.claims = claims
-        memory.limits.keep_only(claims)
+        memory.limits.keep_only({d.observation.key for d in demands if d.observation})
     ration(list(zip(members, demands, strict=True)), budget)
     return demands
 
@@ -145,6 +141,12 @@ def ration(pool: Sequence[tuple[Member, Demand]], available: int) -> None:
         )
         for weight, demand in starved:
             demand.millicores = min(demand.millicores, per_weight * weight)
+
+
+def _is_starved(sample: Sample, limit: int, steady: bool) -> bool:
+    """Usage that was already this high with room to spare is a snug fit, not starvation."""
+    throttled = (sample.throttled or 0) >= THROTTLED
+    return throttled or sample.usage >= (PINNED if steady else PRESSED) * limit
 
 
 def _without_measurement(snapshot: Snapshot, group: Group, member: Member) -> Demand:

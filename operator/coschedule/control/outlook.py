@@ -51,7 +51,10 @@ def look_ahead(history: UsageHistory, readings: Readings) -> Outlook:
 
     excused = np.where(restless > 0.5, 1 + PASSING_SAMPLES * (1 - skill[:, 0]), 0)
     starved = readings.known & (rows["starved"] > excused)
-    level = np.where(readings.known & (rows["starved"] == 0), rows["level"], readings.limit)
+    # Were it to follow a limit raised since the sample, one sample would be answered many times.
+    held_at = np.minimum(readings.limit, np.maximum(rows["level"], rows["sampled_limit"]))
+    level = np.where(rows["starved"] == 0, rows["level"], held_at)
+    level = np.where(readings.known, level, readings.limit)
 
     jitter = np.median(np.abs(np.diff(rows["recent"])), axis=1)
     unseen = UNSEEN_NOISE * np.maximum(0, 1 - rows["samples"] / RECENT_SAMPLES)
