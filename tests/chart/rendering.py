@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -11,6 +12,13 @@ ROOT = Path(__file__).parents[2]
 CHART = ROOT / "charts/coschedule"
 OPTIONAL = ("serviceMonitor", "prometheusRule", "dashboard", "networkPolicy", "podDisruptionBudget")
 EVERYTHING = {part: {"enabled": True} for part in OPTIONAL}
+
+
+class Loader(yaml.SafeLoader):
+    """Reads `1e-10` as a number, as Helm and Kubernetes do."""
+
+
+Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"\d+e[-+]\d+$"), "123456789")
 
 
 def helm(*arguments, values=None, check=True):
@@ -27,7 +35,7 @@ def template(values=None, *, name="coschedule", namespace="home", version="1.34.
 
 
 def render(values=None, **options):
-    return list(filter(None, yaml.safe_load_all(template(values, **options).stdout)))
+    return list(filter(None, yaml.load_all(template(values, **options).stdout, Loader)))
 
 
 def of_kind(objects, *kinds):
