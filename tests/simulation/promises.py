@@ -138,8 +138,10 @@ class Promises:
             if size(pod) != self.originals.get(pod["metadata"]["uid"]):
                 self.fail("no harm", f"resized {resize}, which no schedule manages")
             return
-        enforced = cpu(pod["status"]["containerStatuses"][0]["resources"], "limits")
-        withdrawn = 0 <= enforced - limit < 10
+        status = pod["status"]["containerStatuses"][0]
+        enforced, admitted = cpu(status["resources"], "limits"), cpu(status, "allocatedResources")
+        guaranteed = pod["status"]["qosClass"] == "Guaranteed"
+        withdrawn = limit == admitted if guaranteed else 0 <= enforced - limit < 10
         allowed = range(millicores(job["min"]), millicores(job.get("max", "1000")) + 1, 10)
         if limit not in allowed and not withdrawn:
             self.fail("within bounds", f"{resize} is not in {allowed}")
