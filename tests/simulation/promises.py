@@ -104,7 +104,7 @@ class Promises:
         self.counts["resizes"] += 1
         resize = f"{name_of(after)} from {size(before)[0]}m to {size(after)[0]}m"
         self._log(f"the operator resizes {resize}")
-        if not adopted(after):
+        if not adopted(after) and not _withdrawn(after):
             self.fail("no harm", f"resized {resize} with no record of its original size")
         (times := self._resized_at[uid]).append(self._books.cluster.now())
         if len(times) == FLAPS and times[-1] - times[0] < FLAP_SECONDS:
@@ -138,12 +138,8 @@ class Promises:
             if size(pod) != self.originals.get(pod["metadata"]["uid"]):
                 self.fail("no harm", f"resized {resize}, which no schedule manages")
             return
-        status = pod["status"]["containerStatuses"][0]
-        enforced, admitted = cpu(status["resources"], "limits"), cpu(status, "allocatedResources")
-        guaranteed = pod["status"]["qosClass"] == "Guaranteed"
-        withdrawn = limit == admitted if guaranteed else 0 <= enforced - limit < 10
         allowed = range(millicores(job["min"]), millicores(job.get("max", "1000")) + 1, 10)
-        if limit not in allowed and not withdrawn:
+        if limit not in allowed and not _withdrawn(pod):
             self.fail("within bounds", f"{resize} is not in {allowed}")
 
     def _check_harmless(self, before, after):
@@ -165,6 +161,14 @@ class Promises:
 
 def adopted(pod):
     return ORIGINAL in pod["metadata"].get("annotations", ())
+
+
+def _withdrawn(pod):
+    """Its spec is back at the size that the kubelet already holds."""
+    limit, status = size(pod)[0], pod["status"]["containerStatuses"][0]
+    if pod["status"]["qosClass"] == "Guaranteed":
+        return limit == cpu(status, "allocatedResources")
+    return 0 <= cpu(status["resources"], "limits") - limit < 10
 
 
 def _untouchable(pod):
