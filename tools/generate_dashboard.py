@@ -20,6 +20,7 @@ FILE = Path(__file__).resolve().parents[1] / "charts/coschedule/files/dashboard.
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 CHOSEN = 'namespace=~"$namespace", schedule=~"$schedule"'
 READY = f'coschedule_condition{{type="Ready", {CHOSEN}}}'
+JOB = "{{schedule}}/{{schedule_job}}"
 CORES = "suffix: cores"
 
 
@@ -150,6 +151,22 @@ ROWS: dict[str, list[Figure | Graph]] = {
             "percentunit",
             {SCHEDULE: f"1 - {each('cost_gap_ratio')}"},
         ),
+    ],
+    "Training": [
+        Graph(title, text, "none", {JOB: each(f"training_{metric}", "schedule_job")})
+        for title, text, metric in (
+            ("Round", "Rounds of communication so far.", "round"),
+            ("Loss", "Over all workers' rows.", "loss"),
+            ("Disagreement", "How far the workers' models are from their mean.", "disagreement"),
+        )
+    ]
+    + [
+        Graph(
+            "Outcome",
+            "1 for the state that each run is in.",
+            "none",
+            {f"{JOB} {{{{outcome}}}}": each("training_outcome", "schedule_job", "outcome")},
+        )
     ],
     "Operator (all CoSchedules)": [
         Graph("Resize outcomes", "By the API server's answer.", "ops", by_outcome("resizes")),

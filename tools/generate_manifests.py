@@ -28,8 +28,12 @@ def files() -> dict[Path, str]:
             "apiVersion": "kustomize.config.k8s.io/v1beta1",
             "kind": "Kustomization",
             "resources": [*crds, *contents],
+            "configurations": ["kustomizeconfig.yaml"],
         }
     ]
+    # So that an overlay's image also replaces that of the training workers.
+    worker_image = {"kind": "Deployment", "path": "spec/template/spec/containers[]/env[]/value"}
+    contents["kustomizeconfig.yaml"] = [{"images": [worker_image]}]
     return {
         FOLDER / name: HEADER + yaml.safe_dump_all(objects, sort_keys=False, width=100)
         for name, objects in contents.items()

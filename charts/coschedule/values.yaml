@@ -48,6 +48,13 @@ prometheusSource:
   # A ConfigMap in the release's namespace whose key `ca.crt` is its CA certificate.
   caConfigMap: ""
 
+training:
+  # Run `jobs[].training`, with this image as the workers'. The operator may then create Jobs, Services and Secrets.
+  enabled: true
+  # Names of the Secrets for pulling the workers' image, which must exist in each CoSchedule's namespace.
+  # @schema {items: {type: string, minLength: 1}}
+  imagePullSecrets: []
+
 crds:
   # Install and upgrade the CRDs. Switch off for a second release on one cluster.
   enabled: true
@@ -109,7 +116,7 @@ dashboard:
   annotations: {}
 
 networkPolicy:
-  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress`.
+  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress` and calls to training workers.
   enabled: false
   # The peers that may reach the metrics port; empty means any.
   # @schema {items: {type: object}}

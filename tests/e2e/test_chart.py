@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.chart.rendering import CHART, ROOT, permissions
+from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, node_capacity, pod, schedule
 from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release
@@ -172,6 +173,10 @@ def test_every_permission_is_used_and_none_is_missing(vertical_autoscalers, rele
     work.apply(node_capacity("all"))
     work.kube.apply_example(work.namespace, EXAMPLE)
     work.reaches(SHARES)
+    # It has no volume, so it never starts; then an edit replaces it.
+    work.apply(schedule(100, {"name": "model", "training": {"workers": 1}}))
+    eventually(lambda: "not found" in training.progress(work).get("message", ""))
+    work.edit(jobs=[{"name": "other", "training": {"workers": 1}}])
 
     def all_are_used():
         assert {call for call, code in calls(release) if code < 300} == granted
@@ -189,6 +194,8 @@ def test_kustomize_installs_the_same_operator(kube, work, tmp_path):
         "images": [{"name": IMAGE["repository"], "newTag": IMAGE["tag"]}],
     }
     (tmp_path / "kustomization.yaml").write_text(json.dumps(overlay))
+    built = kube.kubectl("kustomize", tmp_path).stdout
+    assert built.count(training.WORKER_IMAGE) == 2  # The operator's and the workers'.
     try:
         assert kube.kubectl("apply", "-k", tmp_path).stderr == ""  # Not even a warning.
         kube.kubectl("wait", "--for=condition=Established", "--timeout=120s", "-f", CRDS)

@@ -13,6 +13,7 @@ import requests
 import yaml
 
 from tests.chart.rendering import EVERYTHING, of_kind, queries, render
+from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, pod
 from tests.e2e.release import EXAMPLE, NAME, SHARES, Release
@@ -102,10 +103,14 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(release, namespa
         kube.apply_example(namespace, EXAMPLE)
         work.reaches(SHARES | {"skipped": 0})
 
-        def every_panel_has_data():
-            assert [each for each in queries(dashboard) if not ask(filled(each[1]))] == []
+        def panels_have_data(of_training):
+            asked = [
+                query for _, query in queries(dashboard) if ("training" in query) == of_training
+            ]
+            assert asked
+            assert [query for query in asked if not ask(filled(query))] == []
 
-        eventually(every_panel_has_data)
+        eventually(lambda: panels_have_data(of_training=False))
         for variable in dashboard["templating"]["list"]:
             if variable["type"] == "query":
                 series, label = re.fullmatch(
@@ -118,6 +123,12 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(release, namespa
             for metric in re.findall(r"coschedule_\w+", rule["expr"]):
                 assert ask(metric), f"{rule['alert']} reads {metric}, which is not exported"
             eventually(lambda rule=rule: not ask(rule["expr"], seconds=0))
+
+        (tmp_path / "volume").mkdir()
+        with training.volume(work, tmp_path / "volume"):
+            work.edit("search", jobs=[training.tiny_job(work)])
+            training.outcome(work, "Converged", "search")
+            eventually(lambda: panels_have_data(of_training=True))
 
         for name in release.pods():
             path = f"/api/v1/namespaces/{release.namespace}/pods/{name}:8080/proxy/metrics"

@@ -5,11 +5,12 @@ import json
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from tests.e2e.client import eventually
 
 WORKER_IMAGE = "localhost/coschedule:test"
-TINY = "x,y\n" + "".join(f"{n},{2 * n + 1}\n" for n in range(8))
+EXAMPLE = Path(__file__).parents[2] / "examples/training.yaml"
 
 
 @contextlib.contextmanager
@@ -54,13 +55,11 @@ def write_shards(folder, sizes, columns):
     return rows, labels
 
 
-def tiny_job(work, **fields):
-    """One worker, whose data is a ConfigMap."""
-    data = {"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "rows"}}
-    work.apply(data | {"data": {"rows.csv": TINY}})
-    source = {"configMap": "rows", "path": "rows.csv"}
-    training = {"workers": 1, "model": "linear", "data": source, "memory": "256Mi", **fields}
-    return {"name": "model", "min": "100m", "training": training}
+def tiny_job(work):
+    """The example's job, with its data in place."""
+    example, rows, _ = yaml.safe_load_all(EXAMPLE.read_text())
+    work.apply(rows)
+    return example["spec"]["jobs"][0]
 
 
 def progress(work, name="budget"):

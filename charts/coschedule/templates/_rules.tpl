@@ -41,6 +41,15 @@
 - apiGroups: [coschedule.dev]
   resources: [coschedules/status]
   verbs: [patch]
+{{- if .Values.training.enabled }}
+- apiGroups: [batch]
+  resources: [jobs]
+  verbs: [list, create, delete]
+# A Job owns its Service and Secret, so neither is ever read or deleted.
+- apiGroups: [""]
+  resources: [services, secrets]
+  verbs: [create]
+{{- end }}
 {{- end -}}
 
 {{- define "coschedule.leaseRules" -}}

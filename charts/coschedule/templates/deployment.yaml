@@ -64,6 +64,11 @@ spec:
             {{- if not .Values.metrics.perPod }}
             - --no-pod-metrics
             {{- end }}
+            {{- if .Values.training.enabled }}
+            {{- range .Values.training.imagePullSecrets }}
+            - {{ printf "--worker-pull-secret=%s" . | quote }}
+            {{- end }}
+            {{- end }}
             {{- with $source.url }}
             - {{ printf "--prometheus-url=%s" . | quote }}
             {{- end }}
@@ -73,6 +78,11 @@ spec:
             {{- if $source.caConfigMap }}
             - --prometheus-ca-file=/etc/coschedule/prometheus/ca.crt
             {{- end }}
+          {{- if .Values.training.enabled }}
+          env:
+            - name: COSCHEDULE_WORKER_IMAGE
+              value: {{ include "coschedule.image" . | quote }}
+          {{- end }}
           ports:
             - name: metrics
               containerPort: {{ int .Values.metrics.port }}

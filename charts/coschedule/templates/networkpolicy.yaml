@@ -16,5 +16,12 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
   egress:
-    {{- toYaml .Values.networkPolicy.egress | nindent 4 }}
+    {{- with .Values.networkPolicy.egress }}
+    {{- toYaml . | nindent 4 }}
+    {{- end }}
+    {{- if .Values.training.enabled }}
+    # Training workers' progress.
+    - ports:
+        - {port: 7601, protocol: TCP}
+    {{- end }}
 {{- end }}

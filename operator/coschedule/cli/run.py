@@ -40,7 +40,11 @@ def run(
     ] = "60s",
     write_rate: Annotated[int, typer.Option(min=1, help="Most patches to send in a second.")] = 100,
     worker_image: Annotated[
-        str | None, typer.Option(help="The image of training workers. Without it, training is off.")
+        str | None,
+        typer.Option(
+            envvar="COSCHEDULE_WORKER_IMAGE",
+            help="The image of training workers. Without it, training is off.",
+        ),
     ] = None,
     worker_pull_secret: Annotated[
         list[str] | None,
