@@ -22,11 +22,11 @@ FULL_ROUNDS, SAMPLED_ROUNDS = 1000, 22_500
 SAMPLES = 100
 TARGETS = (1e-3, 1e-6)
 GRIDS = {
-    "GP": (2, 4, 8, 16, 32),
+    "GP": (2, 4, 8, 16, 24, 32, 64),
     "SGP": (0.125, 0.25, 0.5, 1, 2),
-    "ADD-OPT": (4, 6, 8, 12, 16),
+    "ADD-OPT": (4, 6, 8, 12, 16, 24, 32),
     "S-ADDOPT": (0.125, 0.25, 0.5, 1, 2),
-    "Push-SAGA": (1, 2, 4, 8, 16),
+    "Push-SAGA": (1, 2, 4, 6, 8, 16),
 }
 OURS = {
     "As printed": Printed(4.1, FULL_ROUNDS),
@@ -156,6 +156,6 @@ def _figure(runs):
             spent, gaps = np.transpose([(sample[measure], sample["gap"]) for sample in samples])
             style = {"linestyle": "--" if name in BASELINES else "-", "linewidth": 1.2}
             panel.loglog(spent, gaps, label=name, **style)
-        panel.set(xlabel=label, ylabel="Gap", ylim=(1e-10, 1))
+        panel.set(xlabel=label, ylabel="Gap", ylim=(1e-10, 10))
     add_legend(figure, axes[0, 0])
     return figure

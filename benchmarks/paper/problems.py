@@ -38,13 +38,15 @@ class Example:
 
 
 def svm():
-    """Two overlapping clouds. A node's loss is the paper's, divided by C times its rows."""
+    """Two overlapping clouds. A node's loss is the paper's, divided by its rows."""
     random, hinge_weight = np.random.default_rng(0), 5
     labels = np.repeat([-1.0, 1.0], POINTS // 2)
     rows = random.standard_normal((POINTS, 2)) + labels[:, None] * [1.0, 0.5] + [0.5, 0.0]
     shards = _overlapping(rows, labels, 0.75, random)
-    l2 = 2 / (hinge_weight * len(shards[0][1]))
-    return Example(row_objectives(shards, SmoothHinge(sharpness=2), l2=l2), step=0.05, level=1 / 8)
+    height = len(shards[0][1])
+    weights = {"l2": 2 / height, "row_weight": hinge_weight / (NODES * height)}
+    objectives = row_objectives(shards, SmoothHinge(sharpness=2), **weights)
+    return Example(objectives, step=0.05, level=1 / 8)
 
 
 def regression(scale=1.0):
@@ -57,7 +59,8 @@ def regression(scale=1.0):
 
 
 def nonconvex(level):
-    return Example(nonconvex_example(NODES), step=0.1, level=level, box_weight=2.0)
+    """A fifth of the paper's rate of 0.1, which as a whole step oscillates at a curvature of 10."""
+    return Example(nonconvex_example(NODES), step=0.02, level=level, box_weight=2.0)
 
 
 def boxed_problem():

@@ -55,7 +55,8 @@ def run(results):
             name = f"quantization {case} {quantizer} {coding}"
             errors = results.measured(name, measure, quantizer, coding, *scale)
             rows[-1].append(errors[-1])
-            panel.semilogy(errors, label=f"{quantizer}, {coding.lower()}", linewidth=1.2)
+            style = "-" if coding == "Value" else "--"
+            panel.semilogy(errors, style, label=f"{quantizer}, {coding.lower()}", linewidth=1.2)
             panel.set(title=case, xlabel="Round")
     axes[0].set(ylabel="Relative error")
     add_legend(figure, axes[0])
