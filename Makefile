@@ -52,7 +52,7 @@ cluster-setup:
 	@tests/cluster/setup
 
 generate: .venv/installed ## Rewrite the generated files
-	set -e; for script in $(wildcard tools/generate_*.py); do .venv/bin/python $$script; done
+	set -e; for part in crds values dashboard manifests reference; do .venv/bin/python tools/generate_$$part.py; done
 
 .venv/installed: EXTRAS = [dev]
 .venv/installed .venv-demo/installed: pyproject.toml

@@ -56,6 +56,9 @@ spec:
         - --write-rate=100
         - --log-format=text
         - --log-level=info
+        env:
+        - name: COSCHEDULE_WORKER_IMAGE
+          value: localhost/coschedule:0.1.0
         ports:
         - name: metrics
           containerPort: 8080

@@ -9,3 +9,5 @@ resources:
 - rbac.yaml
 - service.yaml
 - user-roles.yaml
+configurations:
+- kustomizeconfig.yaml

@@ -100,6 +100,21 @@ rules:
   - coschedules/status
   verbs:
   - patch
+- apiGroups:
+  - batch
+  resources:
+  - jobs
+  verbs:
+  - list
+  - create
+  - delete
+- apiGroups:
+  - ''
+  resources:
+  - services
+  - secrets
+  verbs:
+  - create
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
