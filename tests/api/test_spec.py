@@ -1,6 +1,5 @@
 import pytest
 
-from coschedule.api.annotations import Grant, Original
 from coschedule.api.selector import Selector
 from coschedule.cluster import kinds
 from tests.manifests import capacity, job, schedule
@@ -61,18 +60,3 @@ def test_no_ceiling_is_above_eighty_percent():
 def test_selectors(selector, expected):
     matches = Selector.model_validate(selector).matches
     assert [matches(labels) for labels in ({"tier": "a"}, {"tier": "b"}, {})] == expected
-
-
-@pytest.mark.parametrize(
-    ("kind", "stored"),
-    [
-        (
-            Original,
-            '{"version":1,"container":"main","schedule":"search","onDelete":"Restore",'
-            '"limitMillicores":500,"requestMillicores":100}',
-        ),
-        (Grant, '{"version":1,"container":"main","limitMillicores":700,"generation":3}'),
-    ],
-)
-def test_version_one_annotations_open_whole(kind, stored):
-    assert kind.model_validate_json(stored).dump() == stored

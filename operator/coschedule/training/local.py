@@ -54,7 +54,7 @@ class Trained:
 
 
 def train(
-    data: Path,
+    data: Path | str,
     model: ModelOptions,
     *,
     workers: int | None = None,
@@ -64,7 +64,7 @@ def train(
 ) -> Trained:
     """`chosen` are further fields of `Settings`, such as `max_rounds`; None is the default."""
     row_loss(model)
-    columns = columns or Columns()
+    data, columns = Path(data), columns or Columns()
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="coschedule-")))
         if not data.is_dir():

@@ -142,6 +142,6 @@ def _fingerprint(settings: Settings, shard: Shard) -> str:
     deciding = {"workers", "model", "topology", "max_rounds", "tolerance"}
     deciding |= {"total_millicores", "min_millicores", "max_millicores"}
     data = (shard.columns, zlib.crc32(shard.rows.data), zlib.crc32(shard.labels.tobytes()))
-    return hashlib.sha256(
-        f"{settings.model_dump_json(include=deciding)}{data}".encode()
-    ).hexdigest()
+    # Without defaults, so that a setting added later leaves stored checkpoints usable.
+    chosen = settings.model_dump_json(include=deciding, exclude_defaults=True)
+    return hashlib.sha256(f"{chosen}{data}".encode()).hexdigest()
