@@ -43,7 +43,7 @@ lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	$(if $(shell grep -F tool.importlinter.contracts pyproject.toml),.venv/bin/lint-imports)
+	.venv/bin/lint-imports
 
 cluster: cluster-setup .venv/installed ## Leave a real cluster up, for trying things by hand
 	@$(CLUSTER) up

@@ -40,9 +40,9 @@ def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_p
         limits = work.limits("worker")
         found = {i: limits[each["metadata"]["name"]] for i, each in workers(work).items()}
         assert found == {0: 200, 1: 600}
-        assert list(tmp_path.glob("output/*/*1*.npz"))
+        assert list(tmp_path.glob("output/*/checkpoints/worker-1.npz"))
 
-    eventually(shares_follow_the_shards, timeout=300)
+    eventually(shares_follow_the_shards)
     victim = workers(work)[1]
     assert not any(
         "serviceaccount" in m["mountPath"] for m in victim["spec"]["containers"][0]["volumeMounts"]
