@@ -88,6 +88,25 @@ def test_a_wide_table_widens_its_sketch_until_it_converges(kind):
     assert_minimises(kind, rows, targets if kind == "linear" else np.sign(targets), 3)
 
 
+@pytest.mark.parametrize("kind", ["linear", "logistic"])
+def test_the_small_difference_of_two_timestamps_is_learned(kind):
+    rows, targets = drawn(200, 1)
+    start = np.random.default_rng(1).uniform(-1.5e7, 1.5e7, len(rows))
+    stamps = np.c_[start, start + rows[:, 0]]
+    assert_minimises(kind, stamps, targets if kind == "linear" else np.sign(targets), 4)
+
+
+def test_a_column_twice_gets_the_same_weight_twice():
+    rows, targets = drawn(60, 2)
+    model = simulate(objectives("linear", np.c_[rows, rows[:, 0]], targets, 3)).model
+    assert model[0] == pytest.approx(model[2], rel=1e-6)
+
+
+def test_the_squared_hinge_finds_the_widest_margin_of_separable_unscaled_rows():
+    rows = 300 * drawn(400, 4)[0]
+    assert_minimises("squared", rows, np.sign(rows @ [1, -2, 0.5, 0]), 4)
+
+
 def test_a_perfect_fit_converges():
     rows, _ = drawn(40, 3)
     run = simulate(objectives("linear", rows, rows @ [1, 2, 3] + 4, 4))

@@ -16,6 +16,7 @@ FIRST_RANK = 16
 MAX_SKETCH_VALUES = 2048**2
 
 _FLAT = 1e-14
+_UNRESOLVED = 1e-15
 _SKETCH_NOISE = 1e-6
 _POWER_STEPS = 5
 
@@ -33,6 +34,12 @@ class Metric:
 
     def from_gradient(self, gradient: Floats) -> Floats:
         return self._reshape(gradient.T / self.scale).T
+
+    def without_flat(self) -> "Metric":
+        """Columns that repeat each other leave flat directions; a step along one is only noise."""
+        lengths = 1 + self.stretch
+        flat = _FLAT * lengths**2 > lengths.min() ** 2
+        return Metric(self.scale, self.basis, np.where(flat, -1, self.stretch))
 
     def _reshape(self, rows: Floats) -> Floats:
         return rows + (rows @ self.basis * self.stretch) @ self.basis.T
@@ -76,9 +83,7 @@ def fit(
     if rank == width:
         unit = column_scale(diagonal + penalty)
         values, vectors = np.linalg.eigh((sketched + np.diag(penalty)) / np.outer(unit, unit))
-        # Columns that repeat each other leave flat directions; a step along one is only noise.
-        curved = values > _FLAT * values[-1]
-        stretch = curved / np.sqrt(np.where(curved, values, 1)) - 1
+        stretch = 1 / np.sqrt(np.maximum(values, _UNRESOLVED * max(values[-1], 1))) - 1
         return Metric(scale * unit, vectors, stretch), 1.0
 
     values, vectors = np.linalg.eigh(directions.T @ sketched)

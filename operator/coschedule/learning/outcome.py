@@ -4,7 +4,7 @@ from typing import Literal
 
 Outcome = Literal["Converged", "OutOfRounds", "Diverged"]
 
-OUT_OF_ROUNDS = "The model was still improving. Allow more rounds, or loosen the tolerance."
+OUT_OF_ROUNDS = "The tolerance was not reached. Allow more rounds, or loosen it."
 NO_DESCENT = (
     "Even very short steps raised the loss, so the best model so far was kept. With a loss of your "
     "own, check that `slope` is the derivative of `value`; otherwise raise l2 or drop extreme rows."

@@ -12,7 +12,7 @@ import numpy as np
 
 from coschedule.learning import metric as metrics
 from coschedule.learning import outcome as advice
-from coschedule.learning import tracking
+from coschedule.learning import search, tracking
 from coschedule.learning.agent import Agent, Copies, Rounds, finite, like
 from coschedule.learning.metric import Metric
 from coschedule.learning.objective import Curvature, Objective
@@ -26,6 +26,8 @@ SHORTEST_STAGE, LONGEST_STAGE = 8, 400
 _ROUNDING = 1e-13
 _NEGLIGIBLE_LOSS = 1e-12
 _WEAK_METRIC = 0.02
+_FLAT_GAIN = 1e-5
+_TIMID = 0.1
 _SETTLING_ROUNDS = 16
 _STRAIN = 0.5
 _STAGE_DECAY = 4.5
@@ -56,6 +58,8 @@ class Standing:
     damping: float = 0.1
     boldness: float = 1.0
     setbacks: int = 0
+    uses_flat: bool = False
+    """Some columns nearly repeat each other, and their small difference predicts the label."""
     outcome: Outcome | None = None
     advice: str | None = None
 
@@ -71,6 +75,7 @@ class _Survey:
     surplus: float
     least_curvature: float
     gap: float
+    uses_flat: bool
     gradient: Floats  # in the metric
     metric: Metric
 
@@ -89,6 +94,7 @@ def stage(
 
     # Both this stage's third agreement and the next one's two must fit in what is left.
     rounds_left = method.max_rounds - agent.round - 3 * (agent.round - began) // 2
+    standing = replace(standing, uses_flat=survey.uses_flat)
     standing = _judge(standing, mean, survey, method, rounds_left)
     agent.model = standing.best
     if standing.outcome == "Converged":
@@ -96,9 +102,16 @@ def stage(
     if standing.outcome or standing.best is not mean:
         return standing
 
+    whole = standing.rank == len(mean)
+    search_rounds = search.AGREEMENTS * (agent.round - began) // 2
+    if whole and standing.boldness < _TIMID and search_rounds <= rounds_left:
+        # Tracking keeps running into kinks that the metric cannot see, as on nearly separable rows.
+        descent = -survey.metric.to_model(survey.gradient)
+        model = yield from search.search_line(agent, objective, mean, survey.loss, descent)
+        return replace(standing, model=model)
+
     own = np.array([metrics.stiffness(curvature, objective.penalty, survey.metric)])
     typical, greatest = yield from agent.agree(_for_mean(agent, own), own)
-    whole = standing.rank == len(mean)
     pace, length = _pace(
         1.0 if whole else float(typical[0]), float(greatest[0]), survey, standing, agent
     )
@@ -147,18 +160,24 @@ def _survey(
     )
     # The root alone does the algebra: on another processor it could round to another decision.
     metric, least = Metric(scale, np.zeros_like(sketched), np.zeros(standing.rank)), 1.0
-    gap = math.inf
+    gap, uses_flat = math.inf, standing.uses_flat
     if agent.index == agent.root and np.abs(sketched).max() < 1e30 and diagonal.max() < 1e250:
         metric, least = metrics.fit(sketched, directions, diagonal, objective.penalty, scale)
+        if not uses_flat:
+            curved = metric.without_flat()
+            hidden = metric.from_gradient(gradient) - curved.from_gradient(gradient)
+            worth = _FLAT_GAIN * max(abs(loss[0]), _FLAT_GAIN * abs(standing.first_loss))
+            uses_flat = bool(hidden @ hidden > worth)
+            metric = metric if uses_flat else curved
         gradient = metric.from_gradient(gradient)
         gap = float(gradient @ gradient) / (2 * max(least, 1e-6))
-    figures = np.array([loss[0], *peaks, least, gap])
+    figures = np.array([loss[0], *peaks, least, gap, uses_flat])
     basis = metric.basis.astype(sketched.dtype)
     answer = finite(figures, gradient, metric.scale, basis, metric.stretch)
     figures, gradient, scale, basis, stretch = yield from agent.spread(answer, like(answer))
-    loss, apart, surplus, least, gap = figures.tolist()
+    loss, apart, surplus, least, gap, flat = figures.tolist()
     metric = Metric(scale, np.ascontiguousarray(basis, dtype=np.float64), stretch)
-    return _Survey(loss, apart, surplus, least, gap, gradient, metric)
+    return _Survey(loss, apart, surplus, least, gap, bool(flat), gradient, metric)
 
 
 def _judge(
