@@ -311,6 +311,13 @@ spec:
                           maximum: 1.0e+18
                           type: number
                           minimum: 0
+                        svmMu:
+                          default: 2
+                          description: 'For svm: the sharpness of the smooth hinge.'
+                          exclusiveMinimum: true
+                          maximum: 1000000.0
+                          type: number
+                          minimum: 0
                         hinge:
                           default: smooth
                           description: 'For svm: the form of the hinge.'

@@ -81,6 +81,25 @@ def test_a_loss_of_ones_own_and_a_killed_worker(coschedule, tmp_path, monkeypatc
 
 
 @pytest.mark.slow
+def test_a_file_left_out_is_named_and_max_bounds_the_default_total(coschedule, tmp_path):
+    write_shards(tmp_path / "shards", ROWS, LABELS, 2)
+    (tmp_path / "shards/part-2.txt").write_text("x0,x1,x2,label\n1,2,3,no\n")
+    code, out, err = coschedule("train shards --model svm --max 200m --save m.json -o json")
+    assert (code, json.loads(out)["sharesMillicores"]) == (0, [200, 200])
+    assert "part-2.txt is no .csv" in err
+
+
+def test_columns_numbered_from_0_are_not_matched_with_those_from_1(coschedule, tmp_path):
+    model = {"options": {"kind": "linear"}, "columns": ["1", "2"], "classes": None}
+    model |= {"weights": [1, 1], "intercept": 0, "outcome": "Converged", "advice": None}
+    model |= {"rounds": 1, "loss": 0, "disagreement": 0}
+    (tmp_path / "m.json").write_text(json.dumps(model))
+    (tmp_path / "new.csv").write_text("0,1,2\n5,6,7\n")
+    code, _, err = coschedule("predict m.json new.csv")
+    assert (code, "numbered from 0" in err) == (2, True)
+
+
+@pytest.mark.slow
 def test_running_out_of_rounds_prints_the_model_and_exits_1(coschedule):
     code, out, err = coschedule("train data.csv --model svm --workers 1 --max-rounds 1")
     assert (code, "OutOfRounds" in out, "more rounds" in err) == (1, True, True)
@@ -103,10 +122,17 @@ def test_running_out_of_rounds_prints_the_model_and_exits_1(coschedule):
         ("train data.csv --model svm --total 20m", "cannot give 4 workers 10m each"),
         ("train data.csv --model svm --loss math:pi", "must be an instance with value"),
         ("train data.csv --model svm --save absent/m.json", "a folder that exists"),
+        ("train data.csv --model svm --save data.csv", "would be overwritten"),
+        ("train data.csv --model svm --positive Yes", "'Yes' is spelled 'yes' in some rows"),
+        ("train data.csv --model svm --total 0", "--total: must be above zero"),
+        ("train data.csv --model svm --tolerance 1", "--tolerance: must be below 1"),
+        ("train data.csv --model svm --loss broken:LOSS", "SyntaxError"),
         ("predict data.csv data.csv", "data.csv: not a saved model"),
     ],
 )
-def test_bad_input_exits_2_with_its_cause(coschedule, tmp_path, command, cause):
+def test_bad_input_exits_2_with_its_cause(coschedule, tmp_path, monkeypatch, command, cause):
+    (tmp_path / "broken.py").write_text("def")
+    monkeypatch.syspath_prepend(tmp_path)
     write_csv(tmp_path / "one.csv", ROWS[:2], ["no", "no"])
     code, out, err = coschedule(command)
     assert (code, out) == (2, "")

@@ -90,6 +90,18 @@ def test_a_file_with_no_header_keeps_its_first_row():
     assert columns("1,2\n3,4\n") == {"1": [1, 3], "2": [2, 4]}
 
 
+@pytest.mark.parametrize(
+    ("text", "header", "rows"),
+    [
+        ("5.1,3.5,setosa\n5.1,3.5,setosa\n7,3,other\n4.9,3,setosa\n", ["1", "2", "3"], 4),
+        ("class,400,410\na,1,2\nb,3,4\nclass,400,410\na,5,6\n", ["class", "400", "410"], 3),
+    ],
+)
+def test_a_first_row_with_a_text_label_is_told_from_a_header_of_numbers(text, header, rows):
+    table = parse_table(text, "data.csv")
+    assert (table.header, len(table.rows)) == (header, rows)
+
+
 def test_reads_a_legacy_code_page_when_told(tmp_path):
     path = tmp_path / "data.csv"
     path.write_bytes("größe;b\r\n1;2\r\n".encode("cp1252"))

@@ -85,6 +85,8 @@ class Training(Model):
     """Tell this class from all the others. Left out, the label must have two classes."""
     svm_c: float = Field(default=5, gt=0, le=1e18)
     """For svm: the weight of the hinge against the margin."""
+    svm_mu: float = Field(default=2, gt=0, le=1e6)
+    """For svm: the sharpness of the smooth hinge."""
     hinge: Literal["smooth", "squared"] = "smooth"
     """For svm: the form of the hinge."""
     feature_map: Literal["none", "quadratic"] = "none"

@@ -102,11 +102,16 @@ def train(
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{_FLAGS[str(fault['loc'][0])]}: {fault['msg']}") from error
+    sources = _sources(data)
     for path in filter(None, (save, plot)):
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"{path}: must name a file in a folder that exists")
+        if path.exists() and any(path.samefile(each) for each in sources if each.exists()):
+            raise InputError(f"{path}: this is the data, and would be overwritten")
     if plot:
         check_plot(plot)
+    if not tolerance < 1:
+        raise InputError("--tolerance: must be below 1")
 
     # Dying at once would leave the shards behind in the temporary folder.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -118,7 +123,7 @@ def train(
             columns=Columns(label=label, drop=tuple(drop or ()), encoding=encoding),
             on_progress=show,
             total_millicores=_millicores("--total", total),
-            min_millicores=_millicores("--min", minimum),
+            min_millicores=_millicores("--min", minimum, least=0) or 0,
             max_millicores=_millicores("--max", maximum),
             topology=topology,
             max_rounds=max_rounds,
@@ -133,11 +138,27 @@ def train(
         raise CoScheduleError(f"{trained.model.outcome}: {trained.model.advice}")
 
 
-def _millicores(flag: str, quantity: str | None) -> int | None:
+def _sources(data: Path) -> list[Path]:
+    from coschedule.training.shard import shard_files
+
+    if not data.is_dir():
+        return [data]
+    shards = shard_files(data, None)
+    for path in sorted(set(data.iterdir()) - set(shards)):
+        if path.is_file() and not path.name.startswith("."):
+            name = printable(str(path))
+            print(f"warning: {name} is no .csv, .tsv or .npz, and is left out", file=sys.stderr)
+    return shards
+
+
+def _millicores(flag: str, quantity: str | None, least: int = 1) -> int | None:
     try:
-        return None if quantity is None else parse_cpu(quantity)
+        millicores = None if quantity is None else parse_cpu(quantity)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from error
+    if millicores is not None and millicores < least:
+        raise InputError(f"{flag}: must be above zero")
+    return millicores
 
 
 @contextmanager

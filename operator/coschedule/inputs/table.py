@@ -127,22 +127,26 @@ def parse_table(text: str, name: str) -> Table:
     header_line, first = opening[start]
     named = _is_header(first)
     width = len(first) if named else max(len(cells) for _, cells in opening[start:])
-    header = first if named else [str(number + 1) for number in range(width)]
 
     rows: list[list[str]] = []
     lines: list[int] = []
-    for line, cells in chain(opening[start + named :], source):
-        if (named and cells == first) or (cells[0].startswith("# ") and len(cells) < width):
+    for line, cells in chain(opening[start:], source):
+        if cells[0].startswith("# ") and len(cells) < width:
             continue
         if len(cells) > width:
             raise InputError(
                 f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
                 f"name every column, and quote cells that hold {delimiter!r}"
             )
-        if (len(rows) + 1) * width > MAX_CELLS:
+        if (len(rows) + 1 - named) * width > MAX_CELLS:
             raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
         rows.append(cells + [""] * (width - len(cells)))
         lines.append(line)
+    below = [index for index, cells in enumerate(rows) if cells != first]
+    named = named and not _is_labelled_row(first, [rows[index] for index in below])
+    if named:
+        rows, lines = [rows[index] for index in below], [lines[index] for index in below]
+    header = first if named else [str(number + 1) for number in range(width)]
     if not rows:
         raise InputError(f"{name}: no rows of data below the header on line {header_line}")
     # numpy.savetxt writes its header as a comment.
@@ -222,6 +226,14 @@ def _is_header(cells: list[str]) -> bool:
     # pandas calls unnamed columns 0, 1, 2, ...
     filled = [cell for cell in cells if cell]
     return len(filled) > 2 and filled == [str(number) for number in range(len(filled))]
+
+
+def _is_labelled_row(cells: list[str], below: list[list[str]]) -> bool:
+    """Numbers beside words that recur in their columns, such as a class, make no header."""
+    words = [(column, cell) for column, cell in enumerate(cells) if cell and not is_number(cell)]
+    return 0 < len(words) < _filled(cells) and all(
+        any(row[column] == word for row in below) for column, word in words
+    )
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:

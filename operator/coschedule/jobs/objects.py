@@ -160,7 +160,7 @@ def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
 
 def _settings(run: Run) -> str:
     training = run.training
-    options = {"l2", "intercept", "positive", "svm_c", "hinge", "feature_map", "loss"}
+    options = {"l2", "intercept", "positive", "svm_c", "svm_mu", "hinge", "feature_map", "loss"}
     return Settings(
         run_id=run.name,
         workers=training.workers,

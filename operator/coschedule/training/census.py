@@ -91,6 +91,12 @@ def class_names(shard: Shard, options: ModelOptions) -> tuple[list[str], np.ndar
             positive,
             _spelled(parse_number(positive, ".") if is_number(positive) else positive),
         }
+        for name in set(names) - same:
+            if len(name) > 1 and name.casefold() == positive.casefold():
+                raise InputError(
+                    f"{shard.name}: the positive class {positive!r} is spelled {name!r} in some "
+                    "rows; use one spelling"
+                )
         names = [positive if name in same else f"not {positive}" for name in names]
     return names, places
 

@@ -100,7 +100,8 @@ class Checkpoints:
             return None
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
-                f"{path}: cannot resume from this checkpoint: {error}; start a new run"
+                f"{path}: cannot resume from this checkpoint: {error}; start a new run, "
+                "as by changing training.output.path"
             ) from error
 
     def mark_finished(self) -> None:

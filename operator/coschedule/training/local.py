@@ -60,6 +60,8 @@ def train(
     workers: int | None = None,
     columns: Columns | None = None,
     on_progress: Callable[[Progress], object] = lambda _: None,
+    min_millicores: int = 10,
+    max_millicores: int | None = None,
     **chosen: object,
 ) -> Trained:
     """`chosen` are further fields of `Settings`, such as `max_rounds`; None is the default."""
@@ -76,6 +78,7 @@ def train(
             stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(workers)
         ]
         (scratch / "secret").write_bytes(secrets.token_bytes(MIN_SECRET_BYTES))
+        total = max(round(1000 * usable_cores()), min_millicores * workers)
         fields = {
             "run_id": secrets.token_hex(8),
             "workers": workers,
@@ -85,7 +88,9 @@ def train(
             "columns": columns,
             "output": scratch,
             "model": model,
-            "total_millicores": max(round(1000 * usable_cores()), 10 * workers),
+            "total_millicores": min(total, (max_millicores or total) * workers),
+            "min_millicores": min_millicores,
+            "max_millicores": max_millicores,
             # The parent sees a worker die, so no wait needs to end by the clock.
             "patience_seconds": 1e9,
             **{name: value for name, value in chosen.items() if value is not None},

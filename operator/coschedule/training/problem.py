@@ -105,6 +105,8 @@ def _imported_loss(reference: str) -> losses.Loss:
         found = getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError) as error:
         raise InputError(f"loss {reference}: {error}; is its folder on PYTHONPATH?") from error
+    except Exception as error:  # Importing runs the user's code.
+        raise InputError(f"loss {reference}: {type(error).__name__}: {error}") from error
     if isinstance(found, type) or not isinstance(found, losses.Loss):
         raise InputError(
             f"loss {reference}: must be an instance with value, slope, curvature and max_curvature"

@@ -94,6 +94,13 @@ class SavedModel(Document):
 
     def _places(self, path: Path, headings: dict[int, str]) -> list[int]:
         places = {name: index for index, name in headings.items()}
+        if self.columns == shard.numbered(len(self.columns)) and "0" in places:
+            if len(headings) == len(self.columns):
+                return list(headings)
+            raise InputError(
+                f"{path}: its {len(headings)} columns are numbered from 0, and the model's "
+                f"{len(self.columns)} from 1; keep only those of the model"
+            )
         missing = [name for name in self.columns if name not in places]
         if not missing:
             return [places[name] for name in self.columns]
