@@ -32,6 +32,8 @@ SAME_TRACE = {
     "epoch seconds": at(1700000000, 1700000300, 1700000600),
     "epoch milliseconds": at(1700000000123, 1700000300123, 1700000600123),
     "minutes": at(0, 5, 10, title="Time (min)"),
+    "a step in the name": at(0, 300, 600, title="time (5 min)"),
+    "no separators": at(20240301115500, 20240301120000, 20240301120500),
     "a clock": at("9:55", "10:00", "10:05:00"),
     "ISO with changing zones": at(
         "2024-03-31T01:55:00+01:00", "2024-03-31T03:00:00+02:00", "2024-03-31T01:05:00Z"

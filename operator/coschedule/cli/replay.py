@@ -89,6 +89,8 @@ def _check_outputs(trace: Path, outputs: dict[str, Path | None]) -> None:
     for flag, path in outputs.items():
         if path is None:
             continue
+        if str(path) == "-":
+            raise InputError(f"{flag}: name a file; standard output holds the result")
         try:
             if path.is_dir() or not path.parent.is_dir():
                 cause = "is a folder" if path.is_dir() else "its folder does not exist"

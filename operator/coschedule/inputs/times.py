@@ -24,6 +24,7 @@ _UNIT_IN_NAME = {
 _EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
 _SPREADSHEET_DAYS = (25_569, 80_000)  # 1970 to 2119
 _CLOCK = re.compile(r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
+_COMPACT = re.compile(r"(20[0-9]{2}[01][0-9][0-3][0-9])([0-2][0-9](?:[0-5][0-9]){1,2})")
 _YEAR_LAST = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})[./-]([0-9]{4}|[0-9]{2})\b,?(.*)")
 _EXAMPLE = "write times as seconds, or as 2024-03-01T12:00:00Z"
 
@@ -38,6 +39,8 @@ def read_times(table: Table, column: int) -> Times:
     cells = table.column(column)
     if "" in cells:
         raise table.error(cells.index(""), column, "the time is missing")
+    if all(map(_COMPACT.fullmatch, cells)):
+        return Times(_parse_dates(table, column, day_first=False), dated=True)
     if is_number(cells[0]):
         return _from_numbers(table.numbers(column), table.header[column])
     if _CLOCK.fullmatch(cells[0]):
@@ -46,7 +49,7 @@ def read_times(table: Table, column: int) -> Times:
 
 
 def _from_numbers(values: Floats, name: str) -> Times:
-    typical = float(np.median(values))
+    typical = float(np.quantile(values, 0.5, method="lower"))
     for least, per_second in _EPOCH_UNITS:
         if typical >= least:
             return Times(values / per_second, dated=False)
@@ -56,7 +59,9 @@ def _from_numbers(values: Floats, name: str) -> Times:
     if first < distinct[0] < distinct[-1] < last and np.median(np.diff(distinct)) < 0.6:
         return Times(np.round((values - first) * _DAY), dated=True)
     for words, seconds in _UNIT_IN_NAME.items():
-        if re.search(rf"(?<![a-z])(?:{words})(?![a-z])", name.lower()) and typical < 1e9:
+        # In `time (5 min)` the unit is that of the step between rows.
+        unit = re.search(rf"(?<![a-z0-9])(?<![0-9][ -])(?:{words})(?![a-z])", name.lower())
+        if unit and typical < 1e9:
             return Times(values * seconds, dated=False)
     return Times(values, dated=False)
 
@@ -110,7 +115,9 @@ def _parse_date(cell: str, day_first: bool) -> datetime:
     if len(cell) > _MAX_LENGTH:
         raise ValueError(cell)
     text = " ".join(cell.removeprefix("'").split())
-    if found := _YEAR_LAST.fullmatch(text):
+    if found := _COMPACT.fullmatch(text):
+        text = f"{found[1]}T{found[2]}"
+    elif found := _YEAR_LAST.fullmatch(text):
         day, month = (found[1], found[2]) if day_first else (found[2], found[1])
         text = f"{found[3].rjust(4, '_').replace('__', '20')}-{month:0>2}-{day:0>2}{found[4]}"
         datetime.fromisoformat(text[:10])  # dateutil would swap an impossible day and month
