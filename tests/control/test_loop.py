@@ -136,6 +136,59 @@ async def test_an_added_limit_leaves_the_request_alone_and_is_lifted_on_release(
 
 
 @scenario
+async def test_an_added_limit_is_lifted_only_as_far_as_a_limit_range_allows(world):
+    world.pod("x", 300, container(None, 50))
+    world.schedule(1000, job={"addMissingLimit": True})
+    await world.run()
+    world.object("LimitRange", "cap", {"limits": [{"type": "Container", "max": {"cpu": 2}}]}, "v1")
+    world.delete("CoSchedule", "search")
+    await world.run()
+    assert world.sent("x") == ["1", "2"]
+
+
+@scenario
+async def test_a_paused_schedule_restores_a_pod_only_when_it_applies_again(world):
+    two_pods(world)
+    await world.run()
+    moved = world.limits()
+    world.schedule(1000, app="other", mode="Recommend")
+    await world.run()
+    assert world.limits() == moved != {"x": 500, "y": 500}
+    world.schedule(1000, app="other")
+    await world.run()
+    assert world.limits() == {"x": 500, "y": 500}
+
+
+@scenario
+async def test_a_record_copied_from_another_pod_resizes_nothing(world):
+    two_pods(world)
+    await world.run()
+    copied = world.get("Pod", "x")["metadata"]["annotations"]
+    world.add_pod("copy", container(200), node="a", annotations=copied)
+    await world.run()
+    assert ("coschedule.dev/original" in copied, world.sent("copy")) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"),
+    [
+        ({"max": "300m"}, "Request keeps it at 400m, above the job's max of 300m"),
+        ({"min": "401m", "max": "409m"}, "Minimum keeps it at 410m, above the job's max"),
+        ({"min": "800m"}, "LimitRange keeps it at 600m, below the job's min of 800m"),
+    ],
+)
+@scenario
+async def test_bounds_that_cannot_hold_are_reported(world, bounds, cause):
+    world.pod("x", 500, container(500, 400))
+    limits = [{"type": "Container", "max": {"cpu": "600m"}}]
+    world.object("LimitRange", "cap", {"limits": limits}, "v1")
+    world.schedule(1000, job=bounds)
+    await world.run()
+    holds, reason, message = world.condition("Feasible")
+    assert (holds, reason, cause in message) == ("False", "BoundsConflict", True)
+
+
+@scenario
 async def test_minimums_above_the_total_are_reported_and_not_overspent_on(world):
     two_pods(world, job={"min": "600m"})
     await world.run()

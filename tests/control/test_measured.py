@@ -75,6 +75,40 @@ async def test_declared_and_measured_pods_share_one_budget(world):
 
 
 @scenario
+async def test_a_shortage_falls_on_declared_starved_and_satisfied_pods_alike(world):
+    world.metrics.served = True
+    for name, demand in {"starved": 1500, "x": 600, "y": 600}.items():
+        world.pod(name, None, container(1000, 10), demand=demand)
+    world.pod("declared", 600, container(1000, 10), demand=600)
+    await world.run(4 * SAMPLE)
+    world.schedule(2000)
+    await world.run(20 * SAMPLE)
+    assert all(400 <= limit <= 600 for limit in world.limits().values()), world.limits()
+
+
+@scenario
+async def test_a_short_outage_of_metrics_does_not_turn_node_load_into_requests(world):
+    world.pod("neighbour", None, container(7000, 6000), app="other", demand=500)
+    world.metrics.served = True
+    await world.run(4 * SAMPLE)
+    measured(world, 2000, x=700, y=700)
+    await world.run(10 * SAMPLE)
+    world.metrics.served = False
+    await world.run(8 * SAMPLE)
+    assert (world.resizes(), world.condition("DemandKnown")[1]) == ([], "MetricsUnavailable")
+    await world.run(8 * SAMPLE)
+    assert world.condition("Feasible")[1] == "MinimumsExceedCeiling"
+
+
+@scenario
+async def test_balancing_needs_no_demand(world):
+    world.pod("x")
+    world.schedule(1000, objective="Balanced")
+    await world.run()
+    assert world.condition("DemandKnown")[0] == "True"
+
+
+@scenario
 async def test_a_node_over_its_ceiling_gives_back_about_the_excess_and_settles(world):
     world.object("NodeCapacity", "all", {"maxUtilization": 80})
     world.set_load("a", 1000)

@@ -139,6 +139,24 @@ def test_the_table_explains_and_keeps_names_as_text(tmp_path):
     assert r"[red]\x1b[2J" in table
 
 
+@pytest.mark.parametrize(
+    ("other", "hint"),
+    [
+        ({"apiVersion": "apps/v1", "kind": "StatefulSet"}, "not a StatefulSet; add the output"),
+        (pod("x", meta={"namespace": "default"}), "the pods are in default; -n sets"),
+    ],
+)
+def test_a_plan_with_no_pods_hints_at_the_cause(other, hint):
+    result = run("-f", "-", input=yaml.safe_dump_all([schedule(), other]))
+    assert ("no pod matches" in result.stdout, hint in result.stderr) == (True, True)
+
+
+def test_null_fields_are_left_out_and_a_recommendation_shows_its_nodes():
+    recommending = schedule("1", job(min=None), mode="Recommend", solver=None)
+    text = run("-f", "-", input=yaml.safe_dump_all([*OBJECTS[:3], recommending])).stdout
+    assert text.splitlines()[-1].split()[:4] == ["a", "16000m", "12000m", "1000m"]
+
+
 def test_bad_input_exits_two_and_planning_imports_no_client(tmp_path):
     (tmp_path / "good.yaml").write_text(CLEAN)
     command = [sys.executable, "-X", "importtime", "-m", "coschedule", "plan", "-f"]

@@ -21,6 +21,8 @@ class Record(Model):
 class Original(Record):
     """A container's size before its first resize, and what to do when it is released."""
 
+    pod_uid: str = Field(alias="podUID")
+    """A manifest copied from a managed pod carries the record too, where it means nothing."""
     schedule: str
     on_delete: OnDelete
     limit_millicores: int | None = Field(gt=0)

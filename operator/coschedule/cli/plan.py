@@ -66,13 +66,15 @@ def plan(
     for fault in (share.demand.fault for each in groups for share in each.shares):
         if fault:
             _note(f"ignoring {fault}")
+    if snapshot.usage.fault and groups:
+        _note(f"some usage is unknown: {snapshot.usage.fault}")
     if not groups:
         _note(f"no CoSchedule in namespace {shown}; try -A" if shown else "no CoSchedule")
     if output == "json":
         print(json.dumps({"schedules": [as_json(each, trace=trace) for each in groups]}, indent=2))
     elif groups:
-        managed = planned.managed_after()
-        print("\n\n".join(as_text(each, planned.nodes, managed) for each in groups))
+        real, imagined = planned.nodes_after(imagined=False), planned.nodes_after(imagined=True)
+        print("\n\n".join(as_text(g, real if g.group.applies else imagined) for g in groups))
 
 
 def _note(message: str) -> None:

@@ -90,9 +90,10 @@ class Kubernetes:
         if not chosen and "KUBERNETES_SERVICE_HOST" in os.environ:
             load_incluster_config(self.configuration)
             return
-        loader = await load_kube_config(
-            self._kubeconfig or str(default), self._context, self.configuration, False
-        )
+        files = self._kubeconfig or str(default)
+        if not _any_exists(files):
+            raise FileNotFoundError("no such file; name one with --kubeconfig")
+        loader = await load_kube_config(files, self._context, self.configuration, False)
         self._context = loader.current_context["name"]
         self.namespace = loader.current_context["context"].get("namespace") or "default"
 
@@ -137,6 +138,10 @@ async def connect(
         yield api
     finally:
         await api.close()
+
+
+def _any_exists(files: str) -> bool:
+    return any(Path(each).expanduser().exists() for each in files.split(os.pathsep) if each)
 
 
 async def _failure(answer: aiohttp.ClientResponse) -> ApiError:

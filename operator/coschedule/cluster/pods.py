@@ -79,6 +79,8 @@ def parse_pod(raw: Json) -> Pod:
         grant = _record(Grant, annotations.get(names.GRANT_ANNOTATION))
     except ValidationError:
         unreadable = True
+    if original and original.pod_uid != (meta.get("uid") or original.pod_uid):
+        original = grant = None
     best_effort = not any(size.sized for size in sizes.values())
     obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
     overhead = cpu_in(spec.get("overhead")) or 0

@@ -42,7 +42,10 @@ class Prometheus:
         self, url: str, token_file: Path | None, ca_file: Path | None, for_nodes: UsageSource
     ) -> None:
         """`for_nodes` is asked when no root cgroup series has a `node` label."""
-        parts = urlsplit(url)
+        try:
+            parts = urlsplit(url)
+        except ValueError as error:
+            raise InputError(f"--prometheus-url: {url!r}: {error}") from error
         if parts.scheme not in ("http", "https") or not parts.hostname:
             raise InputError(f"--prometheus-url: {url!r} is not an http or https URL")
         if token_file and not token_file.is_file():

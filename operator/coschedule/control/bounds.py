@@ -76,6 +76,17 @@ def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]
     return bounds
 
 
+def highest_limit(pod: Pod, container: Container, rules: Sequence[CpuRule]) -> int:
+    """That these rules allow beside the present request; the present limit if they allow none."""
+    bounds = Bounds()
+    try:
+        for rule in rules:
+            _obey(rule, bounds, pod, container)
+    except NoValidSize:
+        return container.limit or 0
+    return bounds.high
+
+
 def original_size(pod: Pod, container: Container) -> tuple[int | None, int]:
     """Limit and request before our first resize."""
     if pod.original and pod.original.container == container.name:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip, TrainingStatus
+from coschedule.control.membership import Member
 from coschedule.control.plan import GroupPlan
 from coschedule.control.records import Autoscaler
 from coschedule.control.writes import Cause, Refusal
@@ -22,15 +22,27 @@ class Verdict:
 
 def feasible(plan: GroupPlan) -> Verdict:
     if plan.unplaced < 0:
-        needs = f"minimums and skipped pods need {format_cpu(plan.planned)}"
-        return Verdict(False, "MinimumsExceedTotal", f"{needs} of {format_cpu(plan.total)}")
+        needs = f"minimums and skipped pods need {plan.planned}m"
+        return Verdict(False, "MinimumsExceedTotal", f"{needs} of {plan.total}m")
     if plan.crowded:
         message = f"minimums and other load pass the ceiling of {_listed(plan.crowded)}"
         return Verdict(False, "MinimumsExceedCeiling", message)
+    for member in plan.group.members:
+        if clash := _clash(member):
+            return Verdict(False, "BoundsConflict", f"pod {member.pod.name}: {clash}")
     if plan.unplaced and plan.shares:
         rule = "a ResourceQuota" if plan.quota_bound else "maximums, ceilings and 10m steps"
-        return Verdict(True, "Unplaced", f"{format_cpu(plan.unplaced)} does not fit under {rule}")
+        return Verdict(True, "Unplaced", f"{plan.unplaced}m does not fit under {rule}")
     return Verdict(True, "Feasible", "the total, all bounds and all ceilings can hold")
+
+
+def _clash(member: Member) -> str | None:
+    bounds, job = member.bounds, member.job
+    if job.max is not None and bounds.low > job.max:
+        return f"{bounds.low_by} keeps it at {bounds.low}m, above the job's max of {job.max}m"
+    if bounds.high < job.min:
+        return f"{bounds.high_by} keeps it at {bounds.high}m, below the job's min of {job.min}m"
+    return None
 
 
 def converged(plan: GroupPlan, refusals: Sequence[tuple[str, Refusal]]) -> Verdict:
@@ -56,9 +68,8 @@ def demand_known(plan: GroupPlan, source_fault: str | None) -> Verdict:
     for share in plan.shares:
         if share.demand.fault:
             return Verdict(False, "BadAnnotation", share.demand.fault)
-    unknown = [s.member.pod.name for s in plan.shares if s.demand.source == "OriginalLimit"]
-    if not unknown:
-        return Verdict(True, "Known", "every pod's demand is declared or measured")
+    if not (unknown := plan.unmeasured):
+        return Verdict(True, "Known", "every demand that is needed is declared or measured")
     message = f"no fresh, plausible usage for {_listed(unknown)}"
     if source_fault:
         return Verdict(False, "MetricsUnavailable", f"{message}: {source_fault}")

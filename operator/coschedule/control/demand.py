@@ -35,7 +35,7 @@ class Demand:
     observation: Observation | None = None
     starved: bool = False
     in_use: int = 0
-    """What no other schedule's guess may take."""
+    """What no guess may take. In a shortage, all of these are cut by one factor."""
     soft: tuple[int, int] | None = None
     """Where measurement would keep the share this pass, if the hard rules allow."""
 
@@ -69,6 +69,7 @@ def claim(
         steady = before is not None and abs(demand.millicores - before) <= band
         if sample and _is_starved(sample, seen.limit_low, steady):
             demand.starved, demand.millicores = True, member.bounds.high
+            demand.in_use = int(sample.usage)
             continue
         if steady or sample is None:
             demand.millicores = seen.limit if before is None else before
@@ -77,7 +78,14 @@ def claim(
     if memory:
         memory.claims = claims
         memory.limits.keep_only({d.observation.key for d in demands if d.observation})
-    ration(list(zip(members, demands, strict=True)), budget)
+    pool = list(zip(members, demands, strict=True))
+    ration(pool, budget)
+    if any(demand.in_use for demand in demands):
+        # Or a shortage would fall wholly on the pods that declare their need.
+        per_weight = max(budget, 0) / sum(member.job.weight for member in members)
+        for member, demand in pool:
+            if demand.source not in ("Measured", "OriginalLimit"):
+                demand.in_use = int(min(demand.millicores, per_weight * member.job.weight))
     return demands
 
 
@@ -141,6 +149,7 @@ def ration(pool: Sequence[tuple[Member, Demand]], available: int) -> None:
         )
         for weight, demand in starved:
             demand.millicores = min(demand.millicores, per_weight * weight)
+            demand.in_use = min(demand.in_use, int(demand.millicores))
 
 
 def _is_starved(sample: Sample, limit: int, steady: bool) -> bool:

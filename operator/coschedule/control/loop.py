@@ -20,6 +20,7 @@ from coschedule.control.planner import Memory, plan
 from coschedule.control.ports import Cluster, Pass, Watcher
 from coschedule.control.publisher import Publisher
 from coschedule.control.release import releases
+from coschedule.control.samples import with_earlier_nodes
 from coschedule.control.setbacks import Setbacks
 from coschedule.control.snapshot import Snapshot, Usage
 from coschedule.control.transfers import transfers
@@ -107,7 +108,8 @@ class ControlLoop:
         return min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
 
     async def _read_usage(self, namespaces: set[str]) -> None:
-        self._usage = await self._cluster.usage(namespaces)
+        usage = await self._cluster.usage(namespaces)
+        self._usage = with_earlier_nodes(usage, self._usage, self._now())
         self._changed.set()
 
     def _pass(self, snapshot: Snapshot) -> bool:

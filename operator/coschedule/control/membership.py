@@ -142,7 +142,12 @@ def assign(snapshot: Snapshot) -> tuple[list[Group], list[Pod]]:
         for group, job in matches:
             message = f"it belongs to CoSchedule {owner}"
             group.skipped.append(Skipped(pod, None, job, Skip.CLAIMED, message, 0))
-    return groups, released
+    paused = {(g.schedule.namespace, g.schedule.name) for g in groups if not g.applies}
+    return groups, [
+        pod
+        for pod in released
+        if pod.original and (pod.namespace, pod.original.schedule) not in paused
+    ]
 
 
 def _admit(

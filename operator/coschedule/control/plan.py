@@ -1,7 +1,7 @@
 """A plan is a value: the share that each container should have, and why."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coschedule.control.demand import Demand
 from coschedule.control.membership import Group, Member
@@ -78,6 +78,13 @@ class GroupPlan:
         members = self.group.members
         return sum(member.pod.charge(member.container) for member in members) + self.skipped_charge
 
+    @property
+    def unmeasured(self) -> list[str]:
+        """The pods whose demand should be measured and cannot be."""
+        if self.group.spec.objective == "Balanced":
+            return []
+        return [s.member.pod.name for s in self.shares if s.demand.source == "OriginalLimit"]
+
     def arrived(self, share: Share) -> int:
         """The part of a share that its container has, and will keep."""
         if not self.group.applies:
@@ -100,11 +107,15 @@ class Plan:
     nodes: Mapping[str, NodeRoom]
     """With the schedules in Apply mode as the managed load."""
     released: Sequence[Pod]
+    imagined_nodes: Mapping[str, NodeRoom]
+    """As they would be if every schedule were in Apply mode."""
 
-    def managed_after(self) -> dict[str, int]:
-        """Each node's managed limits once every share is reached."""
-        managed = {name: node.charged for name, node in self.nodes.items()}
-        for share in (s for each in self.groups if each.group.applies for s in each.shares):
-            member = share.member
-            managed[member.node.name] += share.limit - member.pod.charge(member.container)
-        return managed
+    def nodes_after(self, *, imagined: bool) -> dict[str, NodeRoom]:
+        """Once every share is reached."""
+        nodes = self.imagined_nodes if imagined else self.nodes
+        managed = {name: node.charged for name, node in nodes.items()}
+        for each in self.groups:
+            for share in each.shares if imagined or each.group.applies else ():
+                member = share.member
+                managed[member.node.name] += share.limit - member.pod.charge(member.container)
+        return {name: replace(node, charged=managed[name]) for name, node in nodes.items()}

@@ -46,11 +46,12 @@ def plan(snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = Fals
         demands = claim(snapshot, group, budget, remembered.get(group.schedule.uid))
         claims.append(Claim(group, budget, demands))
 
-    nodes = survey(snapshot, applying, memory.loads if memory else None)
+    nodes = imagined_nodes = survey(snapshot, applying, memory.loads if memory else None)
     posed = pose([each for each in claims if each.group.applies], nodes)
     if len(applying) < len(groups):
         # A recommendation shows what applying would do, but takes no room from those that apply.
-        real, imagined = iter(posed), pose(claims, survey(snapshot, groups, None))
+        imagined_nodes = survey(snapshot, groups, None)
+        real, imagined = iter(posed), pose(claims, imagined_nodes)
         posed = [next(real) if g.applies else p for g, p in zip(groups, imagined, strict=True)]
 
     heading_for = memory.heading_for if memory else {}
@@ -61,7 +62,7 @@ def plan(snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = Fals
     if memory:
         moving = (p for p in plans if p.group.applies and not all(s.reached for s in p.shares))
         memory.heading_for = {s.member.pod.uid: s.limit for p in moving for s in p.shares}
-    return Plan(plans, nodes, released)
+    return Plan(plans, nodes, released, imagined_nodes)
 
 
 def _solve(

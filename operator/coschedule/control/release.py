@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
 from coschedule.api.spec import OnDelete
 from coschedule.api.status import Skip
+from coschedule.control.bounds import highest_limit
 from coschedule.control.records import Container, Pod
 from coschedule.control.setbacks import Setbacks
 from coschedule.control.snapshot import Snapshot
@@ -35,7 +36,8 @@ def releases(
             continue
         owner = pod.namespace, original.schedule
         container = pod.container(original.container)
-        if container is None or policies.get(owner, original.on_delete) == "Keep":
+        keep = policies.get(owner, original.on_delete) == "Keep"
+        if container is None or container.restarts_on_resize or keep:
             writes.append(Write(pod, container or pod.containers[0], _FORGET))
             continue
         limit = original.limit_millicores or _as_good_as_none(snapshot, pod, container)
@@ -58,6 +60,10 @@ def releases(
 
 
 def _as_good_as_none(snapshot: Snapshot, pod: Pod, container: Container) -> int | None:
-    """A limit that we added cannot be removed, so it is raised to the size of the node."""
+    """A limit that we added cannot be removed, so it is raised as far as is allowed."""
     node = snapshot.nodes.get(pod.node or "")
-    return max(node.allocatable, container.request + 1) if node else container.limit
+    if node is None:
+        return container.limit
+    ranges = (each for each in snapshot.limit_ranges if each.namespace == pod.namespace)
+    allowed = highest_limit(pod, container, [rule for each in ranges for rule in each.rules])
+    return max(min(node.allocatable, allowed), container.request + 1)

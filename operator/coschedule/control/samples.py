@@ -1,7 +1,9 @@
 """Which usage samples can be believed. A sample that cannot is unknown, never zero."""
 
+from dataclasses import replace
+
 from coschedule.control.records import Container, Node, Pod
-from coschedule.control.snapshot import Sample, Snapshot
+from coschedule.control.snapshot import Sample, Snapshot, Usage
 
 MAX_AGE = 180.0
 """Three scrapes at metrics-server's slowest default."""
@@ -24,6 +26,12 @@ def container_sample(snapshot: Snapshot, pod: Pod, container: Container) -> Samp
 def node_sample(snapshot: Snapshot, node: Node) -> Sample | None:
     sample = snapshot.usage.nodes.get(node.name)
     return sample if sample and _plausible(sample, node, snapshot.now) else None
+
+
+def with_earlier_nodes(usage: Usage, earlier: Usage, now: float) -> Usage:
+    """One failed reading must not turn every node's load into requests, which can be far higher."""
+    kept = {name: each for name, each in earlier.nodes.items() if now - each.time <= MAX_AGE}
+    return replace(usage, nodes=kept | dict(usage.nodes))
 
 
 def _plausible(sample: Sample, node: Node, now: float | None) -> bool:

@@ -169,6 +169,7 @@ def _adoption(group: Group, member: Member) -> dict[str, str | None]:
     limit, request = original_size(member.pod, member.container)
     record = Original(
         container=member.container.name,
+        pod_uid=member.pod.uid,
         schedule=group.schedule.name,
         on_delete=group.spec.on_delete,
         limit_millicores=limit,

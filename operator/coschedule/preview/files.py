@@ -37,16 +37,21 @@ _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
     "PodMetrics": ("metrics.k8s.io", shapes.PodMetrics),
     "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
 }
+_WORKLOADS = ("Deployment", "StatefulSet", "DaemonSet", "ReplicaSet", "Job")
 _CLUSTER_SCOPED = ("NodeCapacity", "Node", "NodeMetrics")
 
 
 def read_snapshot(paths: Sequence[Path], namespace: str, note: Callable[[str], None]) -> Snapshot:
     """Objects that name no namespace are in `namespace`. Of two with one name, the later holds."""
     found: dict[str, dict[tuple[str, str], tuple[str, Json]]] = defaultdict(dict)
+    workloads = set()
     for path in (file for given in paths for file in _files(given)):
         source = source_name(path)
         for document in parse_documents(read_text(path, MAX_MANIFEST_BYTES), source):
             for kind, raw in _objects(document, source):
+                if kind in _WORKLOADS:
+                    workloads.add(kind)
+                    continue
                 where, raw = _checked(kind, raw, source, namespace)
                 key = raw["metadata"]["namespace"], raw["metadata"]["name"]
                 if earlier := found[kind].get(key):
@@ -64,13 +69,24 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Callable[[str], N
     if not found["CoSchedule"]:
         raise InputError(f"{', '.join(map(source_name, paths))}: no CoSchedule was found")
     pods, nodes = records(kinds.POD), {node.name: node for node in records(kinds.NODE)}
+    # One that has yet to be applied will be the youngest.
+    schedules = [replace(s, created=s.created or math.inf) for s in records(kinds.SCHEDULE)]
+    if workloads and not pods:
+        note(
+            f"only Pods are planned, not a {min(workloads)}; add the output of "
+            "`kubectl get pods,nodes -o yaml` with another -f"
+        )
+    elif pods and not {pod.namespace for pod in pods} & {each.namespace for each in schedules}:
+        note(
+            f"the CoSchedule is in namespace {schedules[0].namespace} and the pods are in "
+            f"{pods[0].namespace}; -n sets that of objects which name none"
+        )
     if pods and not nodes:
         note("no Node was given, so nodes are taken to be ample and alike")
-        pods, nodes = _on_ample_nodes(pods)
+        pods, nodes = on_ample_nodes(pods)
     return Snapshot(
         now=None,
-        # One that has yet to be applied will be the youngest.
-        schedules=[replace(s, created=s.created or math.inf) for s in records(kinds.SCHEDULE)],
+        schedules=schedules,
         pods=pods,
         nodes=nodes,
         capacities=records(kinds.CAPACITY),
@@ -105,16 +121,25 @@ def _objects(document: Any, source: str, implied: str = "") -> Iterator[tuple[st
         group = version.rpartition("/")[0]
         if kind.endswith("List"):
             yield from _objects(document.get("items"), source, kind.removesuffix("List"))
-        elif kind in _KINDS and (not version or group == _KINDS[kind][0] != GROUP):
+        elif (kind in _KINDS and (not version or group == _KINDS[kind][0] != GROUP)) or (
+            kind in _WORKLOADS and group != GROUP
+        ):
             yield kind, document
         elif group == GROUP or kind == "CoSchedule":
             if version != API_VERSION:
                 raise InputError(f"{source}: {kind}: apiVersion: must be {API_VERSION}")
             if kind not in ("CoSchedule", "NodeCapacity"):
                 raise InputError(f"{source}: kind: {kind[:60]!r} is not CoSchedule or NodeCapacity")
-            yield kind, document
+            yield kind, _pruned(document)
     elif document is not None:
         raise InputError(f"{source}: expected a Kubernetes object, found {str(document)[:40]!r}")
+
+
+def _pruned(value: Any) -> Any:
+    """The API server takes a null field of a custom resource as left out."""
+    if isinstance(value, dict):
+        return {key: _pruned(each) for key, each in value.items() if each is not None}
+    return list(map(_pruned, value)) if isinstance(value, list) else value
 
 
 def _checked(kind: str, raw: Json, source: str, namespace: str) -> tuple[str, Json]:
@@ -139,7 +164,7 @@ def _record(kind: kinds.Kind[T], where: str, raw: Json) -> T:
     return record
 
 
-def _on_ample_nodes(pods: Sequence[Pod]) -> tuple[list[Pod], dict[str, Node]]:
+def on_ample_nodes(pods: Sequence[Pod]) -> tuple[list[Pod], dict[str, Node]]:
     placed = [
         replace(pod, node="(any)", obstacle=None) if pod.obstacle is Skip.UNSCHEDULED else pod
         for pod in pods

@@ -11,6 +11,7 @@ from coschedule.cluster.protocol import NO_ANSWER, Api, ApiError
 from coschedule.control.records import Object
 from coschedule.control.snapshot import Snapshot
 from coschedule.errors import CoScheduleError
+from coschedule.preview.files import on_ample_nodes
 
 T = TypeVar("T", bound=Object)
 
@@ -40,10 +41,15 @@ async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], N
         return []
 
     schedules = await read(kinds.SCHEDULE)
+    pods = await read(kinds.POD)
+    nodes = {node.name: node for node in await read(kinds.NODE, needed=False)}
+    if pods and not nodes:
+        note("no Node could be read, so nodes are taken to be ample and alike")
+        pods, nodes = on_ample_nodes(pods)
     return Snapshot(
         schedules=schedules,
-        pods=await read(kinds.POD),
-        nodes={node.name: node for node in await read(kinds.NODE)},
+        pods=pods,
+        nodes=nodes,
         capacities=await read(kinds.CAPACITY, needed=False),
         limit_ranges=await read(kinds.LIMIT_RANGE, needed=False),
         quotas=await read(kinds.QUOTA, needed=False),

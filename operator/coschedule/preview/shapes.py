@@ -68,8 +68,14 @@ class _Running(_Shape):
     started_at: _Time | None = None
 
 
+class _Stopped(_Shape):
+    message: str | None = None
+
+
 class _State(_Shape):
     running: _Running | None = None
+    waiting: _Stopped | None = None
+    terminated: _Stopped | None = None
 
 
 class _ContainerStatus(_Shape):

@@ -10,14 +10,12 @@ from coschedule.errors import printable
 _SOURCES = {"Measured": "measured", "OriginalLimit": "original limit"}
 
 
-def as_text(plan: GroupPlan, nodes: Mapping[str, NodeRoom], planned: Mapping[str, int]) -> str:
-    """`planned` is each node's managed limits, over all schedules, once the plans are applied."""
-    return "\n".join(printable(line).rstrip() for line in _lines(plan, nodes, planned))
+def as_text(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> str:
+    """`nodes` are as they will be once all plans are applied."""
+    return "\n".join(printable(line).rstrip() for line in _lines(plan, nodes))
 
 
-def _lines(
-    plan: GroupPlan, nodes: Mapping[str, NodeRoom], planned: Mapping[str, int]
-) -> Iterator[str]:
+def _lines(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> Iterator[str]:
     group, costs = plan.group, plan.costs
     schedule, spec = group.schedule, group.spec
     yield f"{schedule.namespace}/{schedule.name} ({spec.objective}, {spec.mode})"
@@ -36,9 +34,8 @@ def _lines(
     if group.skipped:
         rows = [[s.pod.name, f"{s.charge}m", f"{s.reason}: {s.message}"] for s in group.skipped]
         yield from _columns([["SKIPPED", "CHARGED", "WHY"], *rows], "<><")
-    used = sorted({share.member.node.name for share in plan.shares}.intersection(nodes))
-    if used and group.applies:
-        rows = [_node_row(nodes[name], planned[name]) for name in used]
+    if used := sorted({share.member.node.name for share in plan.shares}):
+        rows = [_node_row(nodes[name]) for name in used]
         header = ["NODE", "CAPACITY", "CEILING", "MANAGED", "OTHER LOAD", "FROM", "HEADROOM"]
         yield from _columns([header, *rows], "<>>>><>")
     if plan.trace:
@@ -65,13 +62,13 @@ def _row(share: Share) -> list[str]:
     ]
 
 
-def _node_row(node: NodeRoom, managed: int) -> list[str]:
-    amounts = (f"{each}m" for each in (node.capacity, node.ceiling, managed, node.other_load))
+def _node_row(node: NodeRoom) -> list[str]:
+    amounts = (f"{each}m" for each in (node.capacity, node.ceiling, node.charged, node.other_load))
     return [
         node.name,
         *amounts,
         "usage" if node.measured else "requests",
-        f"{node.room - managed}m",
+        f"{node.room - node.charged}m",
     ]
 
 

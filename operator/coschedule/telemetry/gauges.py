@@ -112,7 +112,7 @@ def _schedule(plan: GroupPlan) -> Iterator[Reading]:
         "cost_gap_ratio": costs.relative_gap,
         "solver_rounds": plan.rounds,
         "managed_pods": len(plan.shares),
-        "unknown_usage_pods": sum(share.demand.source == "OriginalLimit" for share in plan.shares),
+        "unknown_usage_pods": len(plan.unmeasured),
     }
     yield from ((name, key, value) for name, value in values.items() if value is not None)
     for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():

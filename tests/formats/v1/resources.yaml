@@ -58,7 +58,7 @@ metadata:
   name: shard-0
   namespace: shop
   annotations:
-    coschedule.dev/original: '{"version":1,"container":"server","schedule":"search","onDelete":"Keep","limitMillicores":500,"requestMillicores":100}'
+    coschedule.dev/original: '{"version":1,"container":"server","podUID":"7c9e6679-7425-40de-944b-e07fc1f90ae7","schedule":"search","onDelete":"Keep","limitMillicores":500,"requestMillicores":100}'
     coschedule.dev/grant: '{"version":1,"container":"server","limitMillicores":700,"generation":3}'
 spec:
   containers: [{name: server}]
