@@ -119,11 +119,10 @@ def _objects(document: Any, source: str, implied: str = "") -> Iterator[tuple[st
         kind = str(document.get("kind") or implied)
         version = str(document.get("apiVersion") or "")
         group = version.rpartition("/")[0]
+        native = kind in _KINDS and (not version or group == _KINDS[kind][0] != GROUP)
         if kind.endswith("List"):
             yield from _objects(document.get("items"), source, kind.removesuffix("List"))
-        elif (kind in _KINDS and (not version or group == _KINDS[kind][0] != GROUP)) or (
-            kind in _WORKLOADS and group != GROUP
-        ):
+        elif native or (kind in _WORKLOADS and group != GROUP):
             yield kind, document
         elif group == GROUP or kind == "CoSchedule":
             if version != API_VERSION:
