@@ -27,10 +27,22 @@ PODS = "/api/v1/namespaces/default/pods"
 SCHEDULE = "/apis/coschedule.dev/v1alpha1/namespaces/default/coschedules"
 PORT = 18080
 MEAN = 500
+RESIZES = 'coschedule_resizes_total{outcome="Accepted"}'
 
 
 def pod(name, node, demand):
-    resources = {"limits": {"cpu": f"{MEAN}m"}, "requests": {"cpu": "10m", "memory": "16Mi"}}
+    """With settings, probes and volumes, because the operator has to read past those too."""
+    probe = {"httpGet": {"path": "/healthz", "port": 8080}}
+    volumes = "config", "cache", "tmp"
+    container = {
+        "name": "main",
+        "image": "none",
+        "resources": {"limits": {"cpu": f"{MEAN}m"}, "requests": {"cpu": "10m", "memory": "16Mi"}},
+        "env": [{"name": f"SETTING_{n}", "value": f"{name}-{n:032}"} for n in range(20)],
+        "livenessProbe": probe,
+        "readinessProbe": probe,
+        "volumeMounts": [{"name": volume, "mountPath": f"/{volume}"} for volume in volumes],
+    }
     return {
         "metadata": {
             "name": name,
@@ -39,7 +51,8 @@ def pod(name, node, demand):
         },
         "spec": {
             "nodeName": f"node-{node}",
-            "containers": [{"name": "main", "image": "none", "resources": resources}],
+            "containers": [container],
+            "volumes": [{"name": volume, "emptyDir": {}} for volume in volumes],
         },
     }
 
@@ -221,8 +234,9 @@ async def churn(api, running, rng, size, minutes):
         if minute % 2 == 0:
             lines = (await running.metrics()).splitlines()
             series = sum(not line.startswith("#") for line in lines)
+            resizes = sum(float(line.split()[-1]) for line in lines if line.startswith(RESIZES))
             print(
-                f"churn minute {minute}: {replaced} pods replaced, "
+                f"churn minute {minute}: {replaced} pods replaced, {resizes:.0f} resizes so far, "
                 f"{running.mebibytes():.1f} MiB, {series} series",
                 flush=True,
             )

@@ -19,6 +19,7 @@ from tests.e2e.process import MANIFESTS, Operator
 from tests.e2e.workload import Workload
 
 TOTAL = 1200
+PARTS = 1, 1, 2, 8
 
 
 def run(work, name, bounds):
@@ -28,8 +29,8 @@ def run(work, name, bounds):
     limits = {}
     while not (status := training.progress(work)).get("model"):
         assert status.get("outcome") not in ("BadInput", "Failed"), status
-        if status.get("outcome") == "Running":
-            limits = {each["name"]: each["limit"] for each in work.status()["pods"]} or limits
+        if status.get("outcome") == "Running" and len(pods := work.status()["pods"]) == len(PARTS):
+            limits = {each["name"]: each["limit"] for each in pods}
         time.sleep(1)
     seconds = time.monotonic() - started
     print(
@@ -50,12 +51,12 @@ def main(rows, columns):
     )
     kube.kubectl("wait", "--for=condition=Established", "-f", crds)
     with tempfile.TemporaryDirectory() as scratch, training.volume(work, Path(scratch)):
-        training.write_shards(Path(scratch), [rows * part for part in (1, 1, 2, 8)], columns)
+        training.write_shards(Path(scratch), [rows * part for part in PARTS], columns)
         operator = Operator(kube, Path(scratch))
         operator.start(f"--worker-image={training.WORKER_IMAGE}")
         try:
             shared = run(work, "shared", {})
-            equal = run(work, "equal", dict.fromkeys(("min", "max"), f"{TOTAL // 4}m"))
+            equal = run(work, "equal", dict.fromkeys(("min", "max"), f"{TOTAL // len(PARTS)}m"))
         finally:
             operator.kill()
     print(f"one budget finishes {equal / shared:.2f} times sooner (the ideal is 2.67)")
