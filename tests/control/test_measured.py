@@ -196,3 +196,53 @@ async def test_one_sample_is_answered_by_one_transfer(world):
     world.schedule(700)
     await world.run(SAMPLE - 3)
     assert (len(world.sent("x")), len(world.sent("y"))) == (1, 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@scenario
+async def test_one_sample_resizes_a_pod_in_one_direction(world, seed):
+    rng, names = random.Random(seed), "pqrst"
+    world.metrics.served = True
+    world.add_node("small", 1200)
+    for name in names:
+        declared = rng.choice([None, None, 500])
+        world.pod(name, declared, container(200), node=rng.choice(["a", "small"]))
+    world.schedule(2000, objective="Proportional")
+    await world.run(SAMPLE / 2)
+    for _ in range(20):
+        world.set_demand(rng.choice(names), rng.randrange(20, 1200))
+        before = world.limits()
+        world.api.writes.clear()
+        await world.run(SAMPLE)
+        for name in names:
+            path = [before[name], *map(parse_cpu, world.sent(name))]
+            assert path in (sorted(path), sorted(path, reverse=True))
+
+
+@scenario
+async def test_room_won_from_another_schedule_goes_to_the_starved_pod(world):
+    world.metrics.served = True
+    world.add_node("shared", 3000)
+    world.pod("idle", None, container(200), node="shared", demand=50)
+    world.pod("busy", None, container(200), node="shared", demand=5000)
+    world.schedule(1900)
+    world.pod("near", None, container(100), app="batch", node="shared", demand=5000)
+    world.pod("far", None, container(100), app="batch", demand=5000)
+    world.schedule(3000, "second", "batch", job={"weight": 3})
+    await world.run(20 * SAMPLE)
+    assert world.limits()["idle"] <= 100
+    assert world.limits()["busy"] >= 1800
+
+
+@scenario
+async def test_room_that_another_schedule_cannot_pay_for_goes_to_the_starved_pod(world):
+    world.metrics.served = True
+    world.add_node("shared", 2000)
+    world.pod("idle", None, container(200), demand=50)
+    world.pod("busy", None, container(200), node="shared", demand=5000)
+    world.schedule(1350)
+    world.pod("poor", 1400, container(100), app="batch", node="shared", demand=100)
+    world.schedule(100, "second", "batch")
+    await world.run(20 * SAMPLE)
+    assert world.limits()["idle"] <= 100
+    assert world.limits()["busy"] >= 1250

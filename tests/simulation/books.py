@@ -89,13 +89,13 @@ class Books:
         beside = {name: each for name, each in stages[0].items() if name != "main"}
         return claims | {node: Claim(charge + self._other_load(pod, beside), True)}
 
-    def caps(self):
+    def caps(self, capacities):
         caps = {
             total_account(schedule): millicores(schedule["spec"]["totalCPU"])
             for schedule in self.cluster.objects("CoSchedule")
         }
         for node in self.cluster.objects("Node"):
-            specs = [each["spec"] for each in self.cluster.objects("NodeCapacity")]
+            specs = [each["spec"] for each in capacities]
             specs = [spec for spec in specs if selects(spec["nodeSelector"], node)]
             percent = min((spec["maxUtilization"] for spec in specs), default=75)
             reserved = max((millicores(spec["reserved"]) for spec in specs), default=0)

@@ -49,8 +49,8 @@ def forgets_other_load(patch):
 def ignores_weights(patch):
     share_room = problems.share_room
 
-    def unweighted(posed):
-        return share_room([replace(problem, weight=problem.weight**0) for problem in posed])
+    def unweighted(posed, wanting):
+        return share_room([replace(each, weight=each.weight**0) for each in posed], wanting)
 
     patch.setattr(problems, "share_room", unweighted)
 

@@ -4,11 +4,12 @@ Only the outside world may put an account over its cap. An increase by the opera
 both of its accounts within theirs, but for the outside edits that its sender had not been told of.
 """
 
+import itertools
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from coschedule.cluster.embedded import KERNEL
-from tests.simulation.books import cpu, key_of, millicores, name_of, size
+from tests.simulation.books import cpu, key_of, millicores, name_of, node_account, size
 
 ORIGINAL = "coschedule.dev/original"
 RECORDS = (ORIGINAL, "coschedule.dev/grant")
@@ -39,6 +40,7 @@ class Promises:
         self._store = books.cluster.store
         self._log = log
         self._edits = []
+        self._capacities = {0: []}
         self._redefined = 0
         self._resized_at = defaultdict(lambda: deque(maxlen=FLAPS))
         books.cluster.on_change(self._changed)
@@ -68,14 +70,25 @@ class Promises:
         if kind in ("Pod", KERNEL):
             self._recount("Pod", key_of(before or after))
             return
-        caps, self.caps = self.caps, self._books.caps()
-        for account, cap in self.caps.items():
-            if cap < caps.get(account, cap):
-                self._edits.append(Edit(kind, self._store.version, account, caps[account] - cap))
+        if kind == "NodeCapacity":
+            self._capacities[self._store.version] = self._books.cluster.objects(kind)
+        caps, self.caps = self.caps, self._books.caps([*self._capacities.values()][-1])
+        self._note_cuts(kind, self._store.version, caps, self.caps)
+        if kind == "Node" and not before:
+            # Earlier edits take room from a new node too, and the operator may not know them yet.
+            account = node_account(name_of(after))
+            past = {v: {account: self._books.caps(c)[account]} for v, c in self._capacities.items()}
+            for earlier, version in itertools.pairwise(past):
+                self._note_cuts("NodeCapacity", version, past[earlier], past[version])
         if kind == "CoSchedule":
             self._redefined = self._store.version
             for key in self._store.objects["Pod"]:
                 self._recount(kind, key)
+
+    def _note_cuts(self, kind, version, before, after):
+        for account, cap in after.items():
+            if cap < before.get(account, cap):
+                self._edits.append(Edit(kind, version, account, before[account] - cap))
 
     def _recount(self, kind, key, *, outside=True):
         """Returns the accounts on which the operator raised the pod's managed claim."""

@@ -53,10 +53,22 @@ def unrestored(cluster, sizes):
             continue
         wanted = sizes.get(pod["metadata"]["uid"], size(pod))
         enforced = cluster.limits(key_of(pod)[0])[name_of(pod)]
-        if size(pod) != wanted or not 0 <= enforced - wanted[0] < 10:
+        if size(pod) != wanted or not (0 <= enforced - wanted[0] < 10 or _no_room(cluster, pod)):
             yield f"{name_of(pod)} is at {size(pod)} with {enforced}m enforced, not at {wanted}"
         if any(key in pod["metadata"].get("annotations", ()) for key in RECORDS):
             yield f"{name_of(pod)} still carries the operator's annotations"
+
+
+def _no_room(cluster, pod):
+    """Newer pods have taken the requests that it gave up, so its kubelet has to defer it."""
+    node = cluster.store.objects["Node"]["", pod["spec"]["nodeName"]]
+    requested = [
+        resources
+        for key, running in cluster.kubelets.pods.items()
+        if running.node == name_of(node) and key != key_of(pod)
+        for resources in running.allocated.values()
+    ] + [each["resources"] for each in pod["spec"]["containers"]]
+    return sum(cpu(each, "requests") for each in requested) > cpu(node["status"], "allocatable")
 
 
 def optimum(objective, members, budget, room, capacity):
@@ -97,7 +109,9 @@ def _misplaced(objective, members, budget, slack, capacity):
         if member.limit > (member.low if overspent or slack[member.node] < 0 else member.high):
             yield f"{member.name} keeps {member.limit}m, past a total, a ceiling or its maximum"
     # Where minimums break a cap nothing may grow, not even to its own minimum.
-    if sum(best.values()) > budget or any(slack[member.node] < 0 for member in members):
+    for member in members:
+        room[member.node] -= member.low
+    if sum(best.values()) > budget or any(min(slack[m.node], room[m.node]) < 0 for m in members):
         return
     if any(member.measured for member in members):
         yield from _starved(members, slack, sum(best.values()))

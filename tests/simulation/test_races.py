@@ -23,18 +23,24 @@ def demand(cluster, **millicores):
         cluster.patch("Pod", name, {"metadata": {"annotations": annotations}})
 
 
+def two_pods(slow):
+    """`slow` and `quick` at 400m each, with a kubelet to match."""
+    run = Run(seed=0, patience=0)
+    run.faults = []
+    for name in ("slow", "quick"):
+        run.cluster.add_node(name)
+        run.cluster.add_pod(name, container(400), node=name, labels=APP)
+    run.cluster.set_node_behaviour("slow", slow)
+    return run, run.cluster
+
+
 @pytest.mark.parametrize("reports_generation", [True, False], ids=["1.34", "1.33"])
 @pytest.mark.parametrize("deferred", [False, True], ids=["unreported", "reported deferred"])
 @pytest.mark.parametrize("taken_back_to", [400, 500])
 def test_an_increase_that_is_taken_back_stays_charged(reports_generation, deferred, taken_back_to):
     async def race():
-        run = Run(seed=0, patience=0)
-        cluster, run.faults = run.cluster, []
-        for name in ("slow", "quick"):
-            cluster.add_node(name)
-            cluster.add_pod(name, container(400), node=name, labels=APP)
         slow = Behaviour(admit=0.5, report=2, reports_generation=reports_generation)
-        cluster.set_node_behaviour("slow", replace(slow, fault="deferred" if deferred else None))
+        run, cluster = two_pods(replace(slow, fault="deferred" if deferred else None))
         await asyncio.sleep(5)
         demand(cluster, slow=700, quick=100)
         budget(cluster, "800m")
@@ -69,3 +75,38 @@ def test_an_unfinished_restore_is_not_completed_off_the_grid_by_the_next_owner()
         return run.promises.broken, cluster.limits()
 
     assert run_virtual(race()) == ([], {"p": 600})
+
+
+def test_an_increase_that_is_taken_back_in_two_steps_stays_charged():
+    async def race():
+        run, cluster = two_pods(Behaviour(admit=0.3, apply=2, report=0.3))
+        await asyncio.sleep(5)
+        demand(cluster, slow=700, quick=100)
+        budget(cluster, "800m")
+        run.start("a")
+        await asyncio.sleep(0.4)
+        demand(cluster, slow=600, quick=200)
+        await asyncio.sleep(1.9)
+        cluster.set_node_behaviour("slow", Behaviour(admit=2, report=2))
+        demand(cluster, slow=450, quick=350)
+        await asyncio.sleep(20)
+        return run.promises.broken, cluster.limits()
+
+    assert run_virtual(race()) == ([], {"slow": 450, "quick": 350})
+
+
+def test_a_refused_shrink_is_not_withdrawn_to_a_limit_that_the_kernel_has_left():
+    async def race():
+        run, cluster = two_pods(Behaviour(apply=1))
+        await asyncio.sleep(5)
+        demand(cluster, slow=300, quick=300)
+        budget(cluster, "600m")
+        run.start("a")
+        await asyncio.sleep(0.5)
+        cluster.set_node_behaviour("slow", Behaviour(fault="infeasible"))
+        budget(cluster, "400m")
+        await asyncio.sleep(20)
+        sent = [w.body for w in cluster.resizes() if "/pods/slow/" in w.path]
+        return [each["spec"]["containers"][0]["resources"]["limits"]["cpu"] for each in sent]
+
+    assert run_virtual(race())[:3] == ["300m", "200m", "300m"]

@@ -197,6 +197,8 @@ class World:
         name, load = f"node-{number}", self.random.choice([100, 250])
         labels = {"pool": "odd" if number % 2 else "even"}
         self.cluster.add_node(name, self.random.choice([2000, 3000, 4000]), labels)
+        # Contention is not simulated, so the cores must be there for all that pods may use.
+        self.cluster.patch("Node", name, {"status": {"capacity": {"cpu": "16"}}}, part="status")
         # It has the labels that a schedule selects, but is in another namespace.
         fields = {"namespace": "system", "labels": {"app": APPS[0]}, "node": name, "demand": load}
         self.cluster.add_pod(f"daemon-{number}", container(500, load), **fields)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coschedule.allocation.bounds import Region, millicores
 from coschedule.allocation.curves import MOST_STEPS, Curves, LogCurves, curves_of
@@ -33,11 +34,14 @@ class _Claim:
         return cls(curves, region.low, caps, replace(region, high=caps).optimum(curves))
 
 
-def share_room(problems: Sequence[Problem]) -> list[Problem]:
+def share_room(
+    problems: Sequence[Problem], wanting: Sequence[NDArray[np.bool_]] | None = None
+) -> list[Problem]:
     """Give each problem its own part of the `room` that they all index.
 
     Solved apart, the results place as much CPU as can be placed, at the least summed cost. Each
-    comes back indexing only the nodes that it uses, in their old order.
+    comes back indexing only the nodes that it uses, in their old order. Room that is left goes
+    evenly to the problems with a `wanting` container on that node, or else to all that use it.
     """
     used = [np.unique(problem.node).astype(np.int64) for problem in problems]
     own = [
@@ -65,15 +69,30 @@ def share_room(problems: Sequence[Problem]) -> list[Problem]:
 
     left = (room - sums(shares, node, room.size)).astype(np.int64)
     ends = np.cumsum([claim.shares.size for claim in claims])
+    heirs = _heirs(problems, used, wanting)
+    waiting = np.bincount(np.concatenate(used), np.concatenate(heirs)).astype(np.int64)
     for index, held in zip(sharing, np.split(shares, ends[:-1]), strict=True):
         nodes = used[index]
+        even = heirs[index] * (left[nodes] // np.maximum(waiting[nodes], 1))
         # Rounding down passes a shortfall on as well: minimums over a room show in its parts.
-        extra = np.where(left[nodes] < 0, left[nodes], left[nodes] // tenants[nodes])
+        extra = np.where(left[nodes] < 0, left[nodes], even)
         left[nodes] -= np.maximum(extra, 0)
-        tenants[nodes] -= 1
+        waiting[nodes] -= heirs[index]
         part = sums(held, own[index].node, nodes.size) + extra
         own[index] = replace(own[index], room=millicores(part))
     return own
+
+
+def _heirs(
+    problems: Sequence[Problem], used: list[Integers], wanting: Sequence[NDArray[np.bool_]] | None
+) -> list[NDArray[np.bool_]]:
+    """For each problem and each node that it uses, whether it takes part in what is left."""
+    asking = [
+        problem.node[wanting[index]] if wanting else problem.node
+        for index, problem in enumerate(problems)
+    ]
+    asked = np.bincount(np.concatenate(asking), minlength=len(problems[0].room)) > 0
+    return [~asked[nodes] | np.isin(nodes, own) for nodes, own in zip(used, asking, strict=True)]
 
 
 def _content(problem: Problem) -> list[bytes]:

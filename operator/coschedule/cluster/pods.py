@@ -16,6 +16,7 @@ from coschedule.cluster.protocol import Json
 from coschedule.control.records import Container, Pod, Worker
 
 _DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container"
+_PENDING, _IN_PROGRESS = "PodResizePending", "PodResizeInProgress"
 _SYSTEM_CRITICAL = 2_000_000_000
 _NOTHING: Mapping[str, Any] = {}
 
@@ -86,7 +87,7 @@ def parse_pod(raw: Json) -> Pod:
     overhead = cpu_in(spec.get("overhead")) or 0
     request = _effective_request(spec, containers, sizes) + overhead
     labels, generation = labels_of(raw), meta.get("generation") or 0
-    resizing, verdict, message = _resize_state(status, generation)
+    conditions, verdict, message = _resize_state(status, generation)
     return Pod(
         **identity(raw),
         containers=tuple(containers.values()),
@@ -100,7 +101,8 @@ def parse_pod(raw: Json) -> Pod:
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
         request=0 if obstacle is Skip.FINISHED else request,
         overhead=overhead,
-        resizing=resizing,
+        resizing=bool(conditions),
+        applying=_IN_PROGRESS in conditions,
         verdict=verdict,
         resize_message=message,
         default_container=annotations.get(_DEFAULT_CONTAINER),
@@ -204,18 +206,19 @@ def _effective_request(
     return max(sum(requests.values()), peak)
 
 
-def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[bool, Skip | None, str]:
-    resizing, verdict, message = False, None, ""
+def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:
+    kinds, verdict, message = set(), None, ""
     for condition in status.get("conditions") or ():
         kind = condition.get("type")
-        if kind not in ("PodResizePending", "PodResizeInProgress"):
+        if kind not in (_PENDING, _IN_PROGRESS):
             continue
-        resizing, message = True, condition.get("message") or message
+        kinds.add(kind)
+        message = condition.get("message") or message
         # A verdict from an older generation is about an earlier patch.
         current = (condition.get("observedGeneration") or generation) >= generation
-        if kind == "PodResizePending" and current:
+        if kind == _PENDING and current:
             verdict = Skip.INFEASIBLE if condition.get("reason") == "Infeasible" else Skip.DEFERRED
-    return resizing, verdict, message
+    return kinds, verdict, message
 
 
 def _workload(meta: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:

@@ -4,7 +4,7 @@ Measured demand is found in two steps. Coarse, steady *claims* divide the nodes 
 and the budget between declared and measured pods. The estimator then works within that part.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -32,6 +32,8 @@ class Demand:
     millicores: float
     source: Source
     fault: str | None = None
+    basis: int = 0
+    """The limit in force when the group's latest samples arrived."""
     observation: Observation | None = None
     starved: bool = False
     in_use: int = 0
@@ -45,6 +47,8 @@ class DemandMemory:
     estimator: Estimator = field(default_factory=Estimator)
     limits: LimitHistory = field(default_factory=LimitHistory)
     claims: dict[str, float] = field(default_factory=dict)
+    sampled: dict[str, float] = field(default_factory=dict)
+    bases: dict[str, int] = field(default_factory=dict)
 
 
 def claim(
@@ -55,15 +59,22 @@ def claim(
     if snapshot.now is None and not snapshot.usage.containers:
         return demands
     earlier, claims = memory.claims if memory else {}, {}
-    for member, demand in zip(members, demands, strict=True):
+    samples = {
+        member.key: container_sample(snapshot, member.pod, member.container)
+        for member, demand in zip(members, demands, strict=True)
+        if demand.source == "OriginalLimit"
+    }
+    bases = _bases(members, samples, memory) if samples else {}
+    for member, demand in zip(members, demands, strict=True) if samples else ():
+        demand.basis = bases[member.key]
         if demand.source != "OriginalLimit":
             continue
-        sample = container_sample(snapshot, member.pod, member.container)
-        if sample:
+        if sample := samples[member.key]:
             demand.millicores, demand.source = sample.usage * _CLAIM_MARGIN, "Measured"
         if not member.container.in_force:
             continue
-        seen = demand.observation = _observe(member, sample, memory, snapshot.now or 0.0)
+        seen = _observe(member, demand.basis, sample, memory, snapshot.now or 0.0)
+        demand.observation = seen
         before = earlier.get(seen.key)
         band = _CLAIM_DEADBAND * (before or 0) + NOISE_MILLICORES
         steady = before is not None and abs(demand.millicores - before) <= band
@@ -87,6 +98,23 @@ def claim(
             if demand.source not in ("Measured", "OriginalLimit"):
                 demand.in_use = int(min(demand.millicores, per_weight * member.job.weight))
     return demands
+
+
+def _bases(
+    members: Sequence[Member], samples: Mapping[str, Sample | None], memory: DemandMemory | None
+) -> dict[str, int]:
+    """Estimates start from these until a new sample arrives.
+
+    Were they to start from the present limits, each resize would change the plan that caused it,
+    and two plans could undo each other as fast as the kubelet confirms.
+    """
+    bases = {member.key: member.container.in_force for member in members}
+    if memory:
+        sampled = {key: sample.time for key, sample in samples.items() if sample}
+        if sampled and sampled.items() <= memory.sampled.items():
+            bases = {key: memory.bases.get(key) or limit for key, limit in bases.items()}
+        memory.sampled, memory.bases = sampled, bases
+    return bases
 
 
 def estimate(
@@ -178,7 +206,7 @@ def _original_limit(member: Member) -> int:
 
 
 def _observe(
-    member: Member, sample: Sample | None, memory: DemandMemory | None, now: float
+    member: Member, basis: int, sample: Sample | None, memory: DemandMemory | None, now: float
 ) -> Observation:
     key, limit = member.key, member.container.in_force
     low = high = limit
@@ -188,7 +216,7 @@ def _observe(
             low, high = memory.limits.during(key, sample)
     return Observation(
         key=key,
-        limit=limit,
+        limit=basis,
         minimum=member.bounds.low,
         maximum=member.bounds.high,
         weight=member.job.weight,

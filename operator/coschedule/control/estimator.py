@@ -21,7 +21,7 @@ _COLUMNS = attrgetter(*Readings.__slots__)
 @dataclass(frozen=True, slots=True)
 class Observation:
     key: str  # pod UID and container; history is kept per key
-    limit: int  # in force now
+    limit: int  # in force when the latest samples arrived
     minimum: int
     maximum: int
     weight: float

@@ -13,6 +13,7 @@ from coschedule.control.membership import Group, Member
 from coschedule.control.nodes import NodeRoom
 from coschedule.control.snapshot import Snapshot
 from coschedule.control.soft_bounds import Shares, protect
+from coschedule.control.usage_history import Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,23 +61,45 @@ def pose(claims: Sequence[Claim], nodes: Mapping[str, NodeRoom]) -> list[Posed]:
     index = {name: position for position, name in enumerate(nodes)}
     room = np.array([node.room - held[name] for name, node in nodes.items()], dtype=np.int64)
     crowded = set()
+    wishes = [np.array([demand.millicores for demand in claim.demands]) for claim in claims]
     for name, pool in tenants.items():
         available = int(room[index[name]])
         ration(pool, available)
         if sum(member.bounds.low for member, _ in pool) > available:
             crowded.add(name)
     problems = [_problem(claim, nodes, index, room) for claim in claims]
-    shared = share_room(protect(problems, [claim.demands for claim in claims]))
+    rationed = [wish > problem.demand for wish, problem in zip(wishes, problems, strict=True)]
+    shared = share_room(protect(problems, [claim.demands for claim in claims]), rationed)
     return [
-        Posed(own, hard.minimum, sorted(crowded & {each.node.name for each in claim.group.members}))
-        for claim, hard, own in zip(claims, problems, shared, strict=True)
+        Posed(
+            _fill_own_room(own, wish),
+            hard.minimum,
+            sorted(crowded & {each.node.name for each in claim.group.members}),
+        )
+        for claim, hard, own, wish in zip(claims, problems, shared, wishes, strict=True)
     ]
+
+
+def _fill_own_room(problem: Problem, wishes: Floats) -> Problem:
+    """Raise rationed claims by what the schedule's part of each node has left.
+
+    It may have won more than it claimed, which would otherwise be spread over idle pods too.
+    """
+    weight = problem.weight * (wishes > problem.demand)
+    if not weight.any():
+        return problem
+    nodes = len(problem.room)
+    claimed = np.bincount(problem.node, np.maximum(problem.demand, problem.minimum), nodes)
+    weights = np.bincount(problem.node, weight, nodes)
+    per_weight = np.maximum(problem.room - claimed, 0) / np.where(weights > 0, weights, 1)
+    raised = problem.demand + weight * per_weight[problem.node]
+    return replace(problem, demand=np.minimum(raised, wishes))
 
 
 def tight_nodes(claim: Claim, problem: Problem, shares: Shares) -> set[str]:
     """Where the ceiling is in the way: it is passed, or a starved member meets it."""
     members, nodes = claim.group.members, len(problem.room)
-    present = np.bincount(problem.node, [each.container.in_force for each in members], nodes)
+    present = np.bincount(problem.node, [demand.basis for demand in claim.demands], nodes)
     starved = np.bincount(problem.node, [demand.starved for demand in claim.demands], nodes) > 0
     full = np.maximum(present, np.bincount(problem.node, shares, nodes)) > problem.room - STEP
     tight = (present > problem.room) | (full & starved)

@@ -74,6 +74,8 @@ class Pod(Object):
     overhead: int = 0
     resizing: bool = False
     """A resize condition is present."""
+    applying: bool = False
+    """An admitted resize is on its way to the kernel, so the reported limit may be outdated."""
     verdict: Skip | None = None
     """Deferred or Infeasible, if the kubelet says so of the present spec."""
     resize_message: str = ""
@@ -118,9 +120,12 @@ class Pod(Object):
         return charge
 
     def grows_unseen(self, container: Container) -> bool:
-        """A kubelet before 1.34 may be applying an increase, which a shrink now would hide."""
-        silent = self.observed_generation is None and not self.resizing
-        return silent and 0 < container.in_force < (container.limit or 0)
+        """The kubelet may be applying an increase, which a shrink now would hide from `charge`."""
+        if self.verdict or not 0 < container.in_force < (container.limit or 0):
+            return False
+        grant = self.grant
+        granted = grant is not None and grant.generation + 1 == self.generation
+        return not (granted and (self.resizing or self.observed_generation is not None))
 
     def confirmed(self, container: Container) -> bool:
         """The kubelet has applied the container's spec."""

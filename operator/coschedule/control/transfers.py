@@ -149,7 +149,9 @@ def _withdrawal(skipped: Skipped) -> Write | None:
     if pod.verdict and skipped.reason is pod.verdict and container.in_force:
         admitted = container.request if container.allocated is None else container.allocated
         limit = admitted if pod.guaranteed else max(container.in_force, admitted)
-        if (limit, admitted) != (container.limit, container.request):
+        # Going back up to an outdated limit would be an increase that nobody has paid for.
+        unsure = pod.applying and limit > (container.limit or 0)
+        if (limit, admitted) != (container.limit, container.request) and not unsure:
             return Write(pod, container, annotations, Size(limit, admitted))
     return Write(pod, container, annotations) if annotations else None
 
