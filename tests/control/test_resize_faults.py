@@ -58,6 +58,19 @@ async def test_an_infeasible_shrink_is_taken_back_and_frees_nothing(world):
     assert (world.limits(), world.sent("x")) == ({"x": 500, "y": 500}, ["100m", "500m"])
 
 
+@scenario
+async def test_a_pod_that_can_neither_grow_nor_shrink_is_not_tried_each_way_in_turn(world):
+    world.pod("x", 500, guaranteed(500))
+    world.pod("y", 500)
+    world.set_pod_behaviour("x", Behaviour(fault="infeasible"))
+    world.schedule(1000)
+    for wanted in (700, 300) * 5:
+        world.declare(x=wanted, y=1000 - wanted)
+        await world.run(5)
+    assert world.sent("x") == ["700m", "500m", "300m", "500m"]
+    assert world.skipped() == {"x": "Infeasible"}
+
+
 @pytest.mark.parametrize("neighbour_leaves_at", [30, 70])
 @scenario
 async def test_a_deferred_increase_is_charged_until_it_is_withdrawn(world, neighbour_leaves_at):

@@ -95,6 +95,27 @@ def test_an_increase_that_is_taken_back_in_two_steps_stays_charged():
     assert run_virtual(race()) == ([], {"slow": 450, "quick": 350})
 
 
+def test_an_increase_by_another_writer_stays_charged_once_it_is_undone():
+    async def race():
+        run, cluster = two_pods(Behaviour(report=0.1, apply=3))
+        await asyncio.sleep(5)
+        demand(cluster, slow=400, quick=400)
+        budget(cluster, "800m")
+        run.start("a")
+        await asyncio.sleep(1)
+        cluster.api.forbidden.add(("patch", "pods/resize"))
+        cluster.resize("slow", 700)
+        await asyncio.sleep(0.5)
+        cluster.set_node_behaviour("slow", Behaviour(admit=5, apply=3))
+        cluster.api.forbidden.clear()
+        demand(cluster, slow=400, quick=600)
+        budget(cluster, "1000m")
+        await asyncio.sleep(30)
+        return run.promises.broken, cluster.limits()
+
+    assert run_virtual(race()) == ([], {"slow": 400, "quick": 600})
+
+
 def test_a_refused_shrink_is_not_withdrawn_to_a_limit_that_the_kernel_has_left():
     async def race():
         run, cluster = two_pods(Behaviour(apply=1))

@@ -110,22 +110,24 @@ class Pod(Object):
             return charge
         # An increase that was overwritten is in neither spec nor status, yet the kubelet may be
         # applying it until it reports having seen the newer spec.
-        observed = self.observed_generation
+        observed, age = self.observed_generation, self.generation - grant.generation
         if observed is None:  # Before 1.34, only the end of the resize condition says so.
-            overwritten = self.resizing and grant.generation + 2 == self.generation
+            unsettled = self.resizing and age in (1, 2)
         else:
-            overwritten = observed < grant.generation + 2 <= self.generation
-        if overwritten or grant.generation == self.generation:
+            unsettled = age > 0 and observed < grant.generation + min(age, 2)
+        if unsettled or age == 0:
             return max(charge, grant.limit_millicores)
         return charge
 
     def grows_unseen(self, container: Container) -> bool:
-        """The kubelet may be applying an increase, which a shrink now would hide from `charge`."""
-        if self.verdict or not 0 < container.in_force < (container.limit or 0):
-            return False
-        grant = self.grant
-        granted = grant is not None and grant.generation + 1 == self.generation
-        return not (granted and (self.resizing or self.observed_generation is not None))
+        """A kubelet before 1.34 may be applying an increase, which a shrink now would hide."""
+        silent = self.observed_generation is None and not self.resizing
+        return silent and 0 < container.in_force < (container.limit or 0)
+
+    def grows_ungranted(self, container: Container) -> bool:
+        """An unfinished increase that only the spec shows: another writer's, or a reduced one."""
+        granted = self.grant is not None and self.grant.generation + 1 == self.generation
+        return not granted and 0 < container.in_force < (container.limit or 0)
 
     def confirmed(self, container: Container) -> bool:
         """The kubelet has applied the container's spec."""

@@ -33,6 +33,8 @@ class _Barrier:
     refused: int
     until: float
     schedule_generation: int
+    both_ways: bool
+    """The other direction was refused just before."""
 
 
 @dataclass(slots=True)
@@ -170,6 +172,7 @@ class Setbacks:
     ) -> None:
         pause = min(self.timeout * 2 ** min(ledger.barriers + 1, 10), _LONGEST_PAUSE)
         ledger.barriers += 1
+        last, grows = ledger.barrier, (refused or 0) > container.in_force
         ledger.barrier = _Barrier(
             reason,
             message,
@@ -177,6 +180,7 @@ class Setbacks:
             refused or 0,
             now + pause,
             ledger.schedule_generation,
+            both_ways=last is not None and now < last.until and (last.refused > last.kept) != grows,
         )
 
 
@@ -205,12 +209,15 @@ def _apply_barrier(member: Member, ledger: _Ledger, now: float) -> tuple[Skip, s
     else:
         ledger.barrier = None
         return None
+    hold = barrier.reason, f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
+    if paused and barrier.both_ways:
+        return hold
     if barrier.refused > barrier.kept and round_down(edge) >= max(bounds.low, STEP):
         bounds.at_most(edge, barrier.reason)
     elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high and edge % STEP == 0:
         bounds.at_least(edge, barrier.reason)
     elif paused:
-        return barrier.reason, f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
+        return hold
     elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high:
         bounds.at_least(edge, barrier.reason)
     else:

@@ -63,8 +63,11 @@ def transfers(
     return batches
 
 
-def grant(pod: Pod, container: Container, limit: int) -> dict[str, str | None]:
-    record = Grant(container=container.name, limit_millicores=limit, generation=pod.generation)
+def grant(
+    pod: Pod, container: Container, limit: int, *, landed: bool = False
+) -> dict[str, str | None]:
+    generation = pod.generation - landed
+    record = Grant(container=container.name, limit_millicores=limit, generation=generation)
     return {GRANT_ANNOTATION: record.dump()}
 
 
@@ -101,6 +104,9 @@ def _group_writes(
             takers.append(share)
         elif setbacks.may_write(pod, now) and not pod.grows_unseen(container):
             annotations = _adoption(group, share.member) | revocation(pod, container)
+            if pod.grows_ungranted(container):
+                # Recorded as if it had been granted, it stays charged once it is overwritten.
+                annotations |= grant(pod, container, pod.charge(container), landed=True)
             yield Write(
                 pod, container, annotations, None if sized else Size(share.limit, share.request)
             )
