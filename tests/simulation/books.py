@@ -50,9 +50,11 @@ class Books:
         self.cluster = cluster
         self.metered = metered
 
-    def owner(self, pod):
+    def owner(self, pod, schedules=None):
         """The oldest schedule that selects the pod and its first matching job, or two Nones."""
-        schedules = self.cluster.objects("CoSchedule", pod["metadata"]["namespace"])
+        if schedules is None:
+            schedules = self.cluster.objects("CoSchedule")
+        schedules = [each for each in schedules if key_of(each)[0] == key_of(pod)[0]]
         schedules.sort(key=lambda each: (each["metadata"]["creationTimestamp"], name_of(each)))
         for schedule in schedules:
             for job in schedule["spec"]["jobs"]:
@@ -75,10 +77,10 @@ class Books:
             and "resizePolicy" not in pod["spec"]["containers"][0]
         )
 
-    def claims(self, pod):
+    def claims(self, pod, schedules=None):
         if pod["status"]["phase"] == "Succeeded":
             return {}
-        schedule, _ = self.owner(pod)
+        schedule, _ = self.owner(pod, schedules)
         stages, node = self.stages(pod), node_account(pod["spec"]["nodeName"])
         charge = max(cpu(stage["main"], "limits") for stage in stages)
         if not schedule:

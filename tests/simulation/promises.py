@@ -41,7 +41,8 @@ class Promises:
         self._log = log
         self._edits = []
         self._capacities = {0: []}
-        self._redefined = 0
+        self._schedules = {0: []}
+        self._labelled = {}
         self._resized_at = defaultdict(lambda: deque(maxlen=FLAPS))
         books.cluster.on_change(self._changed)
 
@@ -68,6 +69,8 @@ class Promises:
 
     def _outside(self, kind, before, after):
         if kind in ("Pod", KERNEL):
+            if after and (not before or _labels(before) != _labels(after)):
+                self._labelled[key_of(after)] = self._store.version
             self._recount("Pod", key_of(before or after))
             return
         if kind == "NodeCapacity":
@@ -81,7 +84,7 @@ class Promises:
             for earlier, version in itertools.pairwise(past):
                 self._note_cuts("NodeCapacity", version, past[earlier], past[version])
         if kind == "CoSchedule":
-            self._redefined = self._store.version
+            self._schedules[self._store.version] = self._books.cluster.objects(kind)
             for key in self._store.objects["Pod"]:
                 self._recount(kind, key)
 
@@ -99,6 +102,7 @@ class Promises:
             was = before.get(account)
             if was is None or claim.managed > was.managed:
                 self._edits.append(Edit(kind, self._store.version, account, joined=key))
+                self._note_grounds(pod, account, claim)
             elif (more := claim.millicores - was.millicores) > 0:
                 # Giving a released pod its own size back is the user's wish, not a transfer.
                 if outside or not claim.managed:
@@ -106,6 +110,15 @@ class Promises:
                 else:
                     raised.append(account)
         return raised
+
+    def _note_grounds(self, pod, account, claim):
+        """To count a pod takes knowing both its labels and the edit by which they select it."""
+        key = key_of(pod)
+        self._edits.append(Edit("Pod", self._labelled[key], account, joined=key))
+        for earlier, version in itertools.pairwise(self._schedules):
+            was = self._books.claims(pod, self._schedules[earlier]).get(account)
+            if was is None or claim.managed > was.managed:
+                self._edits.append(Edit("CoSchedule", version, account, joined=key))
 
     def _written(self, before, after):
         self._check_harmless(before, after)
@@ -122,7 +135,7 @@ class Promises:
         (times := self._resized_at[uid]).append(self._books.cluster.now())
         if len(times) == FLAPS and times[-1] - times[0] < FLAP_SECONDS:
             self.fail("no flapping", f"{name_of(after)} was resized {FLAPS} times in a row")
-        if self.sender_knew["CoSchedule"] >= self._redefined:
+        if self.sender_knew["CoSchedule"] >= max(self._schedules):
             self._check_bounds(after, resize)
         raised = self._recount("Pod", key_of(after), outside=False)
         self.counts["increases"] += bool(raised)
@@ -176,6 +189,10 @@ def adopted(pod):
     return ORIGINAL in pod["metadata"].get("annotations", ())
 
 
+def _labels(pod):
+    return pod["metadata"].get("labels")
+
+
 def _withdrawn(pod):
     """Its spec is back at the size that the kubelet already holds."""
     limit, status = size(pod)[0], pod["status"]["containerStatuses"][0]
@@ -190,7 +207,7 @@ def _untouchable(pod):
     return (
         pod["spec"] | {"containers": [first | {"resources": resources}, *others]},
         {key: text for key, text in metadata.get("annotations", {}).items() if key not in RECORDS},
-        metadata.get("labels"),
+        _labels(pod),
         metadata.get("deletionTimestamp"),
         pod["status"],
     )
