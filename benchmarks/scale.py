@@ -27,6 +27,7 @@ PODS = "/api/v1/namespaces/default/pods"
 SCHEDULE = "/apis/coschedule.dev/v1alpha1/namespaces/default/coschedules"
 PORT = 18080
 MEAN = 500
+SCRAPE_EVERY = 50
 RESIZES = 'coschedule_resizes_total{outcome="Accepted"}'
 
 
@@ -228,7 +229,7 @@ async def measure(api, kubelets, running, rng, size, changes):
 
 
 async def churn(api, running, rng, size, minutes):
-    """Two pods a second are replaced by pods with new names."""
+    """Up to two pods a second are replaced by pods with new names."""
     names, replaced = [f"shard-{number}" for number in range(size)], 0
     for minute in range(minutes + 1):
         if minute % 2 == 0:
@@ -249,6 +250,8 @@ async def churn(api, running, rng, size, minutes):
             body = pod(names[slot], slot // 10, rng.randrange(100, 900))
             await api.request("POST", PODS, body=body)
             await asyncio.sleep(0.5)
+            if replaced % SCRAPE_EVERY == 0:
+                await running.metrics()
 
 
 async def main(arguments):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 
 from aiohttp import web
 from prometheus_client import (
@@ -25,12 +26,12 @@ async def serve(
     disable_created_metrics()  # type: ignore[no-untyped-call]
     progress.registry.register(Gauges(progress, per_pod=per_pod))
     ProcessCollector(registry=progress.registry)
-    rendering = asyncio.Lock()
+    # Off the event loop, so that thousands of series delay no resize. Always on the same thread,
+    # because the C allocator keeps a rendering's worth of memory for each thread that did one.
+    renderer, loop = ThreadPoolExecutor(1), asyncio.get_running_loop()
 
     async def metrics(_: web.Request) -> web.Response:
-        # Off the event loop, and one at a time: thousands of series must not delay a resize.
-        async with rendering:
-            body = await asyncio.to_thread(generate_latest, progress.registry)
+        body = await loop.run_in_executor(renderer, generate_latest, progress.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def health(request: web.Request) -> web.Response:
@@ -52,3 +53,4 @@ async def serve(
         yield runner.addresses[0][1]
     finally:
         await runner.cleanup()
+        renderer.shutdown(wait=False)
