@@ -8,8 +8,8 @@ import time
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control.planner import Memory, plan
-from coschedule.control.records import Container, Node, Pod, Schedule
-from coschedule.control.snapshot import Sample, Snapshot, Usage
+from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.snapshot import Sample, Snapshot, Usage
 
 
 def snapshot(size, schedules, measured, now):

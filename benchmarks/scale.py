@@ -20,8 +20,8 @@ import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
 from coschedule.api.crd import definitions
-from coschedule.cluster.kubernetes import connect
-from coschedule.cluster.protocol import MERGE_PATCH, ApiError
+from coschedule.kube.kubernetes import connect
+from coschedule.kube.protocol import MERGE_PATCH, ApiError
 
 PODS = "/api/v1/namespaces/default/pods"
 SCHEDULE = "/apis/coschedule.dev/v1alpha1/namespaces/default/coschedules"

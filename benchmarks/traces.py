@@ -15,7 +15,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from coschedule.control.grid import round_down
+from coschedule.model.grid import round_down
 from coschedule.replay import baselines
 from coschedule.replay.formats import read_trace
 from coschedule.replay.run import replay

@@ -1,9 +1,9 @@
 """Builders of plain manifests, and the plan that the planner makes of them."""
 
-from coschedule.cluster import kinds
-from coschedule.cluster.metrics_api import container_samples, node_samples
 from coschedule.control import planner
-from coschedule.control.snapshot import Snapshot, Usage
+from coschedule.kube import kinds
+from coschedule.kube.metrics_api import container_samples, node_samples
+from coschedule.model.snapshot import Snapshot, Usage
 
 
 def node(name="a", cpu="16", **labels):

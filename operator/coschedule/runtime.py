@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from coschedule.cluster.gateway import Gateway, ResourceWatch, UsageSource
-from coschedule.cluster.lease import Lease
-from coschedule.cluster.metrics_api import MetricsApi
-from coschedule.cluster.protocol import Api
 from coschedule.control.loop import ControlLoop
-from coschedule.control.setbacks import DEFAULT_TIMEOUT
 from coschedule.jobs.runner import Runner
+from coschedule.kube.gateway import Gateway, ResourceWatch, UsageSource
+from coschedule.kube.lease import Lease
+from coschedule.kube.metrics_api import MetricsApi
+from coschedule.kube.protocol import Api
+from coschedule.resize.setbacks import DEFAULT_TIMEOUT
 from coschedule.telemetry.progress import Progress
 
 log = logging.getLogger(__name__)

@@ -1,7 +1,7 @@
 import pytest
 
 from coschedule.api.selector import Selector
-from coschedule.cluster import kinds
+from coschedule.kube import kinds
 from tests.manifests import capacity, job, schedule
 
 

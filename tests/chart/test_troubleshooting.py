@@ -5,7 +5,7 @@ import re
 import yaml
 
 from coschedule.api.status import Skip
-from coschedule.control.writes import Cause
+from coschedule.model.writes import Cause
 from tests.chart.rendering import CHART, ROOT
 
 PAGE = (ROOT / "docs/troubleshooting.md").read_text()

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from coschedule.cluster.embedded import EmbeddedCluster, run_virtual
+from coschedule.simulator import EmbeddedCluster, run_virtual
 from tests.contract.harness import Session
 
 
@@ -18,7 +18,7 @@ def on_cluster(request):
     if request.param == "embedded":
         return lambda test: run_virtual(embedded(test))
 
-    from coschedule.cluster.kubernetes import connect  # Slow to import.
+    from coschedule.kube.kubernetes import connect  # Slow to import.
 
     kubeconfig, namespace = map(request.getfixturevalue, ("kubeconfig", "namespace"))
 

@@ -6,8 +6,8 @@ from contextlib import aclosing
 
 import pytest
 
-from coschedule.cluster.embedded import container, pod
-from coschedule.cluster.protocol import MERGE_PATCH, STRATEGIC_PATCH, ApiError
+from coschedule.kube.protocol import MERGE_PATCH, STRATEGIC_PATCH, ApiError
+from coschedule.simulator import container, pod
 from tests.e2e.client import BUSYBOX
 from tests.e2e.objects import IDLE
 

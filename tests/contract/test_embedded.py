@@ -6,7 +6,8 @@ import inspect
 
 import pytest
 
-from coschedule.cluster.embedded import (
+from coschedule.kube.metrics_api import MetricsApi
+from coschedule.simulator import (
     KERNEL,
     Behaviour,
     EmbeddedCluster,
@@ -14,7 +15,6 @@ from coschedule.cluster.embedded import (
     container,
     run_virtual,
 )
-from coschedule.cluster.metrics_api import MetricsApi
 from tests.contract.harness import Session, conditions, enforced, refusal
 
 

@@ -5,8 +5,8 @@ import itertools
 import pytest
 
 from coschedule.api.quantity import parse_cpu
-from coschedule.cluster.embedded import Behaviour, container
-from coschedule.cluster.protocol import ApiError
+from coschedule.kube.protocol import ApiError
+from coschedule.simulator import Behaviour, container
 from tests.control.world import scenario
 
 

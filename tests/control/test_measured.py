@@ -5,7 +5,7 @@ import random
 import pytest
 
 from coschedule.api.quantity import parse_cpu
-from coschedule.cluster.embedded import Behaviour, Reading, container
+from coschedule.simulator import Behaviour, Reading, container
 from tests.control.world import scenario
 
 SAMPLE = 15

@@ -4,8 +4,8 @@ import copy
 
 import pytest
 
-from coschedule.cluster.embedded import Behaviour, container
-from coschedule.cluster.protocol import ApiError
+from coschedule.kube.protocol import ApiError
+from coschedule.simulator import Behaviour, container
 from tests.control.world import scenario
 
 

@@ -5,9 +5,9 @@ from collections import deque
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import planner
-from coschedule.control.records import Container, Node, Pod, Schedule
-from coschedule.control.setbacks import Setbacks
-from coschedule.control.snapshot import Sample, Snapshot, Usage
+from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.snapshot import Sample, Snapshot, Usage
+from coschedule.resize.setbacks import Setbacks
 
 BUSY = 1e6
 INTERVAL = 15

@@ -4,8 +4,8 @@ import asyncio
 import functools
 import inspect
 
-from coschedule.cluster.embedded import KERNEL, EmbeddedCluster, container, run_virtual
 from coschedule.runtime import Settings, operate
+from coschedule.simulator import KERNEL, EmbeddedCluster, container, run_virtual
 from coschedule.telemetry.progress import Progress
 
 

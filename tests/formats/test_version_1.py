@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from coschedule.cluster import kinds
 from coschedule.jobs.objects import Run
+from coschedule.kube import kinds
 from coschedule.network import wire
 from coschedule.training.saved_model import SavedModel
 from tests.training.builders import run_workers, saved_model, settings_for

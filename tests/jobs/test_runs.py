@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from coschedule.cluster import kinds
-from coschedule.control.records import Worker
 from coschedule.jobs import objects
 from coschedule.jobs.reports import summarize
+from coschedule.kube import kinds
+from coschedule.model.records import Worker
 from coschedule.training.progress import Progress
 from coschedule.training.settings import Settings
 from tests.control.world import scenario
@@ -71,7 +71,7 @@ def test_paths_stay_inside_the_volume(path):
 )
 def test_the_state_of_a_run(condition, reports, trouble, outcome, message):
     job = {"status": {"conditions": [{"type": condition, "status": "True"}]}}
-    worker = Worker(job_uid="", index=0, address=None, last_words=None, trouble=trouble)
+    worker = Worker(job_uid="", index=0, address=None, termination_message=None, trouble=trouble)
     status = summarize(run(), job, [worker], dict(enumerate(Progress(**r) for r in reports)))
     assert (status.outcome, status.message) == (outcome, message)
     assert bool(status.model) == (outcome == "Converged")

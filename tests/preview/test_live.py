@@ -1,5 +1,5 @@
-from coschedule.cluster.protocol import ApiError
 from coschedule.control.planner import plan
+from coschedule.kube.protocol import ApiError
 from coschedule.preview.live import read_snapshot
 from tests.control.world import scenario
 

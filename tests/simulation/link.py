@@ -5,7 +5,7 @@ import weakref
 from collections import Counter, deque
 from contextlib import aclosing
 
-from coschedule.cluster.protocol import JSON, NO_ANSWER, ApiError
+from coschedule.kube.protocol import JSON, NO_ANSWER, ApiError
 
 KINDS = {
     "pods": "Pod",

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
-from coschedule.cluster import gateway
-from coschedule.control import loop, nodes, problems, records, transfers
+from coschedule.control import loop, problems
+from coschedule.groups import nodes
+from coschedule.kube import gateway
+from coschedule.model import records
+from coschedule.resize import transfers
 
 
 def grows_before_the_shrink_is_confirmed(patch):

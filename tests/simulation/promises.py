@@ -8,7 +8,7 @@ import itertools
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
-from coschedule.cluster.embedded import KERNEL
+from coschedule.simulator import KERNEL
 from tests.simulation.books import cpu, key_of, millicores, name_of, node_account, size
 
 ORIGINAL = "coschedule.dev/original"

@@ -7,9 +7,9 @@ from collections import Counter
 from dataclasses import dataclass
 from random import Random
 
-from coschedule.cluster.embedded import run_virtual
-from coschedule.cluster.protocol import ApiError
+from coschedule.kube.protocol import ApiError
 from coschedule.runtime import Settings, operate
+from coschedule.simulator import run_virtual
 from tests.simulation.books import Books, name_of, size
 from tests.simulation.link import CALL_FAULTS, KINDS, Link
 from tests.simulation.promises import Promises, adopted

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from coschedule.cluster.embedded import EmbeddedCluster, container, run_virtual
+from coschedule.simulator import EmbeddedCluster, container, run_virtual
 from tests.simulation.books import Books
 from tests.simulation.promises import ORIGINAL, Promises
 

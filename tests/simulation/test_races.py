@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from coschedule.cluster.embedded import Behaviour, container, run_virtual
+from coschedule.simulator import Behaviour, container, run_virtual
 from tests.simulation.run import Run
 
 APP = {"app": "work"}

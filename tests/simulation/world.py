@@ -4,7 +4,7 @@ import asyncio
 import itertools
 from dataclasses import replace
 
-from coschedule.cluster.embedded import Behaviour, EmbeddedCluster, container
+from coschedule.simulator import Behaviour, EmbeddedCluster, container
 from tests.simulation.books import key_of, name_of, size
 
 APPS = ("red", "green", "blue")

@@ -42,7 +42,7 @@ class Pods:
         self.stack.callback(process.kill)
         return process
 
-    def last_words(self, index):
+    def termination_message(self, index):
         return Progress.model_validate_json((self.folder / str(index)).read_text())
 
     def request(self, index, method):
@@ -86,7 +86,7 @@ def test_a_worker_killed_again_and_again_goes_on_to_the_same_model(pods, tmp_pat
     assert [process.wait(120) for process in (*others, pods.start(2))] == [0, 0, 0]
     assert saved_model(pods.settings).weights == pytest.approx(saved_model(calm).weights, rel=1e-9)
     for index, end in enumerate(ends):
-        said = pods.last_words(index)
+        said = pods.termination_message(index)
         assert (said.outcome, said.round, said.bytes_sent) == (
             "Converged",
             end.round,
@@ -101,8 +101,8 @@ def test_bad_input_at_one_worker_ends_all_with_exit_2(pods):
     processes = [pods.start(index) for index in range(3)]
     assert [process.wait(120) for process in processes] == [2, 2, 2]
     for index in range(3):
-        assert pods.last_words(index).outcome == "BadInput"
-        assert "part-1.csv: line 2, column 'x2'" in pods.last_words(index).message
+        assert pods.termination_message(index).outcome == "BadInput"
+        assert "part-1.csv: line 2, column 'x2'" in pods.termination_message(index).message
 
 
 @pytest.mark.parametrize(

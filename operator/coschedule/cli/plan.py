@@ -10,7 +10,7 @@ from coschedule.cli.options import Context, Kubeconfig, namespace_name
 from coschedule.errors import printable
 
 if TYPE_CHECKING:
-    from coschedule.control.snapshot import Snapshot
+    from coschedule.model.snapshot import Snapshot
 
 
 def plan(
@@ -86,7 +86,7 @@ def _live(
 ) -> tuple["Snapshot", str]:
     import asyncio
 
-    from coschedule.cluster.kubernetes import connect
+    from coschedule.kube.kubernetes import connect
     from coschedule.preview.live import read_snapshot
 
     async def read() -> tuple["Snapshot", str]:

@@ -72,10 +72,10 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
     from coschedule.api.fields import parse_duration
-    from coschedule.cluster.kopf_watch import watch_resources
-    from coschedule.cluster.kubernetes import connect
-    from coschedule.cluster.metrics_api import MetricsApi
-    from coschedule.cluster.prometheus import Prometheus
+    from coschedule.kube.kopf_watch import watch_resources
+    from coschedule.kube.kubernetes import connect
+    from coschedule.kube.metrics_api import MetricsApi
+    from coschedule.kube.prometheus import Prometheus
     from coschedule.runtime import Settings, operate
     from coschedule.telemetry import logs
     from coschedule.telemetry.progress import Progress

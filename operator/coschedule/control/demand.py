@@ -10,15 +10,15 @@ from typing import Literal
 
 from coschedule.api.names import DEMAND_ANNOTATION
 from coschedule.api.quantity import parse_cpu
-from coschedule.control.bounds import original_size
 from coschedule.control.estimator import Estimator, Observation, settled
-from coschedule.control.grid import STEP
 from coschedule.control.limit_history import LimitHistory
-from coschedule.control.membership import Group, Member
-from coschedule.control.samples import container_sample
-from coschedule.control.snapshot import Sample, Snapshot
-from coschedule.control.training import worker_demand
 from coschedule.control.usage_history import NOISE_MILLICORES, PINNED, PRESSED, THROTTLED
+from coschedule.groups.bounds import original_size
+from coschedule.groups.membership import Group, Member
+from coschedule.groups.samples import container_sample
+from coschedule.model.grid import STEP
+from coschedule.model.snapshot import Sample, Snapshot
+from coschedule.report.training import worker_demand
 
 Source = Literal["Annotation", "Job", "Training", "Measured", "OriginalLimit"]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from coschedule.control.samples import MAX_AGE
-from coschedule.control.snapshot import Sample
+from coschedule.groups.samples import MAX_AGE
+from coschedule.model.snapshot import Sample
 
 _LONGEST_WINDOW = 300.0
 

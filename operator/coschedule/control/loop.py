@@ -11,20 +11,20 @@ from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 
 from coschedule.api.spec import OnDelete
-from coschedule.control import status
-from coschedule.control.conditions import Verdict
 from coschedule.control.dispatch import Call, Dispatcher
-from coschedule.control.events import Event
-from coschedule.control.plan import Plan
 from coschedule.control.planner import Memory, plan
 from coschedule.control.ports import Cluster, Pass, Watcher
 from coschedule.control.publisher import Publisher
-from coschedule.control.release import releases
-from coschedule.control.samples import with_earlier_nodes
-from coschedule.control.setbacks import Setbacks
-from coschedule.control.snapshot import Snapshot, Usage
-from coschedule.control.transfers import transfers
-from coschedule.control.writes import Cause, Refusal, Write
+from coschedule.groups.samples import with_earlier_nodes
+from coschedule.model.snapshot import Snapshot, Usage
+from coschedule.model.writes import Cause, Refusal, Write
+from coschedule.plan import Plan
+from coschedule.report import status
+from coschedule.report.conditions import Verdict
+from coschedule.report.events import Event
+from coschedule.resize.release import releases
+from coschedule.resize.setbacks import Setbacks
+from coschedule.resize.transfers import transfers
 
 log = logging.getLogger(__name__)
 

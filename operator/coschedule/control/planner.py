@@ -7,13 +7,13 @@ import numpy as np
 
 from coschedule import allocation
 from coschedule.control.demand import Demand, DemandMemory, claim, estimate
-from coschedule.control.membership import Member, assign
-from coschedule.control.nodes import SteadyLoads, survey
-from coschedule.control.plan import Costs, GroupPlan, Plan, Share
 from coschedule.control.problems import Claim, Posed, budget_of, pose, tight_nodes, with_estimates
-from coschedule.control.setbacks import Setbacks
-from coschedule.control.snapshot import Snapshot
 from coschedule.control.soft_bounds import narrow
+from coschedule.groups.membership import Member, assign
+from coschedule.groups.nodes import SteadyLoads, survey
+from coschedule.model.snapshot import Snapshot
+from coschedule.plan import Costs, GroupPlan, Plan, Share
+from coschedule.resize.setbacks import Setbacks
 
 
 @dataclass(slots=True)

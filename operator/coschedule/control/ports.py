@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from coschedule.control.conditions import Verdict
-from coschedule.control.events import Event
-from coschedule.control.plan import Plan
-from coschedule.control.records import Resource, Schedule
-from coschedule.control.snapshot import Snapshot, Usage
-from coschedule.control.writes import Write
+from coschedule.model.records import Resource, Schedule
+from coschedule.model.snapshot import Snapshot, Usage
+from coschedule.model.writes import Write
+from coschedule.plan import Plan
+from coschedule.report.conditions import Verdict
+from coschedule.report.events import Event
 
 
 class Cluster(Protocol):

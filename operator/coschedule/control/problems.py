@@ -9,11 +9,11 @@ import numpy as np
 from coschedule.allocation import STEP, Problem, share_room
 from coschedule.api.status import Skip
 from coschedule.control.demand import Demand, ration
-from coschedule.control.membership import Group, Member
-from coschedule.control.nodes import NodeRoom
-from coschedule.control.snapshot import Snapshot
 from coschedule.control.soft_bounds import Shares, protect
 from coschedule.control.usage_history import Floats
+from coschedule.groups.membership import Group, Member
+from coschedule.groups.nodes import NodeRoom
+from coschedule.model.snapshot import Snapshot
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 from coschedule.api.status import Report
 from coschedule.control.dispatch import Call, Dispatcher
-from coschedule.control.events import Event, RecentEvents, news
 from coschedule.control.ports import Cluster
-from coschedule.control.records import Resource
-from coschedule.control.writes import Cause, Refusal
+from coschedule.model.records import Resource
+from coschedule.model.writes import Cause, Refusal
+from coschedule.report.events import Event, RecentEvents, news
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from collections.abc import AsyncIterator
 from rich.console import Console
 from rich.live import Live
 
-from coschedule.cluster.embedded import EmbeddedCluster
-from coschedule.control.plan import Plan
 from coschedule.demo import view
 from coschedule.demo.story import acts
 from coschedule.errors import CoScheduleError
+from coschedule.plan import Plan
 from coschedule.runtime import Settings, operate
+from coschedule.simulator import EmbeddedCluster
 from coschedule.telemetry.progress import Progress
 from coschedule.telemetry.server import serve
 

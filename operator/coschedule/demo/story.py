@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coschedule.api.names import API_VERSION, DEMAND_ANNOTATION
-from coschedule.cluster.embedded import Behaviour, EmbeddedCluster, container
+from coschedule.simulator import Behaviour, EmbeddedCluster, container
 
 _NODES = {"node-a": 4000, "node-b": 4000, "node-c": 4000}
 _DEMANDS = (1500, 300, 900, 200, 1200, 400, 150, 600)

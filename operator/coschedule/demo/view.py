@@ -6,7 +6,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from coschedule.control.plan import GroupPlan, Plan
+from coschedule.plan import GroupPlan, Plan
 
 _WIDTH = 30
 _POD_SCALE = 2000

@@ -10,9 +10,9 @@ from coschedule.api.names import API_VERSION, worker_labels
 from coschedule.api.quantity import format_cpu
 from coschedule.api.spec import Job
 from coschedule.api.training import Training
-from coschedule.cluster.protocol import Json
-from coschedule.control.grid import STEP, round_up
-from coschedule.control.records import Schedule
+from coschedule.kube.protocol import Json
+from coschedule.model.grid import STEP, round_up
+from coschedule.model.records import Schedule
 from coschedule.training.settings import (
     MODEL_FILE,
     SETTINGS_VARIABLE,

@@ -7,9 +7,9 @@ import aiohttp
 from pydantic import ValidationError
 
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
-from coschedule.cluster.protocol import Json
-from coschedule.control.records import Worker
 from coschedule.jobs.objects import PROGRESS_PORT, Run
+from coschedule.kube.protocol import Json
+from coschedule.model.records import Worker
 from coschedule.training.progress import PROGRESS_PATH, Progress
 
 FINISHED = ("Converged", "OutOfRounds", "Diverged")
@@ -19,8 +19,8 @@ _LARGEST_REPORT = 8192
 async def ask(session: aiohttp.ClientSession, worker: Worker) -> Progress | None:
     """Its last words if it has ended, else its answer, if it gives one."""
     with contextlib.suppress(aiohttp.ClientError, OSError, ValidationError):
-        if worker.last_words:
-            return Progress.model_validate_json(worker.last_words)
+        if worker.termination_message:
+            return Progress.model_validate_json(worker.termination_message)
         if worker.address:
             host = f"[{worker.address}]" if ":" in worker.address else worker.address
             url = f"http://{host}:{PROGRESS_PORT}{PROGRESS_PATH}"

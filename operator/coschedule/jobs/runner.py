@@ -13,13 +13,13 @@ import aiohttp
 
 from coschedule.api.names import SCHEDULE_LABEL
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
-from coschedule.cluster.gateway import Gateway
-from coschedule.cluster.protocol import Api, ApiError, Json
-from coschedule.control.records import Pod, Worker
-from coschedule.control.snapshot import Snapshot, TrainingState, Usage
-from coschedule.control.writes import Cause, Refusal
 from coschedule.jobs import objects, reports
 from coschedule.jobs.objects import NOMINAL_SHARE, Run
+from coschedule.kube.gateway import Gateway
+from coschedule.kube.protocol import Api, ApiError, Json
+from coschedule.model.records import Pod, Worker
+from coschedule.model.snapshot import Snapshot, TrainingState, Usage
+from coschedule.model.writes import Cause, Refusal
 from coschedule.training.progress import Progress
 
 log = logging.getLogger(__name__)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from coschedule.control import conditions
-from coschedule.control.plan import GroupPlan
+from coschedule.plan import GroupPlan
+from coschedule.report import conditions
 
 
 def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:

@@ -12,14 +12,14 @@ from pydantic import ValidationError
 from coschedule.api.fields import faults
 from coschedule.api.names import API_VERSION, GROUP
 from coschedule.api.status import Skip
-from coschedule.cluster import kinds
-from coschedule.cluster.metrics_api import container_samples, node_samples
-from coschedule.cluster.protocol import Json
-from coschedule.control.records import Node, Object, Pod, Resource
-from coschedule.control.snapshot import Snapshot, Usage
 from coschedule.errors import InputError
 from coschedule.inputs.documents import parse_documents
 from coschedule.inputs.text import read_text, source_name
+from coschedule.kube import kinds
+from coschedule.kube.metrics_api import container_samples, node_samples
+from coschedule.kube.protocol import Json
+from coschedule.model.records import Node, Object, Pod, Resource
+from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.preview import shapes
 
 MAX_MANIFEST_BYTES = 256 * 2**20

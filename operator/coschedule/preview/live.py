@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from coschedule.cluster import kinds
-from coschedule.cluster.cache import Cache
-from coschedule.cluster.metrics_api import MetricsApi
-from coschedule.cluster.protocol import NO_ANSWER, Api, ApiError
-from coschedule.control.records import Object
-from coschedule.control.snapshot import Snapshot
 from coschedule.errors import CoScheduleError
+from coschedule.kube import kinds
+from coschedule.kube.cache import Cache
+from coschedule.kube.metrics_api import MetricsApi
+from coschedule.kube.protocol import NO_ANSWER, Api, ApiError
+from coschedule.model.records import Object
+from coschedule.model.snapshot import Snapshot
 from coschedule.preview.files import on_ample_nodes
 
 T = TypeVar("T", bound=Object)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from coschedule.control import conditions
-from coschedule.control.nodes import NodeRoom
-from coschedule.control.plan import GroupPlan, Share
 from coschedule.errors import printable
+from coschedule.groups.nodes import NodeRoom
+from coschedule.plan import GroupPlan, Share
+from coschedule.report import conditions
 
 _SOURCES = {"Measured": "measured", "OriginalLimit": "original limit"}
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from coschedule.api.quantity import format_cpu
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import planner
-from coschedule.control.grid import STEP, round_down, round_up
-from coschedule.control.records import Container, Node, Pod, Schedule
-from coschedule.control.setbacks import Setbacks
-from coschedule.control.snapshot import Sample, Snapshot, Usage
+from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.replay import baselines
 from coschedule.replay.settings import Settings
 from coschedule.replay.trace import Floats, Trace
+from coschedule.resize.setbacks import Setbacks
 
 Limits = NDArray[np.int32]
 

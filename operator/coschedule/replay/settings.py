@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from coschedule.api.fields import parse_duration
 from coschedule.api.quantity import format_cpu, parse_cpu
-from coschedule.control.grid import STEP, round_down, round_up
 from coschedule.errors import InputError
+from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.replay.trace import Trace
 
 MAX_TOTAL = 10**9

@@ -7,9 +7,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from coschedule import __version__
-from coschedule.control import training
-from coschedule.control.plan import GroupPlan
 from coschedule.control.ports import Pass
+from coschedule.plan import GroupPlan
+from coschedule.report import training
 from coschedule.telemetry.progress import Progress
 
 _SCHEDULE = ("namespace", "schedule")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from coschedule.control.ports import Pass
-from coschedule.control.writes import Cause
+from coschedule.model.writes import Cause
 
 STALLED_AFTER = 180.0
 """A leader passes at least every 30 s; the rest is for the first list of a large cluster."""

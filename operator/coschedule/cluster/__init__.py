@@ -1,1 +1,0 @@
-"""What the control loop talks to: Kubernetes, or the embedded cluster."""

@@ -1,0 +1,141 @@
+"""The limits that one container may be given, and the request that goes with each."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from coschedule.api.quantity import MAX_MILLICORES, format_cpu
+from coschedule.api.spec import Job
+from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.records import Container, CpuRule, Pod
+
+_LIMIT_RANGE = "LimitRange"
+
+
+class NoValidSize(Exception):
+    """A LimitRange would refuse every resize of this pod."""
+
+
+@dataclass(slots=True)
+class Bounds:
+    """Multiples of 10m, each with the name of the rule that set it."""
+
+    low: int = STEP
+    low_by: str = "Minimum"
+    high: int = MAX_MILLICORES
+    high_by: str = "Maximum"
+    request_ratio: float | None = None
+    """Request over limit, or None if the request stays as it is."""
+    request_low: int = 0
+    request_gap: int = 0
+    """How far the request must stay below the limit to keep the pod Burstable."""
+    ratio_caps: tuple[tuple[float, int, int], ...] = ()
+    """Each maxLimitRequestRatio, with the other limits and requests that it sums."""
+
+    def at_least(self, millicores: int, rule: str) -> None:
+        if round_up(millicores) > self.low:
+            self.low, self.low_by = round_up(millicores), rule
+
+    def at_most(self, millicores: int, rule: str) -> None:
+        if round_down(millicores) < self.high:
+            self.high, self.high_by = round_down(millicores), rule
+
+    def request_for(self, limit: int, present: int) -> int:
+        if self.request_ratio is None:
+            return present
+        request = max(round(limit * self.request_ratio), self.request_low)
+        for cap, limits, requests in self.ratio_caps:
+            request = max(request, math.ceil((limit + limits) / cap) - requests)
+        return min(request, limit - self.request_gap)
+
+
+def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]) -> Bounds:
+    """Kubernetes' own rules always hold; between the job's, the minimum comes first."""
+    bounds = Bounds(request_ratio=_request_ratio(pod, container, job))
+    bounds.request_gap = int(container.decides_qos and not pod.guaranteed)
+    if bounds.request_ratio is None:
+        bounds.at_least(container.request, "Request")
+        bounds.at_least(container.request + bounds.request_gap, "QoSClass")
+    elif bounds.request_ratio:
+        bounds.request_low = 1
+    for rule in rules:
+        _obey(rule, bounds, pod, container)
+    if bounds.low > bounds.high:
+        raise NoValidSize(
+            f"a LimitRange allows at most {format_cpu(max(bounds.high, 0))}, but the limit "
+            f"cannot go below {format_cpu(bounds.low)}"
+        )
+    if round_up(job.min) > bounds.high:
+        bounds.low, bounds.low_by = bounds.high, bounds.high_by
+    elif round_up(job.min) >= bounds.low:
+        bounds.low, bounds.low_by = round_up(job.min), "Minimum"
+    if job.max is not None:
+        bounds.at_most(
+            max(job.max, bounds.low), "Maximum" if job.max >= bounds.low else bounds.low_by
+        )
+    return bounds
+
+
+def highest_limit(pod: Pod, container: Container, rules: Sequence[CpuRule]) -> int:
+    """That these rules allow beside the present request; the present limit if they allow none."""
+    bounds = Bounds()
+    try:
+        for rule in rules:
+            _obey(rule, bounds, pod, container)
+    except NoValidSize:
+        return container.limit or 0
+    return bounds.high
+
+
+def original_size(pod: Pod, container: Container) -> tuple[int | None, int]:
+    """Limit and request before our first resize."""
+    if pod.original and pod.original.container == container.name:
+        return pod.original.limit_millicores, pod.original.request_millicores
+    return container.limit, container.request
+
+
+def _request_ratio(pod: Pod, container: Container, job: Job) -> float | None:
+    if pod.guaranteed:
+        return 1.0
+    if job.requests == "Floor":
+        return None
+    limit, request = original_size(pod, container)
+    return request / limit if limit else None
+
+
+def _obey(rule: CpuRule, bounds: Bounds, pod: Pod, container: Container) -> None:
+    others = [other for other in pod.containers if other is not container]
+    limits = requests = 0
+    if rule.whole_pod:
+        limits = sum(other.limit or 0 for other in others)
+        requests = sum(other.request for other in others)
+    else:
+        # Admission judges every container of the pod, not only the one that changes.
+        for other in others:
+            if not _within(rule, other):
+                raise NoValidSize(f"its container {other.name} breaks a LimitRange")
+    fixed = bounds.request_ratio is None
+    if rule.maximum is not None:
+        bounds.at_most(rule.maximum - limits, _LIMIT_RANGE)
+    if rule.minimum is not None:
+        if fixed and container.request + requests < rule.minimum:
+            raise NoValidSize(
+                f"its request is below a LimitRange's minimum of {format_cpu(rule.minimum)}; "
+                "with requests: Follow it can be raised"
+            )
+        bounds.at_least(rule.minimum - requests + bounds.request_gap, _LIMIT_RANGE)
+        bounds.request_low = max(bounds.request_low, rule.minimum - requests)
+    if rule.ratio is not None:
+        if fixed:
+            bounds.at_most(int((container.request + requests) * rule.ratio) - limits, _LIMIT_RANGE)
+        else:
+            bounds.ratio_caps += ((rule.ratio, limits, requests),)
+
+
+def _within(rule: CpuRule, container: Container) -> bool:
+    limit = math.inf if container.limit is None else container.limit
+    return (
+        container.request >= (rule.minimum or 0)
+        and (rule.maximum is None or limit <= rule.maximum)
+        and (rule.ratio is None or limit <= container.request * rule.ratio)
+    )

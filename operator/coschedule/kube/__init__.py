@@ -1,0 +1,1 @@
+"""The API server, kopf and usage sources: a snapshot in, writes out."""

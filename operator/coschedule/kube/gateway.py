@@ -1,0 +1,195 @@
+"""The control loop's view of a cluster, built on the REST API: caches in, patches out."""
+
+import asyncio
+import itertools
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from typing import Any, TypeVar
+
+from coschedule.api.quantity import format_cpu
+from coschedule.api.status import MAX_MESSAGE
+from coschedule.kube import kinds
+from coschedule.kube.cache import Cache
+from coschedule.kube.kinds import Kind
+from coschedule.kube.protocol import MERGE_PATCH, STRATEGIC_PATCH, Api, ApiError, Json
+from coschedule.kube.refusals import refusal_for
+from coschedule.model.records import Object, Pod, Resource, Schedule
+from coschedule.model.snapshot import Snapshot, TrainingState, Usage
+from coschedule.model.writes import Cause, Refusal, Write
+from coschedule.report.events import Event
+from coschedule.report.status import timestamp
+
+T = TypeVar("T", bound=Object)
+
+UsageSource = Callable[[Collection[str]], Awaitable[Usage]]
+Deliver = Callable[[Kind[Object], str, Json], None]
+ResourceWatch = Callable[[Deliver], Awaitable[None]]
+"""Watches CoSchedules and NodeCapacities for ever, and delivers each event's type and object."""
+
+_RELIST_SECONDS = 15.0
+_MANAGER = {"fieldManager": "coschedule"}
+
+
+class Gateway:
+    def __init__(
+        self,
+        api: Api,
+        namespaces: Sequence[str],
+        usage: UsageSource,
+        may_write: Callable[[], bool],
+    ) -> None:
+        """No `namespaces` means all. `may_write` is asked just before every write."""
+        self.changed = asyncio.Event()
+        self.training: Mapping[tuple[str, str], TrainingState] = {}
+        self._api = api
+        self.scopes: Sequence[str | None] = list(dict.fromkeys(namespaces)) or [None]
+        self._usage = usage
+        self._may_write = may_write
+        self._deleted: list[Schedule] = []
+        self._caches: list[Cache[Any]] = []
+        self._schedules = self._cached(kinds.SCHEDULE, deleted=self._deleted.append)
+        self._capacities = self._cached(kinds.CAPACITY)
+        self._pods = self._cached(kinds.POD)
+        self._nodes = self._cached(kinds.NODE)
+        self._limit_ranges = self._cached(kinds.LIMIT_RANGE, essential=False)
+        self._quotas = self._cached(kinds.QUOTA, essential=False)
+        self._autoscalers = [
+            *self._cached(kinds.HORIZONTAL, essential=False),
+            *self._cached(kinds.VERTICAL, essential=False),
+        ]
+
+    async def follow(self, resources: ResourceWatch | None = None) -> None:
+        """Keep the caches current, for ever."""
+
+        async def watch_resources() -> None:
+            if resources:
+                await resources(self._deliver)
+
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(watch_resources())
+            for cache in self._caches:
+                fed = resources and cache.kind in (kinds.SCHEDULE, kinds.CAPACITY)
+                tasks.create_task(cache.follow(relist_every=_RELIST_SECONDS if fed else None))
+
+    def snapshot(self, now: float, usage: Usage) -> Snapshot | None:
+        if not all(cache.usable for cache in self._caches):
+            return None
+        return Snapshot(
+            now=now,
+            schedules=_records(self._schedules),
+            pods=_records(self._pods),
+            nodes={node.name: node for node in _records(self._nodes)},
+            capacities=_records(self._capacities),
+            limit_ranges=_records(self._limit_ranges),
+            quotas=_records(self._quotas),
+            autoscalers=_records(self._autoscalers),
+            usage=usage,
+            training=self.training,
+        )
+
+    def report_training(self, states: Mapping[tuple[str, str], TrainingState]) -> None:
+        if states != self.training:
+            self.training = states
+            self.changed.set()
+
+    def take_deleted(self) -> list[Schedule]:
+        taken = self._deleted.copy()
+        self._deleted.clear()
+        return taken
+
+    async def usage(self, namespaces: Collection[str]) -> Usage:
+        return await self._usage(namespaces)
+
+    async def write(self, write: Write) -> None:
+        pod = write.pod
+        guard = _guard(pod)
+        if write.annotations:
+            body = {"metadata": guard | {"annotations": dict(write.annotations)}}
+            answer = await self._patch(kinds.POD, pod, "", body, MERGE_PATCH)
+            guard["resourceVersion"] = answer["metadata"]["resourceVersion"]
+        if write.size:
+            resources = {"limits": {"cpu": format_cpu(write.size.limit)}}
+            # A new limit with no request beside it would be copied into the request.
+            if write.size.request != write.container.request or write.container.limit is None:
+                resources["requests"] = {"cpu": format_cpu(write.size.request)}
+            listed = "initContainers" if write.container.sidecar else "containers"
+            spec = {listed: [{"name": write.container.name, "resources": resources}]}
+            resize = {"metadata": guard, "spec": spec}
+            await self._patch(kinds.POD, pod, "/resize", resize, STRATEGIC_PATCH)
+
+    async def write_status(self, resource: Resource, status: Mapping[str, Any]) -> None:
+        body = {"metadata": _guard(resource), "status": status}
+        await self._patch(_kind_of(resource), resource, "/status", body, MERGE_PATCH)
+
+    async def record(self, event: Event, now: float) -> None:
+        subject, kind = event.subject, _kind_of(event.subject)
+        if not subject.namespace:
+            return
+        body = {
+            "apiVersion": "v1",
+            "kind": "Event",
+            "metadata": {"generateName": f"{subject.name[:200].rstrip('.-')}-"},
+            "involvedObject": {
+                "apiVersion": kind.api_version,
+                "kind": kind.name,
+                "namespace": subject.namespace,
+                "name": subject.name,
+                "uid": subject.uid,
+            },
+            "type": "Warning" if event.warning else "Normal",
+            "reason": event.reason,
+            "message": event.message[:MAX_MESSAGE],
+            "source": {"component": "coschedule"},
+            "firstTimestamp": timestamp(now),
+            "lastTimestamp": timestamp(now),
+            "count": 1,
+        }
+        path = f"/api/v1/namespaces/{subject.namespace}/events"
+        await self.send("POST", path, "create on events", body=body)
+
+    def _cached(
+        self, kind: Kind[T], *, essential: bool = True, deleted: Callable[[T], None] | None = None
+    ) -> list[Cache[T]]:
+        caches = [
+            Cache(self._api, kind, scope, self.changed.set, essential=essential, deleted=deleted)
+            for scope in (self.scopes if kind.namespaced else [None])
+        ]
+        self._caches += caches
+        return caches
+
+    def _deliver(self, kind: Kind[Object], event: str, raw: Json) -> None:
+        for cache in self._caches:
+            if cache.kind is kind and cache.namespace in (None, raw["metadata"].get("namespace")):
+                cache.apply(event, raw)
+
+    async def _patch(
+        self, kind: Kind[Object], target: Object, part: str, body: Json, content_type: str
+    ) -> Json:
+        path = kind.path(target.namespace, target.name) + part
+        permission = f"patch on {kind.plural}{part}"
+        answer = await self.send("PATCH", path, permission, body=body, content_type=content_type)
+        # The watch may lag, and the next pass must not spend the same CPU again.
+        self._deliver(kind, "WRITTEN", answer)
+        return answer
+
+    async def send(self, method: str, path: str, permission: str, **options: Any) -> Json:
+        if not self._may_write():
+            raise Refusal(Cause.STALE, "this replica no longer holds the Lease")
+        try:
+            return await self._api.request(method, path, params=_MANAGER, **options)
+        except ApiError as error:
+            raise refusal_for(error, permission) from None
+
+
+def _records(caches: Sequence[Cache[T]]) -> list[T]:
+    return list(itertools.chain.from_iterable(cache.records.values() for cache in caches))
+
+
+def _guard(target: Object) -> Json:
+    """Preconditions: a patch lands on the very version that was planned for, or not at all."""
+    return {"uid": target.uid, "resourceVersion": str(target.version)}
+
+
+def _kind_of(record: Object) -> Kind[Object]:
+    if isinstance(record, Pod):
+        return kinds.POD
+    return kinds.SCHEDULE if isinstance(record, Schedule) else kinds.CAPACITY

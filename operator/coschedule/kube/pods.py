@@ -1,0 +1,257 @@
+"""A Pod's JSON, reduced to the small record that the operator keeps."""
+
+import sys
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from coschedule.api import names
+from coschedule.api.annotations import Grant, Original, Record
+from coschedule.api.quantity import MAX_MILLICORES, parse_cpu, parse_quantity
+from coschedule.api.status import Skip
+from coschedule.kube.protocol import Json
+from coschedule.model.records import Container, Pod, Worker
+
+_DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container"
+_PENDING, _IN_PROGRESS = "PodResizePending", "PodResizeInProgress"
+_SYSTEM_CRITICAL = 2_000_000_000
+_NOTHING: Mapping[str, Any] = {}
+
+R = TypeVar("R", bound=Record)
+
+
+def identity(raw: Json) -> dict[str, Any]:
+    """The fields that every record has."""
+    meta = raw["metadata"]
+    namespace, version = meta.get("namespace") or "", str(meta.get("resourceVersion", ""))
+    return {
+        "name": meta["name"],
+        "namespace": sys.intern(namespace),
+        "uid": meta.get("uid") or f"{namespace}/{meta['name']}",
+        "version": int(version) if version.isdecimal() else 0,
+    }
+
+
+def labels_of(raw: Json) -> dict[str, str]:
+    labels = raw["metadata"].get("labels") or _NOTHING
+    return {sys.intern(key): sys.intern(value) for key, value in labels.items()}
+
+
+def epoch(timestamp: str | None) -> float:
+    if not timestamp:
+        return 0.0
+    moment = datetime.fromisoformat(timestamp)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def cpu_in(resources: Mapping[str, Any] | None, key: str = "cpu") -> int | None:
+    """The server accepts absurd sizes, and one such object must not stop the reading of all."""
+    if not resources or resources.get(key) is None:
+        return None
+    try:
+        return parse_cpu(resources[key])
+    except ValueError:
+        return MAX_MILLICORES
+
+
+def parse_pod(raw: Json) -> Pod:
+    meta, spec, status = raw["metadata"], raw["spec"], raw.get("status") or _NOTHING
+    annotations = meta.get("annotations") or _NOTHING
+    inits = spec.get("initContainers") or ()
+    sizes = {each["name"]: _size(each) for each in (*spec["containers"], *inits)}
+    uneven = [name for name, size in sizes.items() if not size.even]
+    states = {
+        each["name"]: each
+        for key in ("containerStatuses", "initContainerStatuses")
+        for each in status.get(key) or ()
+    }
+    sidecars = [each for each in inits if each.get("restartPolicy") == "Always"]
+    containers = {
+        each["name"]: _container(each, sizes[each["name"]], states, uneven, sidecar)
+        for sidecar, listed in ((False, spec["containers"]), (True, sidecars))
+        for each in listed
+    }
+    original, grant, unreadable = None, None, False
+    try:
+        original = _record(Original, annotations.get(names.ORIGINAL_ANNOTATION))
+        grant = _record(Grant, annotations.get(names.GRANT_ANNOTATION))
+    except ValidationError:
+        unreadable = True
+    if original and original.pod_uid != (meta.get("uid") or original.pod_uid):
+        original = grant = None
+    best_effort = not any(size.sized for size in sizes.values())
+    obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
+    overhead = cpu_in(spec.get("overhead")) or 0
+    request = _effective_request(spec, containers, sizes) + overhead
+    labels, generation = labels_of(raw), meta.get("generation") or 0
+    conditions, verdict, message = _resize_state(status, generation)
+    return Pod(
+        **identity(raw),
+        containers=tuple(containers.values()),
+        labels=labels,
+        node=sys.intern(spec["nodeName"]) if spec.get("nodeName") else None,
+        created=epoch(meta.get("creationTimestamp")),
+        generation=generation,
+        observed_generation=status.get("observedGeneration"),
+        guaranteed=not uneven,
+        obstacle=obstacle,
+        critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
+        request=0 if obstacle is Skip.FINISHED else request,
+        overhead=overhead,
+        resizing=bool(conditions),
+        applying=_IN_PROGRESS in conditions,
+        verdict=verdict,
+        resize_message=message,
+        default_container=annotations.get(_DEFAULT_CONTAINER),
+        demand=annotations.get(names.DEMAND_ANNOTATION),
+        original=original,
+        grant=grant,
+        workload=_workload(meta, labels),
+        worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
+    )
+
+
+class _Size:
+    """A container's resources, with a missing request defaulted to its limit as the server does."""
+
+    __slots__ = ("even", "limit", "memory_even", "request", "sized")
+
+    def __init__(self, limits: Mapping[str, Any], requests: Mapping[str, Any]) -> None:
+        requests = {**limits, **requests}
+        self.limit = cpu_in(limits) or None
+        self.request = cpu_in(requests) or 0
+        memory = _bytes(limits.get("memory")), _bytes(requests.get("memory"))
+        self.memory_even = memory[0] == memory[1] != 0
+        self.even = self.memory_even and self.limit == self.request
+        self.sized = bool(self.limit or self.request or any(memory))
+
+
+def _size(container: Json) -> _Size:
+    resources = container.get("resources") or _NOTHING
+    return _Size(resources.get("limits") or _NOTHING, resources.get("requests") or _NOTHING)
+
+
+@lru_cache(maxsize=1024)
+def _bytes(quantity: str | float | None) -> float:
+    try:
+        return float(parse_quantity(quantity or 0))
+    except ValueError:
+        return float("inf")
+
+
+def _container(
+    raw: Json, size: _Size, states: Mapping[str, Json], uneven: list[str], sidecar: bool
+) -> Container:
+    name = raw["name"]
+    status = states.get(name, _NOTHING)
+    state = status.get("state") or {"running": None}
+    return Container(
+        name=sys.intern(name),
+        limit=size.limit,
+        request=size.request,
+        allocated=cpu_in(status.get("allocatedResources")),
+        actual=cpu_in((status.get("resources") or _NOTHING).get("limits")) or None,
+        sidecar=sidecar,
+        running="running" in state,
+        started=epoch((state.get("running") or _NOTHING).get("startedAt")),
+        restarts_on_resize=any(
+            (policy.get("resourceName"), policy.get("restartPolicy")) == ("cpu", "RestartContainer")
+            for policy in raw.get("resizePolicy") or ()
+        ),
+        decides_qos=size.memory_even and uneven in ([], [name]),
+    )
+
+
+def _record(kind: type[R], text: str | None) -> R | None:
+    return None if text is None else kind.model_validate_json(text)
+
+
+def _obstacle(raw: Json, best_effort: bool) -> Skip | None:
+    meta, spec = raw["metadata"], raw["spec"]
+    # A manifest that was never applied has no phase, and is planned as if it ran.
+    phase = (raw.get("status") or _NOTHING).get("phase") or "Running"
+    if phase in ("Succeeded", "Failed"):
+        return Skip.FINISHED
+    if meta.get("deletionTimestamp"):
+        return Skip.TERMINATING
+    if "kubernetes.io/config.mirror" in (meta.get("annotations") or _NOTHING):
+        return Skip.STATIC
+    if (spec.get("os") or _NOTHING).get("name") == "windows":
+        return Skip.WINDOWS
+    if any((spec.get("resources") or _NOTHING).values()):
+        return Skip.POD_LEVEL
+    if best_effort:
+        return Skip.BEST_EFFORT
+    if not spec.get("nodeName"):
+        return Skip.UNSCHEDULED
+    return None if phase == "Running" else Skip.STARTING
+
+
+def _effective_request(
+    spec: Json, containers: Mapping[str, Container], sizes: Mapping[str, _Size]
+) -> int:
+    whole = cpu_in((spec.get("resources") or _NOTHING).get("requests"))
+    if whole is not None:
+        return whole
+    requests = {name: max(each.request, each.allocated or 0) for name, each in containers.items()}
+    peak = sidecars = 0
+    for init in spec.get("initContainers") or ():
+        if init["name"] in requests:
+            sidecars += requests[init["name"]]
+        else:
+            peak = max(peak, sizes[init["name"]].request + sidecars)
+    return max(sum(requests.values()), peak)
+
+
+def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:
+    kinds, verdict, message = set(), None, ""
+    for condition in status.get("conditions") or ():
+        kind = condition.get("type")
+        if kind not in (_PENDING, _IN_PROGRESS):
+            continue
+        kinds.add(kind)
+        message = condition.get("message") or message
+        # A verdict from an older generation is about an earlier patch.
+        current = (condition.get("observedGeneration") or generation) >= generation
+        if kind == _PENDING and current:
+            verdict = Skip.INFEASIBLE if condition.get("reason") == "Infeasible" else Skip.DEFERRED
+    return kinds, verdict, message
+
+
+def _workload(meta: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
+    for owner in meta.get("ownerReferences") or ():
+        if owner.get("controller"):
+            kind, name = owner["kind"], owner["name"]
+            suffix = f"-{labels.get('pod-template-hash')}"
+            if kind == "ReplicaSet" and name.endswith(suffix):
+                kind, name = "Deployment", name.removesuffix(suffix)
+            return sys.intern(kind), sys.intern(name)
+    return None
+
+
+def _worker(meta: Json, status: Mapping[str, Any]) -> Worker | None:
+    index = (meta.get("annotations") or _NOTHING).get("batch.kubernetes.io/job-completion-index")
+    jobs = [owner for owner in meta.get("ownerReferences") or () if owner["kind"] == "Job"]
+    if not (jobs and index and index.isdecimal() and len(index) < 10):
+        return None
+    state = (status.get("containerStatuses") or [_NOTHING])[0].get("state") or _NOTHING
+    ended, waiting = state.get("terminated") or _NOTHING, state.get("waiting") or _NOTHING
+    troubles = [
+        waiting.get("message"),
+        "a worker ran out of memory" if ended.get("reason") == "OOMKilled" else None,
+        *(
+            c.get("message")
+            for c in status.get("conditions") or ()
+            if c.get("type") == "PodScheduled"
+        ),
+    ]
+    return Worker(
+        job_uid=jobs[0].get("uid", ""),
+        index=int(index),
+        address=status.get("podIP") if "running" in state else None,
+        termination_message=ended.get("message"),
+        trouble=next(filter(None, troubles), None),
+    )

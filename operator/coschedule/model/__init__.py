@@ -1,0 +1,1 @@
+"""The snapshot and the writes, as plain records, and the constants that tune a pass."""

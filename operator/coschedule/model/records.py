@@ -1,0 +1,198 @@
+"""What the operator keeps of each Kubernetes object. All CPU is in millicores, time in seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from coschedule.api.annotations import Grant, Original
+from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
+from coschedule.api.status import Skip
+from coschedule.model.grid import round_up
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Object:
+    name: str
+    namespace: str = ""
+    uid: str = ""
+    # Left out of comparisons, so that a change to nothing that we keep starts no pass.
+    version: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Container:
+    name: str
+    limit: int | None
+    request: int = 0
+    allocated: int | None = None
+    """The request that the kubelet has admitted."""
+    actual: int | None = None
+    """The limit that the runtime reports."""
+    sidecar: bool = False
+    running: bool = True
+    started: float = 0.0
+    restarts_on_resize: bool = False
+    decides_qos: bool = False
+    """Its CPU request and limit alone decide whether the pod is Guaranteed."""
+
+    @property
+    def in_force(self) -> int:
+        """The limit that is being enforced, or 0 for none; the runtime's rounding is ignored."""
+        limit, actual = self.limit, self.actual
+        if limit is not None and (actual == limit or actual is None or actual == round_up(limit)):
+            return limit
+        return actual or 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Worker:
+    """What is kept of a pod that belongs to a training Job."""
+
+    job_uid: str
+    index: int
+    address: str | None
+    """Its IP address, while it runs."""
+    termination_message: str | None
+    trouble: str | None
+    """Why it has not started, or was killed."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pod(Object):
+    containers: tuple[Container, ...]
+    labels: Mapping[str, str]
+    node: str | None
+    created: float = 0.0
+    generation: int = 0
+    observed_generation: int | None = None
+    guaranteed: bool = False
+    obstacle: Skip | None = None
+    """Why no container of this pod can be resized."""
+    critical: bool = False
+    request: int = 0
+    """The effective request, as the scheduler counts it."""
+    overhead: int = 0
+    resizing: bool = False
+    """A resize condition is present."""
+    applying: bool = False
+    """An admitted resize is on its way to the kernel, so the reported limit may be outdated."""
+    verdict: Skip | None = None
+    """Deferred or Infeasible, if the kubelet says so of the present spec."""
+    resize_message: str = ""
+    default_container: str | None = None
+    demand: str | None = None
+    original: Original | None = None
+    grant: Grant | None = None
+    workload: tuple[str, str] | None = None
+    """Kind and name of what an autoscaler would point at."""
+    worker: Worker | None = None
+
+    def container(self, name: str | None) -> Container | None:
+        for container in self.containers:
+            if container.name == name:
+                return container
+        return None
+
+    def unused_grant(self, container: Container) -> int | None:
+        """The limit of an increase that was announced and has not landed."""
+        grant = self.grant
+        if grant and grant.container == container.name and grant.generation == self.generation:
+            return grant.limit_millicores
+        return None
+
+    def charge(self, container: Container) -> int:
+        """The most CPU that the container has, or may get without another write from us."""
+        if container.limit is None:
+            return self.unused_grant(container) or 0
+        charge = max(container.limit, container.allocated or 0, container.actual or 0)
+        grant = self.grant
+        if grant is None or grant.container != container.name:
+            return charge
+        # An increase that was overwritten is in neither spec nor status, yet the kubelet may be
+        # applying it until it reports having seen the newer spec.
+        observed, age = self.observed_generation, self.generation - grant.generation
+        if observed is None:  # Before 1.34, only the end of the resize condition says so.
+            unsettled = self.resizing and age in (1, 2)
+        else:
+            unsettled = age > 0 and observed < grant.generation + min(age, 2)
+        if unsettled or age == 0:
+            return max(charge, grant.limit_millicores)
+        return charge
+
+    def grows_unseen(self, container: Container) -> bool:
+        """A kubelet before 1.34 may be applying an increase, which a shrink now would hide."""
+        silent = self.observed_generation is None and not self.resizing
+        return silent and 0 < container.in_force < (container.limit or 0)
+
+    def grows_ungranted(self, container: Container) -> bool:
+        """An unfinished increase that only the spec shows: another writer's, or a reduced one."""
+        granted = self.grant is not None and self.grant.generation + 1 == self.generation
+        return not granted and 0 < container.in_force < (container.limit or 0)
+
+    def confirmed(self, container: Container) -> bool:
+        """The kubelet has applied the container's spec."""
+        observed = self.observed_generation
+        return (
+            not self.resizing
+            and (observed is None or observed >= self.generation)
+            and container.allocated in (None, container.request)
+            and container.in_force == (container.limit or 0)
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Node(Object):
+    allocatable: int
+    capacity: int
+    labels: Mapping[str, str] = field(default_factory=dict)
+    ready: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Resource(Object):
+    """One of our own objects."""
+
+    generation: int = 0
+    created: float = 0.0
+    fault: str | None = None
+    """Why the spec could not be read."""
+    status: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Schedule(Resource):
+    spec: CoScheduleSpec | None
+    deleting: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Capacity(Resource):
+    spec: NodeCapacitySpec | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CpuRule:
+    """One CPU entry of a LimitRange."""
+
+    whole_pod: bool
+    minimum: int | None
+    maximum: int | None
+    ratio: float | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LimitRange(Object):
+    rules: tuple[CpuRule, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quota(Object):
+    limits: int | None
+    """The cap on CPU limits, if it applies to every pod of the namespace."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Autoscaler(Object):
+    kind: str
+    workload: tuple[str, str] | None
+    """What it acts on, or None if it leaves CPU alone."""

@@ -1,0 +1,140 @@
+"""Small checks on a group's plan, each giving one condition's verdict."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from coschedule.api.status import Skip, TrainingStatus
+from coschedule.groups.membership import Member
+from coschedule.model.records import Autoscaler
+from coschedule.model.writes import Cause, Refusal
+from coschedule.plan import GroupPlan
+
+_HELD_UP = (Skip.STUCK, Skip.DEFERRED, Skip.INFEASIBLE, Skip.QUOTA, Skip.REFUSED)
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    holds: bool
+    reason: str
+    message: str
+
+
+def feasible(plan: GroupPlan) -> Verdict:
+    if plan.unplaced < 0:
+        needs = f"minimums and skipped pods need {plan.planned}m"
+        return Verdict(False, "MinimumsExceedTotal", f"{needs} of {plan.total}m")
+    if plan.crowded:
+        message = f"minimums and other load pass the ceiling of {_listed(plan.crowded)}"
+        return Verdict(False, "MinimumsExceedCeiling", message)
+    for member in plan.group.members:
+        if clash := _clash(member):
+            return Verdict(False, "BoundsConflict", f"pod {member.pod.name}: {clash}")
+    if plan.unplaced and plan.shares:
+        rule = "a ResourceQuota" if plan.quota_bound else "maximums, ceilings and 10m steps"
+        return Verdict(True, "Unplaced", f"{plan.unplaced}m does not fit under {rule}")
+    return Verdict(True, "Feasible", "the total, all bounds and all ceilings can hold")
+
+
+def _clash(member: Member) -> str | None:
+    bounds, job = member.bounds, member.job
+    if job.max is not None and bounds.low > job.max:
+        return f"{bounds.low_by} keeps it at {bounds.low}m, above the job's max of {job.max}m"
+    if bounds.high < job.min:
+        return f"{bounds.high_by} keeps it at {bounds.high}m, below the job's min of {job.min}m"
+    return None
+
+
+def converged(plan: GroupPlan, refusals: Sequence[tuple[str, Refusal]]) -> Verdict:
+    for pod, refusal in refusals:
+        if refusal.cause is not Cause.STALE:
+            return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
+    for skipped in plan.group.skipped:
+        if skipped.reason in _HELD_UP:
+            return Verdict(False, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
+    moving = [share.member for share in plan.shares if not share.reached]
+    if moving and not plan.group.applies:
+        return Verdict(False, "RecommendOnly", f"Apply mode would resize {len(moving)} of the pods")
+    for member in moving:
+        if member.pod.verdict:
+            message = f"pod {member.pod.name}: {member.pod.resize_message}"
+            return Verdict(False, member.pod.verdict, message)
+    if moving or not plan.converged:
+        return Verdict(False, "Resizing", "CPU is being moved")
+    return Verdict(True, "Converged", "every managed pod has its share")
+
+
+def demand_known(plan: GroupPlan, source_fault: str | None) -> Verdict:
+    for share in plan.shares:
+        if share.demand.fault:
+            return Verdict(False, "BadAnnotation", share.demand.fault)
+    if not (unknown := plan.unmeasured):
+        return Verdict(True, "Known", "every demand that is needed is declared or measured")
+    message = f"no fresh, plausible usage for {_listed(unknown)}"
+    if source_fault:
+        return Verdict(False, "MetricsUnavailable", f"{message}: {source_fault}")
+    return Verdict(False, "UsageUnknown", message)
+
+
+def conflict(plan: GroupPlan, autoscalers: Iterable[Autoscaler]) -> Verdict:
+    group = plan.group
+    for skipped in group.skipped:
+        if skipped.reason in (Skip.CONTESTED, Skip.CLAIMED):
+            return Verdict(True, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
+    rivals = [a for a in autoscalers if a.workload and a.namespace == group.schedule.namespace]
+    workloads = {pod.workload for pod, _ in group.managed()} if rivals else set()
+    for rival in sorted(rivals, key=lambda rival: (rival.kind, rival.name)):
+        if rival.workload in workloads:
+            message = f"{rival.kind} {rival.name} acts on the CPU of the same pods"
+            return Verdict(True, rival.kind, message)
+    return Verdict(False, "NoConflict", "nothing else is known to act on these pods' CPU")
+
+
+def trained(states: Mapping[str, TrainingStatus | None]) -> Verdict:
+    """Of the job that is worst off."""
+
+    def verdict(job: str, state: TrainingStatus | None) -> Verdict:
+        if state is None:
+            return Verdict(False, "Starting", f"job {job}")
+        detail = state.message or (state.model and f"the model is at {state.model}")
+        holds = state.outcome in ("Converged", "OutOfRounds", "Completed")
+        return Verdict(holds, state.outcome, f"job {job}: {detail}" if detail else f"job {job}")
+
+    verdicts = [verdict(job, state) for job, state in states.items()]
+    return min(verdicts, key=lambda each: (each.holds, each.reason in ("Starting", "Running")))
+
+
+def ready(
+    plan: GroupPlan,
+    refusals: Sequence[tuple[str, Refusal]],
+    *,
+    was_ready: bool,
+    starting: bool,
+    training: Verdict | None,
+) -> Verdict:
+    """True from the first time that this generation's shares are in force, until a real fault."""
+    for pod, refusal in refusals:
+        if refusal.cause is Cause.FORBIDDEN:
+            return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
+    if not (verdict := feasible(plan)).holds:
+        return verdict
+    if not plan.shares:
+        if training:
+            return training
+        skipped = plan.group.skipped
+        if not skipped:
+            return Verdict(False, "NoPods", "no pod matches")
+        return Verdict(False, "AllSkipped", f"pod {skipped[0].pod.name}: {skipped[0].message}")
+    if not plan.group.applies:
+        return Verdict(True, "Recommending", "the recommended shares are in status")
+    if not was_ready:
+        if starting:
+            return Verdict(False, "PodsStarting", "waiting for new pods to run")
+        if not all(share.reached for share in plan.shares):
+            return converged(plan, refusals)
+    return Verdict(True, "Managing", "the budget is being managed")
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more

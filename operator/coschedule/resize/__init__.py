@@ -1,0 +1,1 @@
+"""From shares to safe patches: transfers, setbacks and release."""

@@ -1,0 +1,227 @@
+"""Resizes that went wrong: when to retry, when to give up, and what to stop asking for.
+
+This is kept in memory. A restart forgets it, which costs a repeated attempt and never a promise.
+"""
+
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from coschedule.api.quantity import format_cpu
+from coschedule.api.status import Skip
+from coschedule.groups.membership import Group, Member, Skipped
+from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.records import Container, Pod
+from coschedule.model.writes import Cause, Refusal, Write
+
+DEFAULT_TIMEOUT = 60.0
+_LONGEST_RETRY = 30.0
+_LONGEST_PAUSE = 900.0
+_PERSISTENT = 5
+_MOST_OVERWRITES = 3
+_CONTESTED_PAUSE = 600.0
+_OVERWRITES_EXPIRE = 3600.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Barrier:
+    """A size that could not be reached from `kept`."""
+
+    reason: Skip
+    message: str
+    kept: int
+    refused: int
+    until: float
+    schedule_generation: int
+    both_ways: bool
+    """The other direction was refused just before."""
+
+
+@dataclass(slots=True)
+class _Ledger:
+    limit: int | None
+    schedule_generation: int = 0
+    sent: deque[int] | None = None
+    waiting_since: float | None = None
+    judged_generation: int | None = None
+    barrier: _Barrier | None = None
+    barriers: int = 0
+    refusal: Refusal | None = None
+    refused_since: float = 0.0
+    refusals: int = 0
+    retry_at: float = 0.0
+    overwrites: int = 0
+    overwritten_at: float = 0.0
+
+
+@dataclass(slots=True)
+class Setbacks:
+    timeout: float = DEFAULT_TIMEOUT
+    confirmations: list[float] = field(default_factory=list)
+    """Seconds that each lately confirmed resize took; the reader empties it."""
+    _ledgers: dict[str, _Ledger] = field(default_factory=dict)
+
+    def restrain(self, group: Group, now: float) -> None:
+        """Set aside the members that cannot be moved now, and narrow the bounds of others."""
+        members, group.members = group.members, []
+        for member in members:
+            ledger = self._ledger(member.pod, member.container)
+            ledger.schedule_generation = group.schedule.generation
+            if hold := self._review(member, ledger, now):
+                pod, container = member.pod, member.container
+                held = Skipped(pod, container, member.job, *hold, pod.charge(container), held=True)
+                group.skipped.append(held)
+            else:
+                group.members.append(member)
+
+    def waited(self, pod: Pod, container: Container, now: float) -> float | None:
+        """Seconds for which the kubelet has not confirmed, or None if it has."""
+        ledger = self._ledger(pod, container)
+        if pod.confirmed(container):
+            if ledger.waiting_since is not None:
+                self.confirmations.append(now - ledger.waiting_since)
+                ledger.waiting_since = None
+            return None
+        if ledger.waiting_since is None:
+            ledger.waiting_since = now
+        return now - ledger.waiting_since
+
+    def pending(self, now: float) -> bool:
+        """Whether some retry or timeout is drawing near."""
+        return any(
+            ledger.retry_at > now
+            or (ledger.waiting_since is not None and now - ledger.waiting_since < self.timeout)
+            for ledger in self._ledgers.values()
+        )
+
+    def may_write(self, pod: Pod, now: float) -> bool:
+        ledger = self._ledgers.get(pod.uid)
+        return ledger is None or ledger.retry_at <= now
+
+    def refusal(self, pod: Pod) -> Refusal | None:
+        ledger = self._ledgers.get(pod.uid)
+        return ledger.refusal if ledger else None
+
+    def sending(self, write: Write) -> None:
+        if write.size:
+            ledger = self._ledger(write.pod, write.container)
+            ledger.sent = ledger.sent or deque(maxlen=8)
+            ledger.sent.append(write.size.limit)
+
+    def accepted(self, write: Write, now: float) -> None:
+        ledger = self._ledger(write.pod, write.container)
+        if write.size:
+            self.forget_refusal(write.pod)
+            if ledger.waiting_since is None or write.pod.verdict:
+                ledger.waiting_since = now
+
+    def forget_refusal(self, pod: Pod) -> None:
+        if (ledger := self._ledgers.get(pod.uid)) and ledger.refusal:
+            ledger.refusal, ledger.refusals, ledger.retry_at = None, 0, 0.0
+
+    def refused(self, write: Write, refusal: Refusal, now: float) -> None:
+        ledger = self._ledger(write.pod, write.container)
+        if ledger.refusal is None:
+            ledger.refused_since = now
+        ledger.refusal = refusal
+        ledger.refusals += 1
+        delay = min(0.125 * 2 ** min(ledger.refusals, 10), _LONGEST_RETRY)
+        ledger.retry_at = now + max(delay, refusal.retry_after or 0)
+        persistent = ledger.refusals >= _PERSISTENT and now - ledger.refused_since >= self.timeout
+        wanted = write.size.limit if write.size else write.reserves
+        if refusal.cause is Cause.INFEASIBLE:
+            self._bar(ledger, Skip.INFEASIBLE, refusal.message, write.container, wanted, now)
+        elif persistent and wanted and refusal.cause not in (Cause.FORBIDDEN, Cause.STALE):
+            reason = Skip.QUOTA if refusal.cause is Cause.QUOTA else Skip.REFUSED
+            self._bar(ledger, reason, refusal.message, write.container, wanted, now)
+
+    def keep_only(self, uids: Collection[str]) -> None:
+        for uid in self._ledgers.keys() - uids:
+            del self._ledgers[uid]
+
+    def _ledger(self, pod: Pod, container: Container) -> _Ledger:
+        ledger = self._ledgers.get(pod.uid)
+        if ledger is None:
+            ledger = self._ledgers[pod.uid] = _Ledger(container.limit)
+        return ledger
+
+    def _review(self, member: Member, ledger: _Ledger, now: float) -> tuple[Skip, str] | None:
+        pod, container = member.pod, member.container
+        if _contested(ledger, container, now):
+            return Skip.CONTESTED, "something else keeps resizing it, so it is left alone for now"
+        waited = self.waited(pod, container, now)
+        overdue = waited is not None and waited >= self.timeout
+        if pod.verdict and (overdue or pod.verdict is Skip.INFEASIBLE):
+            if ledger.judged_generation != pod.generation:
+                ledger.judged_generation = pod.generation
+                self._bar(ledger, pod.verdict, pod.resize_message, container, container.limit, now)
+            return pod.verdict, f"the kubelet refused its resize: {pod.resize_message}"
+        if overdue:
+            detail = f": {pod.resize_message}" if pod.resize_message else ""
+            return Skip.STUCK, f"the kubelet has not confirmed its resize{detail}"
+        return _apply_barrier(member, ledger, now)
+
+    def _bar(
+        self,
+        ledger: _Ledger,
+        reason: Skip,
+        message: str,
+        container: Container,
+        refused: int | None,
+        now: float,
+    ) -> None:
+        pause = min(self.timeout * 2 ** min(ledger.barriers + 1, 10), _LONGEST_PAUSE)
+        ledger.barriers += 1
+        last, grows = ledger.barrier, (refused or 0) > container.in_force
+        ledger.barrier = _Barrier(
+            reason,
+            message,
+            container.in_force,
+            refused or 0,
+            now + pause,
+            ledger.schedule_generation,
+            both_ways=last is not None and now < last.until and (last.refused > last.kept) != grows,
+        )
+
+
+def _contested(ledger: _Ledger, container: Container, now: float) -> bool:
+    if container.limit != ledger.limit:
+        ledger.limit = container.limit
+        if ledger.sent and container.limit in ledger.sent:
+            while ledger.sent.popleft() != container.limit:
+                pass
+        else:
+            ledger.overwrites = 1 + ledger.overwrites * (
+                now - ledger.overwritten_at < _OVERWRITES_EXPIRE
+            )
+            ledger.overwritten_at = now
+    return ledger.overwrites >= _MOST_OVERWRITES and now - ledger.overwritten_at < _CONTESTED_PAUSE
+
+
+def _apply_barrier(member: Member, ledger: _Ledger, now: float) -> tuple[Skip, str] | None:
+    barrier, bounds = ledger.barrier, member.bounds
+    if barrier is None:
+        return None
+    paused = now < barrier.until
+    if barrier.reason is Skip.INFEASIBLE:
+        # It cannot happen here, so only half of the way is ever tried again.
+        edge = barrier.kept if paused else (barrier.kept + barrier.refused) // 2
+    elif paused and barrier.schedule_generation == ledger.schedule_generation:
+        edge = barrier.kept
+    else:
+        ledger.barrier = None
+        return None
+    hold = barrier.reason, f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
+    if paused and barrier.both_ways:
+        return hold
+    if barrier.refused > barrier.kept and round_down(edge) >= max(bounds.low, STEP):
+        bounds.at_most(edge, barrier.reason)
+    elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high and edge % STEP == 0:
+        bounds.at_least(edge, barrier.reason)
+    elif paused:
+        return hold
+    elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high:
+        bounds.at_least(edge, barrier.reason)
+    else:
+        ledger.barrier = None
+    return None

@@ -1,0 +1,186 @@
+"""The writes that are safe to send now: shrinks at once, increases only from confirmed free CPU.
+
+An increase takes two passes. The first records a grant on the pod, from which moment the pod is
+charged for it; the second, having seen that nothing is overspent, sends the resize.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from coschedule.api.annotations import Grant, Original
+from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
+from coschedule.api.status import Skip
+from coschedule.groups.bounds import original_size
+from coschedule.groups.membership import Group, Member, Skipped
+from coschedule.model.grid import round_down
+from coschedule.model.records import Container, Pod
+from coschedule.model.writes import Size, Write
+from coschedule.plan import GroupPlan, Plan, Share
+from coschedule.resize.setbacks import Setbacks
+
+_PATIENCE = 3.0
+"""Seconds for which a taker waits for its donors before it accepts a part of its increase."""
+
+
+@dataclass(slots=True)
+class _Funds:
+    total: int
+    nodes: dict[str, int]
+    patient: bool
+
+    def available(self, node: str) -> int:
+        return min(self.total, self.nodes[node])
+
+    def spend(self, node: str, millicores: int) -> None:
+        self.total -= millicores
+        self.nodes[node] -= millicores
+
+
+def transfers(
+    plan: Plan, setbacks: Setbacks, under_way: Mapping[str, Write], now: float
+) -> list[list[Write]]:
+    """The writes of each group, shrinks first. `under_way` is by pod UID."""
+    applying = [each for each in plan.groups if each.group.applies]
+    nodes = {name: node.room - node.charged for name, node in plan.nodes.items()}
+    funds = [_funds(each, nodes, under_way) for each in applying]
+    # A donor in one group may be freeing node room for a taker in another.
+    draining = {
+        share.member.node.name
+        for each in applying
+        for share in each.shares
+        if _about_to_give(share, setbacks, now)
+    }
+    batches = []
+    for each, available in zip(applying, funds, strict=True):
+        available.patient = any(member.node.name in draining for member in each.group.members)
+        free = [s for s in each.shares if s.member.pod.uid not in under_way]
+        writes = list(_group_writes(each.group, free, available, setbacks, now))
+        for skipped in each.group.skipped:
+            idle = skipped.pod.uid not in under_way and setbacks.may_write(skipped.pod, now)
+            if idle and (write := _withdrawal(skipped)):
+                writes.append(write)
+        batches.append(writes)
+    return batches
+
+
+def grant(
+    pod: Pod, container: Container, limit: int, *, landed: bool = False
+) -> dict[str, str | None]:
+    generation = pod.generation - landed
+    record = Grant(container=container.name, limit_millicores=limit, generation=generation)
+    return {GRANT_ANNOTATION: record.dump()}
+
+
+def revocation(pod: Pod, container: Container) -> dict[str, str | None]:
+    """Removing a grant changes the pod's version, so the patch that it announced cannot land."""
+    return {GRANT_ANNOTATION: None} if pod.unused_grant(container) else {}
+
+
+def _funds(plan: GroupPlan, nodes: dict[str, int], under_way: Mapping[str, Write]) -> _Funds:
+    funds = _Funds(plan.total - plan.charged, nodes, patient=False)
+    for pod, container in plan.group.managed() if under_way else ():
+        if write := under_way.get(pod.uid):
+            funds.spend(pod.node or "", max(write.reserves - pod.charge(container), 0))
+    return funds
+
+
+def _about_to_give(share: Share, setbacks: Setbacks, now: float) -> bool:
+    pod, container = share.member.pod, share.member.container
+    if pod.charge(container) <= share.limit or setbacks.refusal(pod):
+        return False
+    return (setbacks.waited(pod, container, now) or 0) < _PATIENCE
+
+
+def _group_writes(
+    group: Group, shares: list[Share], funds: _Funds, setbacks: Setbacks, now: float
+) -> Iterator[Write]:
+    takers = []
+    for share in shares:
+        pod, container = share.member.pod, share.member.container
+        sized = (container.limit, container.request) == (share.limit, share.request)
+        if sized and not pod.unused_grant(container) and not _outdated(group, share.member):
+            setbacks.forget_refusal(pod)
+        elif share.limit > (container.limit or 0):
+            takers.append(share)
+        elif setbacks.may_write(pod, now) and not pod.grows_unseen(container):
+            annotations = _adoption(group, share.member) | revocation(pod, container)
+            if pod.grows_ungranted(container):
+                # Recorded as if it had been granted, it stays charged once it is overwritten.
+                annotations |= grant(pod, container, pod.charge(container), landed=True)
+            yield Write(
+                pod, container, annotations, None if sized else Size(share.limit, share.request)
+            )
+    # Judged before new grants are spent: is the group, or the node, over its limit as it stands?
+    solvent = [funds.available(share.member.node.name) >= 0 for share in takers]
+    for share, within in sorted(zip(takers, solvent, strict=True), key=lambda t: -_shortfall(t[0])):
+        if setbacks.may_write(share.member.pod, now) and (
+            write := _increase(group, share, funds, within)
+        ):
+            yield write
+
+
+def _shortfall(share: Share) -> float:
+    return 1 - (share.member.container.limit or 0) / share.limit
+
+
+def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write | None:
+    member = share.member
+    pod, container, node = member.pod, member.container, member.node.name
+    granted = pod.unused_grant(container)
+    if granted:
+        usable = max(member.bounds.low, (container.limit or 0) + 1) <= granted <= share.limit
+        # A grant that a release left behind is for the original size, which may be off the grid.
+        if not (solvent and usable and granted == round_down(granted)):
+            return Write(pod, container, revocation(pod, container))
+        size = Size(granted, member.bounds.request_for(granted, container.request))
+        return Write(pod, container, _adoption(group, member), size)
+    if not pod.confirmed(container):
+        return None
+    charge = pod.charge(container)
+    limit = min(share.limit, round_down(charge + funds.available(node)))
+    too_little = limit < member.bounds.low or limit <= (container.limit or 0)
+    if not solvent or too_little or (limit < share.limit and funds.patient):
+        return None
+    funds.spend(node, max(limit - charge, 0))
+    annotations = _adoption(group, member) | grant(pod, container, limit)
+    return Write(pod, container, annotations, reserves=limit)
+
+
+def _withdrawal(skipped: Skipped) -> Write | None:
+    """Take back an increase that a skipped pod could otherwise receive much later."""
+    pod, container = skipped.pod, skipped.container
+    if container is None or skipped.reason in (Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING):
+        return None
+    annotations = revocation(pod, container)
+    if pod.verdict and skipped.reason is pod.verdict and container.in_force:
+        admitted = container.request if container.allocated is None else container.allocated
+        limit = admitted if pod.guaranteed else max(container.in_force, admitted)
+        # Going back up to an outdated limit would be an increase that nobody has paid for.
+        unsure = pod.applying and limit > (container.limit or 0)
+        if (limit, admitted) != (container.limit, container.request) and not unsure:
+            return Write(pod, container, annotations, Size(limit, admitted))
+    return Write(pod, container, annotations) if annotations else None
+
+
+def _outdated(group: Group, member: Member) -> bool:
+    original = member.pod.original
+    return original is not None and (original.schedule, original.on_delete) != (
+        group.schedule.name,
+        group.spec.on_delete,
+    )
+
+
+def _adoption(group: Group, member: Member) -> dict[str, str | None]:
+    """The record of the original size, unless the pod has an up-to-date one."""
+    if member.pod.original and not _outdated(group, member):
+        return {}
+    limit, request = original_size(member.pod, member.container)
+    record = Original(
+        container=member.container.name,
+        pod_uid=member.pod.uid,
+        schedule=group.schedule.name,
+        on_delete=group.spec.on_delete,
+        limit_millicores=limit,
+        request_millicores=request,
+    )
+    return {ORIGINAL_ANNOTATION: record.dump()}

@@ -1,0 +1,132 @@
+"""The embedded cluster as a whole, and the controls of the world outside the operator.
+
+The operator gets `api`. The other methods act at once, need no permission and are not logged.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from coschedule.api.quantity import format_cpu
+from coschedule.kube.protocol import Json
+from coschedule.simulator import builders, sizes
+from coschedule.simulator.clock import Clock
+from coschedule.simulator.kubelet import Behaviour, Kubelets
+from coschedule.simulator.metrics import Metrics
+from coschedule.simulator.registry import KINDS, Registry
+from coschedule.simulator.server import Server, Written
+from coschedule.simulator.store import Change, Key, Store, key_of
+
+_DEFAULT = "default"
+
+
+class EmbeddedCluster:
+    """Make it inside the event loop that is to run it."""
+
+    def __init__(self, behaviour: Behaviour | None = None) -> None:
+        clock = Clock()
+        self.now = clock.now
+        self.store = Store()
+        self.metrics = Metrics(clock)
+        self.kubelets = Kubelets(self.store, self.metrics, clock)
+        self.kubelets.default = behaviour or Behaviour()
+        self._registry = Registry(self.store, clock)
+        self.quotas = self._registry.quotas
+        self.api = Server(self.store, self._registry, self.metrics, clock)
+
+    def apply(self, body: Json) -> Json:
+        """Create or replace an object. A new pod on a known node is running on return."""
+        kind, metadata = body["kind"], body["metadata"]
+        key = _key(kind, metadata["name"], metadata.get("namespace", _DEFAULT))
+        if key in self.store.objects[kind]:
+            return self._registry.update(kind, key, "", body)
+        self._registry.create(kind, key[0], body)
+        if kind == "Pod" and ("", body["spec"].get("nodeName")) in self.store.objects["Node"]:
+            self.kubelets.sync(self.kubelets.pods[key])
+        return self._registry.get(kind, key)
+
+    def add_node(self, name: str, cpu: int = 8000, labels: Mapping[str, str] | None = None) -> Json:
+        return self.apply(builders.node(name, cpu, labels))
+
+    def add_pod(self, name: str, *containers: Json, demand: float = 0, **fields: Any) -> Json:
+        """`demand` is what its first container would use; `fields` are those of `pod`."""
+        added = self.apply(builders.pod(name, *containers, **fields))
+        if demand:
+            self.set_demand(name, demand, key_of(added)[0])
+        return added
+
+    def get(self, kind: str, name: str, namespace: str = _DEFAULT) -> Json:
+        return self._registry.get(kind, _key(kind, name, namespace))
+
+    def objects(self, kind: str, namespace: str = "") -> list[Json]:
+        return self.store.within(kind, namespace)
+
+    def patch(
+        self, kind: str, name: str, patch: Json, namespace: str = _DEFAULT, *, part: str = ""
+    ) -> Json:
+        """A merge patch of the object, or of its `status`."""
+        return self._registry.patch(kind, _key(kind, name, namespace), part, patch, strategic=False)
+
+    def delete(
+        self, kind: str, name: str, namespace: str = _DEFAULT, *, graceful: bool = False
+    ) -> None:
+        self._registry.delete(kind, _key(kind, name, namespace), graceful=graceful)
+
+    def resize(
+        self, name: str, limit: int, request: int | None = None, namespace: str = _DEFAULT
+    ) -> Json:
+        """Resize a pod's first container, as another writer would."""
+        amounts = {"limits": limit, "requests": request}
+        resources = {side: {"cpu": format_cpu(cpu)} for side, cpu in amounts.items() if cpu}
+        first = self.get("Pod", name, namespace)["spec"]["containers"][0]["name"]
+        patch = {"spec": {"containers": [{"name": first, "resources": resources}]}}
+        return self._registry.patch("Pod", (namespace, name), "resize", patch, strategic=True)
+
+    def limits(self, namespace: str = _DEFAULT, container: str | None = None) -> dict[str, int]:
+        """The kernel's limit, or 0, on each running pod's first container, or on the named one."""
+        return {
+            name: sizes.cpu(pod.kernel[container or next(iter(pod.kernel))], "limits")
+            for (within, name), pod in self.kubelets.pods.items()
+            if within == namespace and (container in pod.kernel if container else pod.kernel)
+        }
+
+    def set_demand(
+        self, name: str, millicores: float, namespace: str = _DEFAULT, container: str | None = None
+    ) -> None:
+        """What a pod's first container, or the named one, would use if it had no limit."""
+        first = self.get("Pod", name, namespace)["spec"]["containers"][0]["name"]
+        pod = self.kubelets.pods[namespace, name]
+        pod.demand[container or first] = millicores
+        self.kubelets.account(pod)
+
+    def set_load(self, node: str, millicores: float) -> None:
+        """Usage on a node that belongs to no pod."""
+        self.metrics.set_load(node, millicores)
+
+    def set_ready(self, node: str, ready: bool) -> None:
+        condition = {"type": "Ready", "status": "True" if ready else "Unknown"}
+        self.patch("Node", node, {"status": {"conditions": [condition]}}, part="status")
+
+    def set_node_behaviour(self, node: str, behaviour: Behaviour | None) -> None:
+        """None returns it to the cluster's."""
+        self.kubelets.behaviours[node] = behaviour or self.kubelets.default
+        self.kubelets.wake(node)
+
+    def set_pod_behaviour(
+        self, name: str, behaviour: Behaviour | None, namespace: str = _DEFAULT
+    ) -> None:
+        """None returns it to its node's."""
+        pod = self.kubelets.pods[namespace, name]
+        pod.behaviour = behaviour
+        self.kubelets.wake(pod.node)
+
+    def on_change(self, hook: Callable[[Change], None]) -> None:
+        """Call `hook` after every change of an object or of a kernel limit."""
+        self.store.listeners.append(hook)
+
+    def resizes(self) -> list[Written]:
+        """Those of `api.writes` that went to `pods/resize`, refused or not."""
+        return [write for write in self.api.writes if write.path.endswith("/resize")]
+
+
+def _key(kind: str, name: str, namespace: str) -> Key:
+    return (namespace if KINDS[kind].namespaced else ""), name

@@ -1,0 +1,214 @@
+"""The kubelets: a size goes from desired to allocated, to the kernel, and back into the status.
+
+Each step takes time, so the status can be behind the kernel, and the kernel behind the spec.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from coschedule.api.quantity import format_cpu
+from coschedule.kube.protocol import Json
+from coschedule.simulator import pod_status, sizes
+from coschedule.simulator.clock import Clock, timestamp
+from coschedule.simulator.metrics import Metrics
+from coschedule.simulator.pod_status import Condition
+from coschedule.simulator.sizes import Sizes
+from coschedule.simulator.store import Change, Key, Store, key_of
+
+KERNEL = "Kernel"
+"""The kind of a Change in which only a pod's kernel limits moved."""
+
+Fault = Literal["deferred", "infeasible", "stuck", "error", "silent"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Behaviour:
+    admit: float = 0.02
+    """Seconds from a change of spec to the kubelet's verdict."""
+    apply: float = 0.04
+    """Seconds from allocation to the kernel."""
+    report: float = 0.02
+    """Seconds from either to the pod's status."""
+    fault: Fault | None = None
+    """`deferred` holds back increases, `infeasible` any change. `stuck` and `error` allocate but
+    never reach the kernel. `silent` does nothing at all, like a node that is cut off."""
+    round_up: bool = False
+    """Limits reach the kernel as multiples of 10m, as with the systemd cgroup driver."""
+    reports_generation: bool = True
+    """False is a kubelet before 1.34, which sets no `observedGeneration`."""
+
+
+@dataclass(slots=True, eq=False)
+class Running:
+    """What a kubelet knows of one pod. It has not started while `kernel` is empty."""
+
+    key: Key
+    node: str
+    allocated: Sizes = field(default_factory=dict)
+    kernel: Sizes = field(default_factory=dict)
+    demand: dict[str, float] = field(default_factory=dict)
+    behaviour: Behaviour | None = None
+    observed: int = 0
+    pending: Condition | None = None
+    progress: Condition | None = None
+    restarted: list[str] = field(default_factory=list)
+    scheduled: set[str] = field(default_factory=set)
+
+
+class Kubelets:
+    def __init__(self, store: Store, metrics: Metrics, clock: Clock) -> None:
+        self.pods: dict[Key, Running] = {}
+        self.default = Behaviour()
+        self.behaviours: dict[str, Behaviour] = {}
+        """By node."""
+        self._on_node: defaultdict[str, dict[Key, Running]] = defaultdict(dict)
+        self._store = store
+        self._metrics = metrics
+        self._clock = clock
+        store.listeners.append(self._changed)
+
+    def behaviour(self, pod: Running) -> Behaviour:
+        return pod.behaviour or self.behaviours.get(pod.node, self.default)
+
+    def wake(self, node: str) -> None:
+        """Take up again whatever a fault was holding."""
+        for pod in self._on_node.get(node, {}).values():
+            self._after(self.behaviour(pod).admit, self.sync, pod)
+
+    def sync(self, pod: Running) -> None:
+        body, behaviour = self._body(pod), self.behaviour(pod)
+        if "deletionTimestamp" in body["metadata"]:
+            self._store.remove("Pod", pod.key)
+            return
+        pod.observed = body["metadata"]["generation"]
+        if not pod.kernel:
+            self._start(pod, body)
+            return
+        wanted = sizes.desired(body)
+        pod.pending = self._verdict(pod, body, wanted) if wanted != pod.allocated else None
+        if wanted != pod.allocated and not pod.pending:
+            pod.allocated, pod.progress = wanted, Condition(pod.observed)
+            self._retry_deferred(pod.node)
+        if pod.progress:
+            self._after(behaviour.apply, self._apply, pod)
+        self._after(behaviour.report, self._report, pod)
+
+    def account(self, pod: Running) -> None:
+        for name, resources in pod.kernel.items():
+            demand = pod.demand.get(name, 0.0)
+            usage = min(demand, sizes.cpu(resources, "limits") or demand)
+            self._metrics.use(pod.key, name, pod.node, usage)
+
+    def _changed(self, change: Change) -> None:
+        if change.kind == "Node" and not change.before:
+            self._metrics.add_node(name := key_of(change.after or {})[1])
+            self.wake(name)
+        elif change.kind == "Node" and not change.after:
+            self._metrics.forget_node(name := key_of(change.before or {})[1])
+            self.behaviours.pop(name, None)
+        elif change.kind == "Pod" and (not change.after or sizes.finished(change.after)):
+            self._stop(key_of(change.before or {}))
+        elif change.kind == "Pod" and change.after:
+            key, node = key_of(change.after), change.after["spec"].get("nodeName")
+            if node and key not in self.pods:
+                self.pods[key] = self._on_node[node][key] = Running(key, node)
+            if node and self.pods[key].observed != change.after["metadata"]["generation"]:
+                self._after(self.behaviour(self.pods[key]).admit, self.sync, self.pods[key])
+
+    def _after(self, seconds: float, step: Callable[[Running], None], pod: Running) -> None:
+        def run() -> None:
+            pod.scheduled.discard(step.__name__)
+            alive = self.pods.get(pod.key) is pod and ("", pod.node) in self._store.objects["Node"]
+            if alive and self.behaviour(pod).fault != "silent":
+                step(pod)
+
+        if step.__name__ not in pod.scheduled:
+            pod.scheduled.add(step.__name__)
+            self._clock.loop.call_later(seconds, run)
+
+    def _start(self, pod: Running, body: Json) -> None:
+        pod.allocated = sizes.desired(body)
+        self._enforce(pod)
+        status = pod_status.started(body, timestamp(self._clock.now()))
+        self._report(pod, body | {"status": status})
+
+    def _stop(self, key: Key) -> None:
+        if pod := self.pods.pop(key, None):
+            del self._on_node[pod.node][key]
+            if not self._on_node[pod.node]:
+                del self._on_node[pod.node]
+            self._metrics.forget_pod(key, pod.node)
+            self._retry_deferred(pod.node)
+
+    def _verdict(self, pod: Running, body: Json, wanted: Sizes) -> Condition | None:
+        fault = self.behaviour(pod).fault
+        capacity = sizes.cpu(self._store.objects["Node"]["", pod.node]["status"], "allocatable")
+        request, held = (sizes.effective(body, s, "requests") for s in (wanted, pod.allocated))
+        lack = f"Node didn't have enough %s: cpu, requested: {request}, capacity: {capacity}"
+        if fault == "infeasible" or request > capacity:
+            return Condition(pod.observed, "Infeasible", lack % "capacity")
+        if fault == "deferred" and any(
+            sizes.cpu(resources, side) > sizes.cpu(pod.allocated[name], side)
+            for name, resources in wanted.items()
+            for side in sizes.SIDES
+        ):
+            return Condition(pod.observed, "Deferred", lack % "resource")
+        if request > held and request - held > capacity - self._requested(pod.node):
+            return Condition(pod.observed, "Deferred", lack % "resource")
+        return None
+
+    def _requested(self, node: str) -> int:
+        started = (pod for pod in self._on_node[node].values() if pod.kernel)
+        return sum(sizes.effective(self._body(pod), pod.allocated, "requests") for pod in started)
+
+    def _retry_deferred(self, node: str) -> None:
+        for pod in self._on_node.get(node, {}).values():
+            if pod.pending and pod.pending.reason == "Deferred":
+                self._after(self.behaviour(pod).admit, self.sync, pod)
+
+    def _apply(self, pod: Running) -> None:
+        behaviour, body = self.behaviour(pod), self._body(pod)
+        if pod.progress is None or behaviour.fault == "stuck":
+            return
+        if behaviour.fault == "error":
+            failure = "failed to update container resources"
+            pod.progress = Condition(pod.progress.generation, "Error", failure)
+        else:
+            before, pod.progress = pod.kernel, None
+            self._enforce(pod)
+            restart = {"resourceName": "cpu", "restartPolicy": "RestartContainer"}
+            pod.restarted += (
+                each["name"]
+                for each in sizes.lasting_containers(body)
+                if restart in each.get("resizePolicy", ())
+                and before[each["name"]] != pod.kernel[each["name"]]
+            )
+            self._store.announce(Change(KERNEL, body, body))
+        self._after(behaviour.report, self._report, pod)
+
+    def _enforce(self, pod: Running) -> None:
+        pod.kernel = pod.allocated
+        if self.behaviour(pod).round_up:
+            pod.kernel = {name: _rounded_up(each) for name, each in pod.allocated.items()}
+        self.account(pod)
+
+    def _report(self, pod: Running, body: Json | None = None) -> None:
+        body = body or self._body(pod)
+        status = pod_status.with_sizes(body["status"], pod.allocated, pod.kernel)
+        while pod.restarted:
+            moment = timestamp(self._clock.now())
+            status = pod_status.with_restart(status, pod.restarted.pop(), moment)
+        observed = pod.observed if self.behaviour(pod).reports_generation else None
+        status = pod_status.with_conditions(status, pod.pending, pod.progress, observed)
+        self._store.put(body | {"status": status})
+
+    def _body(self, pod: Running) -> Json:
+        return self._store.objects["Pod"][pod.key]
+
+
+def _rounded_up(resources: Json) -> Json:
+    if not (limit := sizes.cpu(resources, "limits")):
+        return resources
+    return resources | {"limits": resources["limits"] | {"cpu": format_cpu(limit + -limit % 10)}}
