@@ -118,4 +118,4 @@ def snapshot(*objects):
 
 
 def plan(*objects):
-    return planner.plan(snapshot(*objects))
+    return planner.plan(snapshot(*objects))[0]

@@ -10,7 +10,7 @@ import typer.main
 
 from coschedule.api.crd import definitions
 from coschedule.cli.main import app
-from coschedule.telemetry.gauges import GAUGES
+from coschedule.report.metrics import GAUGES
 from coschedule.telemetry.progress import Progress
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"

@@ -1,23 +1,51 @@
-"""A plan is a value: the share that each container should have, and why."""
+"""A plan is a value: the share that each container should have, and why.
 
+Most passes look at few of the shares, so each is spelled out only when it is asked for.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
-from coschedule.control.demand import Demand
-from coschedule.groups.membership import Group, Member
-from coschedule.groups.nodes import NodeRoom
+import numpy as np
+
+from coschedule.allocation import Costs, Division
+from coschedule.demand import Demands
+from coschedule.groups import Grouping
+from coschedule.groups.group import Group
+from coschedule.groups.member import Member
+from coschedule.groups.nodes import Nodes
+from coschedule.model.faults import Faults
 from coschedule.model.records import Pod
+from coschedule.model.tables import Floats, Integers, Mask
 
-_NEGLIGIBLE_COST = 1e-12
+Source = Literal["Annotation", "Job", "Training", "Measured", "OriginalLimit"]
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
+class Demand:
+    millicores: float
+    source: Source
+    usage: float | None
+    starved: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Share:
+    plan: "GroupPlan"
+    index: int
     member: Member
-    demand: Demand
     limit: int
-    request: int
-    bound_by: str | None
+
+    @property
+    def request(self) -> int:
+        return self.member.bounds.request_for(self.limit, self.member.container.request)
+
+    @property
+    def home(self) -> int:
+        return int(self.plan.group.home[self.index])
 
     @property
     def reached(self) -> bool:
@@ -25,49 +53,108 @@ class Share:
         sized = container.limit == self.limit and container.request == self.request
         return sized and self.member.pod.confirmed(container)
 
-
-@dataclass(frozen=True, slots=True)
-class Costs:
-    in_force: float
-    planned: float
-    optimal: float
-    equal_split: float
+    @property
+    def demand(self) -> Demand:
+        all_of, member = self.plan.demands, self.member
+        millicores, usage = float(all_of.millicores[self.index]), float(all_of.usage[self.index])
+        if not math.isnan(usage):
+            return Demand(millicores, "Measured", usage, bool(all_of.starved[self.index]))
+        source: Source = "OriginalLimit" if member.job.demand is None else "Job"
+        if member.annotated or member.job.training:
+            source = "Annotation" if member.annotated else "Training"
+        return Demand(millicores, source, None, False)
 
     @property
-    def gap(self) -> float:
-        gap = self.in_force - self.optimal
-        return gap if abs(gap) > _NEGLIGIBLE_COST else 0.0
-
-    @property
-    def relative_gap(self) -> float | None:
-        baseline = self.equal_split - self.optimal
-        return self.gap / baseline if baseline > _NEGLIGIBLE_COST else None
+    def bound_by(self) -> str | None:
+        bounds, limit, demands = self.member.bounds, self.limit, self.plan.demands
+        binding = self.plan.division.bindings[self.index]
+        if binding in ("Minimum", "Maximum"):
+            at_top = limit == bounds.high and (limit > bounds.low or self.demand.millicores > limit)
+            return bounds.high_by if at_top else bounds.low_by
+        if binding or demands.declared[self.index] or not self.plan.is_forecast:
+            return binding
+        if math.isnan(demands.usage[self.index]):
+            return "UnknownUsage"
+        at_home = limit == self.home == demands.floor[self.index]
+        return "HomeShare" if at_home else "Measurement"
 
 
 @dataclass(frozen=True, slots=True)
+class NodeRoom:
+    name: str
+    capacity: int
+    ceiling: int
+    other_load: int
+    measured: bool
+    charged: int
+    """The present charges of the managed containers of all schedules."""
+
+    @property
+    def room(self) -> int:
+        return self.ceiling - self.other_load
+
+
+@dataclass(frozen=True)
 class GroupPlan:
     group: Group
-    shares: Sequence[Share]
-    costs: Costs
-    rounds: int
-    converged: bool
-    trace: Sequence[Sequence[int]]
-    quota_bound: bool
-    """A ResourceQuota leaves less than the total."""
-    crowded: Sequence[str]
-    """Nodes whose ceilings the minimums break."""
+    demands: Demands
+    division: Division
+
+    @property
+    def limits(self) -> Integers:
+        return self.division.result.shares
+
+    def share(self, index: int) -> Share:
+        return Share(self, index, self.group.members[index], int(self.limits[index]))
+
+    @property
+    def shares(self) -> list[Share]:
+        return [self.share(index) for index in range(len(self.group.members))]
+
+    @cached_property
+    def unsettled(self) -> Mask:
+        """Which members are not at their shares, or have a write pending."""
+        rows = self.group.rows
+        return np.asarray((rows["asked"] != self.limits) | (rows["settled"] == 0))
+
+    @property
+    def moving(self) -> list[Share]:
+        shares = map(self.share, np.flatnonzero(self.unsettled).tolist())
+        return [share for share in shares if not share.reached]
+
+    @cached_property
+    def costs(self) -> Costs:
+        return self.division.costs(self.group.rows["limit"])
+
+    @property
+    def is_forecast(self) -> bool:
+        """Its costs are cores of demand expected to go unmet, and not the objective's."""
+        return self.group.spec.objective != "Balanced" and not self.demands.declared.all()
 
     @property
     def total(self) -> int:
         return self.group.spec.total_cpu
 
-    @property
+    @cached_property
     def skipped_charge(self) -> int:
         return sum(skipped.charge for skipped in self.group.skipped)
 
     @property
+    def quota_bound(self) -> bool:
+        """A ResourceQuota leaves less than the total."""
+        return self.group.budget < self.total - self.skipped_charge
+
+    @property
+    def crowded(self) -> list[str]:
+        """Nodes whose ceilings the minimums break."""
+        problem = self.division.problem
+        over = np.bincount(problem.node, problem.minimum, problem.room.size) > problem.room
+        members = np.flatnonzero(over[problem.node]).tolist()
+        return sorted({self.group.members[index].node.name for index in members})
+
+    @property
     def planned(self) -> int:
-        return sum(share.limit for share in self.shares) + self.skipped_charge
+        return int(self.limits.sum()) + self.skipped_charge
 
     @property
     def unplaced(self) -> int:
@@ -75,47 +162,75 @@ class GroupPlan:
 
     @property
     def charged(self) -> int:
-        members = self.group.members
-        return sum(member.pod.charge(member.container) for member in members) + self.skipped_charge
+        return int(self.group.rows["charge"].sum()) + self.skipped_charge
 
     @property
     def unmeasured(self) -> list[str]:
         """The pods whose demand should be measured and cannot be."""
         if self.group.spec.objective == "Balanced":
             return []
-        return [s.member.pod.name for s in self.shares if s.demand.source == "OriginalLimit"]
+        unknown = np.flatnonzero(
+            np.isnan(self.group.rows["declared"]) & np.isnan(self.demands.usage)
+        )
+        members = [self.group.members[index] for index in unknown.tolist()]
+        return [member.pod.name for member in members if not member.job.training]
 
-    def arrived(self, share: Share) -> int:
-        """The part of a share that its container has, and will keep."""
+    @property
+    def arrived(self) -> Floats:
+        """The part of each share that its container has, and will keep."""
         if not self.group.applies:
-            return share.limit
-        container = share.member.container
-        return min(share.limit, container.limit or 0, container.in_force)
+            return self.limits.astype(np.float64)
+        rows = self.group.rows
+        return np.asarray(np.minimum(self.limits, np.minimum(rows["asked"], rows["limit"])))
+
+    def by_job(self, *columns: Floats) -> dict[str, list[float]]:
+        """Each job's sums of columns that have an entry for each member."""
+        position = {job.name: index for index, job in enumerate(self.group.spec.jobs)}
+        job = np.array([position[member.job.name] for member in self.group.members], np.int64)
+        sums = np.array([np.bincount(job, column, len(position)) for column in columns])
+        return dict(zip(position, sums.T.tolist(), strict=True))
 
     @property
     def in_transit(self) -> int:
-        return sum(share.limit - self.arrived(share) for share in self.shares)
+        return int(self.limits.sum() - self.arrived.sum())
 
     @property
     def allocated(self) -> int:
         return self.planned - self.in_transit
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Plan:
     groups: Sequence[GroupPlan]
-    nodes: Mapping[str, NodeRoom]
-    """With the schedules in Apply mode as the managed load."""
-    released: Sequence[Pod]
-    imagined_nodes: Mapping[str, NodeRoom]
-    """As they would be if every schedule were in Apply mode."""
+    grouping: Grouping
+    faults: Faults
+    """The schedules that could not be planned. Their pods stay as they are."""
+
+    @property
+    def released(self) -> Sequence[Pod]:
+        return self.grouping.roster.released
+
+    @cached_property
+    def nodes(self) -> Mapping[str, NodeRoom]:
+        """Those with managed containers of schedules in Apply mode."""
+        return _rooms(self.grouping.nodes)
 
     def nodes_after(self, *, imagined: bool) -> dict[str, NodeRoom]:
-        """Once every share is reached."""
-        nodes = self.imagined_nodes if imagined else self.nodes
+        """Once every share is reached; `imagined`, as if every schedule were in Apply mode."""
+        nodes = _rooms(self.grouping.imagined_nodes) if imagined else self.nodes
         managed = {name: node.charged for name, node in nodes.items()}
         for each in self.groups:
             for share in each.shares if imagined or each.group.applies else ():
                 member = share.member
                 managed[member.node.name] += share.limit - member.pod.charge(member.container)
         return {name: replace(node, charged=managed[name]) for name, node in nodes.items()}
+
+
+def _rooms(nodes: Nodes) -> dict[str, NodeRoom]:
+    columns = nodes.capacity, nodes.ceiling, nodes.other_load, nodes.measured, nodes.charged
+    rows = zip(nodes.names, nodes.used, np.array(columns, dtype=np.int64).T.tolist(), strict=True)
+    return {
+        name: NodeRoom(name, capacity, ceiling, load, bool(measured), charged)
+        for name, used, (capacity, ceiling, load, measured, charged) in sorted(rows)
+        if used
+    }

@@ -3,14 +3,13 @@
 import random
 from collections import deque
 
+from coschedule.api.annotations import Original
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import planner
 from coschedule.model.records import Container, Node, Pod, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
-from coschedule.resize.setbacks import Setbacks
 
 BUSY = 1e6
-INTERVAL = 15
 
 
 class Workload:
@@ -21,6 +20,8 @@ class Workload:
         demands,
         limits,
         *,
+        originals=None,
+        interval=15,
         weights=None,
         noise=0.0,
         lag=0,
@@ -30,6 +31,8 @@ class Workload:
         seed=0,
     ):
         self.demands, self.limits = list(demands), list(limits)
+        self.originals = list(originals or limits)
+        self.interval = interval
         self.total, self.objective = sum(limits), objective
         self.weights = weights or [1] * len(limits)
         self.homes = homes or "a" * len(limits)
@@ -47,21 +50,18 @@ class Workload:
         return sum(self._pass() for _ in range(passes))
 
     def _pass(self):
-        # The operator sees each resize land, at the start of the interval that it governs.
-        for memory in self.memory.demands.values():
-            for index, limit in enumerate(self.limits):
-                memory.limits.record(f"{index}/app", limit, self.now)
-        self.now += INTERVAL
+        self.now += self.interval
         self.samples.append(
             {
-                ("", str(index), "app"): Sample(self._usage(demand, limit), self.now, INTERVAL)
+                ("", str(index), "app"): Sample(self._usage(demand, limit), self.now, self.interval)
                 for index, (demand, limit) in enumerate(zip(self.demands, self.limits, strict=True))
                 if demand is not None
             }
         )
-        self.memory.setbacks = Setbacks()
-        shares = planner.plan(self._snapshot(), self.memory).groups[0].shares
-        before, self.limits = self.limits, [share.limit for share in shares]
+        planned, self.memory = planner.plan(self.snapshot(), self.memory)
+        assert not planned.faults
+        (self.plan,) = planned.groups
+        before, self.limits = self.limits, self.plan.limits.tolist()
         return sum(old != new for old, new in zip(before, self.limits, strict=True))
 
     def _usage(self, demand, limit):
@@ -70,7 +70,13 @@ class Workload:
             return wanted
         return limit * (self.random.uniform(0.93, 1.01) if self.noise else 1)
 
-    def _snapshot(self):
+    def _record(self, index):
+        if self.limits == self.originals:
+            return None
+        size = {"limit_millicores": self.originals[index], "request_millicores": 0}
+        return Original(container="app", pod_uid=str(index), schedule="s", on_delete="Keep", **size)
+
+    def snapshot(self):
         jobs = [
             {"name": f"j{index}", "selector": {"matchLabels": {"w": str(weight)}}, "weight": weight}
             for index, weight in enumerate(sorted(set(self.weights)))
@@ -83,6 +89,7 @@ class Workload:
                 containers=(Container(name="app", limit=limit),),
                 labels={"w": str(self.weights[index])},
                 node=self.homes[index],
+                original=self._record(index),
             )
             for index, limit in enumerate(self.limits)
         ]

@@ -6,9 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coschedule.allocation.curves import MOST_STEPS, Curves, curves_of, margins
-from coschedule.allocation.filling import enclose, fill, sums
-from coschedule.allocation.problem import STEP, Floats, Integers, Problem
+from coschedule.allocation.curves import MOST_STEPS, Curves, curves_of, margins, sums
+from coschedule.allocation.filling import enclose, fill
+from coschedule.allocation.problem import Problem
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
 
 Bound = Literal["Minimum", "Maximum", "NodeCeiling"]
 
@@ -30,7 +32,7 @@ class Region:
         least = sums(low, node, nodes)
         room = np.maximum(np.minimum(problem.room // STEP, MOST_STEPS), least)
         spare = max(min(max(int(problem.total), 0) // STEP, MOST_STEPS) - least.sum(), 0.0)
-        high = np.minimum(problem.maximum // STEP, low + spare)
+        high = np.minimum(problem.maximum // STEP, low + np.minimum(spare, (room - least)[node]))
         fits = np.minimum(sums(high, node, nodes), room).sum()
         return cls(low, high, node, room, min(least.sum() + spare, fits))
 
@@ -51,7 +53,7 @@ class Region:
 
         With these as maximums no room can be exceeded, and the optimum is the same.
         """
-        crowded = self.load(self.high) > self.room
+        crowded = np.minimum(self.load(self.high), self.placed) > self.room
         if not crowded.any():
             return self.high
         members = np.flatnonzero(crowded[self.node])

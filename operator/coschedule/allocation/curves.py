@@ -1,26 +1,27 @@
 """Marginal costs on the grid, with shares counted in steps.
 
-Solvers compare *levels*: an increasing function of the marginal price, chosen for each objective
-so that the share wanted at a level is linear on either side of level zero. Step `j` is the one
+Solvers compare *levels*: an increasing function of the marginal cost. For the objectives it is
+chosen so that the share wanted at a level is linear on either side of zero. Step `j` is the one
 that takes a share from `j - 1` to `j`. Its level comes from the exact difference of the two costs,
 which makes the solvers' answers optimal on the grid and not merely rounded.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from coschedule.allocation.problem import (
     LEAST_CAPACITY,
     LEAST_COSTED_SHARE,
-    STEP,
-    Floats,
-    Integers,
     Problem,
     weighted_demand,
 )
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
 
 MOST_STEPS = 10**14
 """Steps are counted in floats. Larger amounts are cut to this, where counting is still exact."""
@@ -29,15 +30,60 @@ TIE = 1e-7
 
 
 @dataclass(frozen=True)
-class Curves:
-    """Quadratic costs: at a level, each container wants `centre + level * give`."""
+class Curves(ABC):
+    """Every field has an entry for each container, and so has the last axis of every argument."""
+
+    def __getitem__(self, members: Integers) -> Self:
+        return type(self)(*[column[members] for column in self._columns])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The containers of all `parts`, which must be of one `kind`."""
+        columns: list[Any] = [
+            each[0].joined(each) if isinstance(each[0], Curves) else np.concatenate(each)
+            for each in zip(*(part._columns for part in parts), strict=True)
+        ]
+        return cls(*columns)
+
+    @property
+    def kind(self) -> tuple[type, ...]:
+        inner = (each.kind for each in self._columns if isinstance(each, Curves))
+        return type(self), *next(inner, ())
+
+    @property
+    def _columns(self) -> list[Any]:
+        return [getattr(self, name) for name in self.__dataclass_fields__]
+
+    @abstractmethod
+    def step_level(self, step: Floats) -> Floats:
+        """The level at which a container is indifferent to its `step`-th step."""
+
+    @abstractmethod
+    def steps_at(self, level: Floats) -> Floats:
+        """How many steps lie at or under `level`: the inverse of `step_level`."""
+
+    @abstractmethod
+    def price(self, level: Floats) -> Floats:
+        """The marginal cost of a core at a level, which compares across schedules."""
+
+    @abstractmethod
+    def guess(self, target: Floats, group: Integers) -> tuple[Floats, Floats]:
+        """Roughly the level at which each group wants its `target`, and its steps per level."""
+
+
+@dataclass(frozen=True)
+class QuadraticCurves(Curves):
+    """At a level, each container wants `centre + level * give`."""
 
     centre: Floats
     give_below: Floats
     give_above: Floats
 
-    def __getitem__(self, members: Integers) -> Self:
-        return type(self)(self.centre[members], self.give_below[members], self.give_above[members])
+    def guess(self, target: Floats, group: Integers) -> tuple[Floats, Floats]:
+        spare = target - sums(self.centre, group, target.size)
+        give = self.give(spare if target.size == 1 else spare[group])
+        slope = np.maximum(sums(give, group, target.size), 1e-100)
+        return spare / slope, slope
 
     def give(self, side: Floats) -> Floats:
         """Steps per unit of level, on the side of zero that `side` is on."""
@@ -46,7 +92,6 @@ class Curves:
         return np.where(side < 0, self.give_below, self.give_above)
 
     def step_level(self, step: Floats) -> Floats:
-        """The level at which a container is indifferent to its `step`-th step."""
         # In place, here and below: on a large cluster, fresh arrays cost more than the arithmetic.
         end = step - self.centre
         part = np.maximum(end, 0.0)
@@ -61,7 +106,6 @@ class Curves:
         return np.add(above, below, out=above)
 
     def steps_at(self, level: Floats) -> Floats:
-        """How many steps lie at or under `level`: the inverse of `step_level`."""
         before, turning_level = self._turn
         steps = level * self.give(level)
         steps += self.centre
@@ -77,7 +121,6 @@ class Curves:
         return steps
 
     def price(self, level: Floats) -> Floats:
-        """The marginal cost of a core at a level, which compares across objectives."""
         return level
 
     @cached_property
@@ -86,7 +129,7 @@ class Curves:
         return before, self.step_level(before + 1)
 
 
-class LogCurves(Curves):
+class LogCurves(QuadraticCurves):
     """Proportional's costs. The centre is zero, and the level is share over weighted demand."""
 
     _FIRST_STEP = float(np.log(STEP / LEAST_COSTED_SHARE))
@@ -107,20 +150,24 @@ class LogCurves(Curves):
 
 def curves_of(problem: Problem) -> Curves:
     """The marginal costs of a problem's containers."""
+    return problem.curves or objective_curves(problem)
+
+
+def objective_curves(problem: Problem) -> QuadraticCurves:
     if problem.objective == "Proportional":
         wanted = weighted_demand(problem) / STEP
         return LogCurves(np.zeros(wanted.size), wanted, wanted)
     give = np.maximum(problem.capacity, LEAST_CAPACITY) / STEP
     if problem.objective == "Balanced":
-        return Curves(-np.minimum(problem.other_load / STEP, MOST_STEPS), give, give)
+        return QuadraticCurves(-np.minimum(problem.other_load / STEP, MOST_STEPS), give, give)
     centre = np.minimum(problem.demand / STEP, MOST_STEPS)
-    return Curves(centre, give / problem.weight, give * problem.weight)
+    return QuadraticCurves(centre, give / problem.weight, give * problem.weight)
 
 
 def distance_from(shares: Floats) -> Curves:
     """Costs whose optimum is the feasible point nearest to `shares`."""
     ones = np.ones(shares.size)
-    return Curves(shares, ones, ones)
+    return QuadraticCurves(shares, ones, ones)
 
 
 def margins(curves: Curves, shares: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -131,3 +178,10 @@ def margins(curves: Curves, shares: Floats, low: Floats, high: Floats) -> tuple[
     last = np.where(shares > low, curves.step_level(shares - TIE), -np.inf)
     following = np.where(shares < high, curves.step_level(shares + 1), np.inf)
     return last, following
+
+
+def sums(values: Floats, group: Integers, groups: int) -> Floats:
+    """The sum of `values` in each group."""
+    if groups == 1:
+        return np.array([values.sum()])
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -5,21 +5,34 @@ is feasible and better than the one before, and the run may stop at any round.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coschedule.allocation.bounds import Region, millicores
-from coschedule.allocation.curves import MOST_STEPS, TIE, Curves, curves_of, distance_from, margins
+from coschedule.allocation.curves import (
+    MOST_STEPS,
+    TIE,
+    Curves,
+    QuadraticCurves,
+    curves_of,
+    distance_from,
+    margins,
+)
 from coschedule.allocation.filling import fill
 from coschedule.allocation.pairing import Topology, graph_pairs, sorted_pairs
-from coschedule.allocation.problem import STEP, Allocation, Floats, Integers, Problem
+from coschedule.allocation.problem import Allocation, Problem
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
 from coschedule.network.quantizer import log_quantize
 
 DEFAULT_ROUNDS = 5000
 _PLAIN_ROUNDS = 8
 """After these, every other price-sorted round lets a container join several pairs. The rounds
 between stay plain, because only a plain round is sure to make progress."""
+_AMOUNTS = np.unique(np.floor(1.2 ** np.arange(180)))
+"""The transfers, in steps, that a pair tries where no formula gives the best."""
 
 
 def solve_exchange(
@@ -64,48 +77,82 @@ def _rounds(
     seed: int,
 ) -> Iterator[Floats]:
     """Yield the shares after each round, in an array that the next round overwrites."""
-    low, caps = region.low, region.caps(curves, held=shares)
+    low = region.low
+    # A node can become crowded only if one of its containers would take a step from somebody.
+    last, following = margins(curves, shares, low, region.high)
+    growing = region.load((following < last.max()) * 1.0)[region.node] > 0
+    caps = replace(region, high=np.where(growing, region.high, shares)).caps(curves, held=shares)
     if (shares > caps).any():
         # What is above a cap goes to containers on the same node, which all value it more.
         kept = np.minimum(shares, caps)
         shares = fill(distance_from(shares), kept, caps, region.node, region.load(shares))
         yield shares
     last, following = margins(curves, shares, low, caps)
-    heard = np.zeros(shares.size)
+    quadratic = curves if isinstance(curves, QuadraticCurves) else None
+    heard = np.zeros(shares.size if quadratic else (2, shares.size))
     round_index = 0
     while last.max() > following.min():
         believed, offers = shares, (last, following)
-        if quantization:
-            heard += _message(curves, shares, heard, quantization)
-            believed = np.clip(np.rint(curves.centre + heard * curves.give(heard)), low, caps)
+        if quantization and quadratic:
+            spare = shares - quadratic.centre
+            heard += _message(spare / quadratic.give(spare) - heard, quantization)
+            believed = np.clip(np.rint(quadratic.centre + heard * quadratic.give(heard)), low, caps)
             offers = margins(curves, believed, low, caps)
-        if topology == "PriceSorted":
-            several = round_index >= _PLAIN_ROUNDS and round_index % 2 == 0
-            give = curves.give(believed - curves.centre) if several else None
-            donors, takers = sorted_pairs(*offers, give)
-        else:
+        elif quantization:
+            # These prices jump, so they do not tell the shares: the copies only choose the pairs.
+            heard += _message(np.where(np.isfinite(offers), offers - heard, 0), quantization)
+            offers = tuple(np.where(np.isfinite(offers), heard, offers))
+        if topology != "PriceSorted":
             donors, takers = graph_pairs(topology, *offers, round_index, seed)
+        elif round_index < _PLAIN_ROUNDS or round_index % 2:
+            donors, takers = sorted_pairs(*offers)
+        elif quadratic:
+            donors, takers = sorted_pairs(*offers, quadratic.give(believed - quadratic.centre))
+        else:
+            ends = np.array([[following.min()], [last.max()]])
+            reach = np.abs(np.clip(curves.steps_at(ends), low, caps) - shares).max(axis=0)
+            donors, takers = sorted_pairs(*offers, np.maximum(reach, 1))
         traders = np.concatenate((donors, takers))
         own, floor, cap = curves[traders], low[traders], caps[traders]
         seats = np.bincount(traders)[traders]
-        amount = _transfers(own, shares[traders], believed[traders], floor, cap, seats)
+        if isinstance(own, QuadraticCurves):
+            amount = _transfers(own, shares[traders], believed[traders], floor, cap, seats)
+        else:
+            amount = _tried_transfers(own, shares[traders], floor, cap, seats)
         np.add.at(shares, traders, np.concatenate((-amount, amount)))
         last[traders], following[traders] = margins(own, shares[traders], floor, cap)
         round_index += 1
         yield shares
 
 
-def _message(curves: Curves, shares: Floats, heard: Floats, quantization: float) -> Floats:
+def _message(difference: Floats, quantization: float) -> Floats:
     """The quantized difference between each container's level and the others' copy of it."""
-    spare = shares - curves.centre
-    difference = spare / curves.give(spare) - heard
     # Undamped, a coarse quantizer can overshoot by more than the difference, and never settle.
     damped: Floats = log_quantize(difference, quantization) / np.cosh(quantization / 2)
     return damped
 
 
+def _tried_transfers(
+    curves: Curves, shares: Floats, low: Floats, high: Floats, seats: Integers
+) -> Floats:
+    """For each pair, the largest of some amounts of which even the last step pays."""
+    pairs = shares.size // 2
+    donor, taker = slice(pairs), slice(pairs, None)
+    most = np.minimum((shares - low)[donor] // seats[donor], (high - shares)[taker] // seats[taker])
+    amounts = np.minimum(_AMOUNTS[: _AMOUNTS.searchsorted(most.max(initial=0)) + 1, None], most)
+    moves = np.concatenate((1 - TIE - amounts * seats[donor], amounts * seats[taker]), axis=1)
+    levels = curves.step_level(shares + moves)
+    transfers: Floats = (amounts * (levels[:, donor] > levels[:, taker])).max(axis=0)
+    return transfers
+
+
 def _transfers(
-    curves: Curves, shares: Floats, believed: Floats, low: Floats, high: Floats, seats: Integers
+    curves: QuadraticCurves,
+    shares: Floats,
+    believed: Floats,
+    low: Floats,
+    high: Floats,
+    seats: Integers,
 ) -> Floats:
     """The steps that equalise each pair's marginal costs. Arrays hold donors, then their takers.
 

@@ -8,20 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coschedule.allocation.curves import Curves
-from coschedule.allocation.problem import Floats, Integers
+from coschedule.allocation.curves import Curves, sums
+from coschedule.model.tables import Floats, Integers
 
 _FEW_STEPS = 512
 """Sorting this many steps costs less than another probe."""
 _SECANT_PROBES = 10
 """After these, every other probe bisects, and steps that are probably tied are left to the sort."""
-
-
-def sums(values: Floats, group: Integers, groups: int) -> Floats:
-    """The sum of `values` in each group."""
-    if groups == 1:
-        return np.array([values.sum()])
-    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+_TIED = 1e-13
 
 
 def fill(
@@ -88,12 +82,13 @@ def enclose(
     ceiling = np.where(under >= target, floor, 1e100)
     under, over = np.where(over <= target, over, under), np.where(under >= target, under, over)
 
-    spare = target - sums(curves.centre, group, groups)
-    slope = np.maximum(sums(curves.give(spread(spare)), group, groups), 1e-100)
-    level = np.clip(spare / slope, floor, ceiling)
+    level, slope = curves.guess(target, group)
+    level = np.clip(level, floor, ceiling)
     previous: tuple[Floats, Floats] | None = None
     for probe in range(2000):
-        if (over - under).sum() <= (few if probe < _SECANT_PROBES else few + 2 * low.size):
+        # No level lies between steps that are tied, however many they are.
+        undecided = (over - under) @ (ceiling - floor > _TIED * np.abs(ceiling))
+        if undecided <= (few if probe < _SECANT_PROBES else few + 2 * low.size):
             break
         placed = placed_by(shares_at(level))
         short, long = placed <= target, placed >= target

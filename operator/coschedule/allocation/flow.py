@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coschedule.allocation.problem import Integers, Mask
+from coschedule.model.tables import Integers, Mask
 
 _UNREACHED = 2**62
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from coschedule.allocation.problem import Floats, Integers
+from coschedule.model.tables import Floats, Integers
 from coschedule.network.topology import Graph, links
 
 Topology = Literal["PriceSorted", "Random", "Exponential", "Ring", "Complete"]

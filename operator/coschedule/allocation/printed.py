@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coschedule.allocation.curves import curves_of
-from coschedule.allocation.problem import LEAST_COSTED_SHARE, STEP, Floats, Problem
+from coschedule.allocation.curves import objective_curves
+from coschedule.allocation.problem import LEAST_COSTED_SHARE, Problem
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats
 from coschedule.network.quantizer import log_quantize
 from coschedule.network.topology import Graph, links
 
@@ -38,7 +40,7 @@ def run_printed(
     The paper gives no rate; the default is safe for each round's degrees and curvature.
     `coding="Difference"` is the cure for the stall that quantizing the value causes.
     """
-    curves = curves_of(problem)
+    curves = objective_curves(problem)
     history = np.empty((rounds + 1, len(problem.demand)))
     history[0] = start
     size = history.shape[1]

@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
+
+if TYPE_CHECKING:
+    from coschedule.allocation.curves import Curves
+
 Objective = Literal["Quadratic", "Proportional", "Balanced"]
 
-STEP = 10
-"""Shares are multiples of this, because container runtimes round limits up to it."""
 CORE = 1000
 LEAST_COSTED_SHARE = 1.0
 """Proportional's logarithm stops here, so that a share of zero has a finite cost."""
@@ -43,6 +44,8 @@ class Problem:
     """Index into `room`."""
     room: Integers
     """What the containers on each node may hold together."""
+    curves: "Curves | None" = None
+    """Marginal costs to use in place of the objective's."""
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coschedule.allocation.bounds import Region, millicores
-from coschedule.allocation.curves import MOST_STEPS, Curves, LogCurves, curves_of
-from coschedule.allocation.filling import sums
+from coschedule.allocation.curves import MOST_STEPS, Curves, curves_of, sums
 from coschedule.allocation.flow import Network, balance
-from coschedule.allocation.problem import STEP, Floats, Integers, Problem
+from coschedule.allocation.problem import Problem
+from coschedule.allocation.unmet import UnmetCurves, beside_forecasts
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
 
 _UNPLACED = 2**57
 """The price of a step left unplaced. No chain of moves between containers saves as much."""
@@ -34,14 +35,12 @@ class _Claim:
         return cls(curves, region.low, caps, replace(region, high=caps).optimum(curves))
 
 
-def share_room(
-    problems: Sequence[Problem], wanting: Sequence[NDArray[np.bool_]] | None = None
-) -> list[Problem]:
+def share_room(problems: Sequence[Problem]) -> list[Problem]:
     """Give each problem its own part of the `room` that they all index.
 
     Solved apart, the results place as much CPU as can be placed, at the least summed cost. Each
     comes back indexing only the nodes that it uses, in their old order. Room that is left goes
-    evenly to the problems with a `wanting` container on that node, or else to all that use it.
+    evenly to the problems that use the node.
     """
     used = [np.unique(problem.node).astype(np.int64) for problem in problems]
     own = [
@@ -69,34 +68,21 @@ def share_room(
 
     left = (room - sums(shares, node, room.size)).astype(np.int64)
     ends = np.cumsum([claim.shares.size for claim in claims])
-    heirs = _heirs(problems, used, wanting)
-    waiting = np.bincount(np.concatenate(used), np.concatenate(heirs)).astype(np.int64)
+    waiting = tenants.copy()
     for index, held in zip(sharing, np.split(shares, ends[:-1]), strict=True):
         nodes = used[index]
-        even = heirs[index] * (left[nodes] // np.maximum(waiting[nodes], 1))
+        even = left[nodes] // waiting[nodes]
         # Rounding down passes a shortfall on as well: minimums over a room show in its parts.
         extra = np.where(left[nodes] < 0, left[nodes], even)
         left[nodes] -= np.maximum(extra, 0)
-        waiting[nodes] -= heirs[index]
+        waiting[nodes] -= 1
         part = sums(held, own[index].node, nodes.size) + extra
         own[index] = replace(own[index], room=millicores(part))
     return own
 
 
-def _heirs(
-    problems: Sequence[Problem], used: list[Integers], wanting: Sequence[NDArray[np.bool_]] | None
-) -> list[NDArray[np.bool_]]:
-    """For each problem and each node that it uses, whether it takes part in what is left."""
-    asking = [
-        problem.node[wanting[index]] if wanting else problem.node
-        for index, problem in enumerate(problems)
-    ]
-    asked = np.bincount(np.concatenate(asking), minlength=len(problems[0].room)) > 0
-    return [~asked[nodes] | np.isin(nodes, own) for nodes, own in zip(used, asking, strict=True)]
-
-
 def _content(problem: Problem) -> list[bytes]:
-    names = (field.name for field in fields(problem) if field.name not in ("room", "total"))
+    names = (each.name for each in fields(problem) if each.name not in ("room", "total", "curves"))
     return [b"%d" % problem.total, *(np.asarray(getattr(problem, n)).tobytes() for n in names)]
 
 
@@ -134,14 +120,17 @@ class _Prices:
     """Integer prices of the arcs: containers, then schedules' unplaced CPU, then nodes' loads."""
 
     def __init__(self, claims: list[_Claim], room: Integers) -> None:
-        columns = [
-            np.concatenate([getattr(claim.curves, field.name) for claim in claims])
-            for field in fields(Curves)
-        ]
-        self.kinds = Curves(*columns), LogCurves(*columns)
+        kinds = list(dict.fromkeys(claim.curves.kind for claim in claims))
+        alike = [[claim.curves for claim in claims if claim.curves.kind == kind] for kind in kinds]
+        self.kinds = [parts[0].joined(parts) for parts in alike]
         self.kind = np.repeat(
-            [self._kind(claim.curves) for claim in claims], [claim.low.size for claim in claims]
+            [kinds.index(claim.curves.kind) for claim in claims], [each.low.size for each in claims]
         )
+        self.place = np.zeros_like(self.kind)
+        for index in range(len(kinds)):
+            self.place[self.kind == index] = np.arange(np.count_nonzero(self.kind == index))
+        forecast = np.array([UnmetCurves in kind for kind in kinds])
+        self.declared = forecast.any() & ~forecast[self.kind]
         low = np.concatenate([claim.low for claim in claims])
         caps = np.concatenate([claim.caps for claim in claims])
         everyone = np.arange(low.size)
@@ -160,13 +149,10 @@ class _Prices:
         prices[curved] = np.rint(self._exact(arcs[curved], step[curved] * 1.0) * self.scale)
         return prices
 
-    def _kind(self, curves: Curves) -> int:
-        return [type(kind) for kind in self.kinds].index(type(curves))
-
     def _exact(self, containers: Integers, step: Floats) -> Floats:
         prices = np.empty(containers.size)
         for index, kind in enumerate(self.kinds):
             if (chosen := (self.kind[containers] == index).nonzero()[0]).size:
-                curves = kind[containers[chosen]]
+                curves = kind[self.place[containers[chosen]]]
                 prices[chosen] = curves.price(curves.step_level(step[chosen]))
-        return prices
+        return np.where(self.declared[containers], beside_forecasts(prices), prices)

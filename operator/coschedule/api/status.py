@@ -71,7 +71,7 @@ class PodShare(Report):
     node: str
     """Where it runs."""
     demand: str
-    """CPU that it is taken to need."""
+    """CPU that it declares or, if it is measured, may need."""
     demand_source: str
     """Annotation, Job, Training, Measured or OriginalLimit."""
     limit: str
@@ -80,6 +80,8 @@ class PodShare(Report):
     """The share that it should have."""
     bound_by: str | None = None
     """What keeps the share from moving further. Absent for a free share."""
+    why: str | None = None
+    """The share explained, such as "uses 310m, may need 480m, lends 120m"."""
 
 
 class SkippedPod(Report):
@@ -139,21 +141,22 @@ class CoScheduleStatus(Report):
     in_transit: str | None = None
     """CPU that has yet to reach the pods that should have it."""
     unplaced: str | None = None
-    """CPU that fits under no maximum or ceiling. Negative when minimums and skipped pods need more
-    than the total."""
+    """CPU that fits under no maximum or ceiling, or that a group of 250 pods or more keeps back.
+    Negative when minimums and skipped pods need more than the total."""
     over_budget: str | None = None
     """By how much the pods' present limits exceed the total."""
     cost: float | None = None
-    """Cost of the limits in force."""
+    """Cost of the limits in force. With measured demand, the cores of demand that are expected to
+    go unmet, each times its job's weight."""
     optimal_cost: float | None = None
     """Least possible cost."""
     equal_split_cost: float | None = None
     """Cost of giving every pod the same."""
     gap: float | None = None
-    """Cost less optimal cost."""
+    """Cost less optimal cost: what further resizes could save."""
     relative_gap: float | None = None
-    """The gap as a fraction of the equal split's gap. Absent when the equal split is no worse than
-    the optimum."""
+    """The gap as a fraction of the equal split's gap. Absent when the equal split is about as good
+    as the optimum."""
     managed_pods: int | None = None
     """Pods being managed."""
     skipped_pods: int | None = None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from coschedule.cli.options import Context, Kubeconfig, namespace_name
-from coschedule.errors import printable
+from coschedule.errors import CoScheduleError, printable
 
 if TYPE_CHECKING:
     from coschedule.model.snapshot import Snapshot
@@ -55,7 +55,7 @@ def plan(
         snapshot, shown = _live(kubeconfig, context, shown, all_namespaces)
     if all_namespaces:
         shown = None
-    planned = planner.plan(snapshot, trace=trace)
+    planned, _ = planner.plan(snapshot, trace=trace)
     groups = sorted(
         (each for each in planned.groups if shown in (None, each.group.schedule.namespace)),
         key=lambda each: (each.group.schedule.namespace, each.group.schedule.name),
@@ -63,7 +63,7 @@ def plan(
     for broken in (*snapshot.schedules, *snapshot.capacities):
         if broken.fault and broken.namespace in ("", shown or broken.namespace):
             _note(f"{broken.name} is left out: {broken.fault}")
-    for fault in (share.demand.fault for each in groups for share in each.shares):
+    for fault in (member.fault for each in groups for member in each.group.members):
         if fault:
             _note(f"ignoring {fault}")
     if snapshot.usage.fault and groups:
@@ -75,6 +75,9 @@ def plan(
     elif groups:
         real, imagined = planned.nodes_after(imagined=False), planned.nodes_after(imagined=True)
         print("\n\n".join(as_text(g, real if g.group.applies else imagined) for g in groups))
+    for each in snapshot.schedules:
+        if each.uid in planned.faults and shown in (None, each.namespace):
+            raise CoScheduleError(f"{each.name} could not be planned: {planned.faults[each.uid]!r}")
 
 
 def _note(message: str) -> None:

@@ -24,6 +24,9 @@ def replay(
     ],
     total: Annotated[str, typer.Option(metavar="Q", help="The budget, such as 8600m or 12.")],
     interval: Annotated[str, typer.Option(metavar="TIME", help="Time between passes.")] = "30s",
+    lag: Annotated[
+        str, typer.Option(metavar="TIME", help="How late samples arrive, such as 30s.")
+    ] = "0",
     minimum: Annotated[
         str, typer.Option("--min", metavar="Q", help="Smallest limit of each pod.")
     ] = "50m",
@@ -56,7 +59,7 @@ def replay(
     from coschedule.replay.settings import Settings
     from coschedule.replay.summary import summarize
 
-    settings = Settings.from_flags(total, interval, minimum, maximum)
+    settings = Settings.from_flags(total, interval, minimum, maximum, lag)
     _check_outputs(path, {"--limits-out": limits_out, "--report": report})
     trace = formats.read_trace(path, encoding)
     settings.check(trace)

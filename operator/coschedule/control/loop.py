@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 from coschedule.api.spec import OnDelete
@@ -15,16 +16,14 @@ from coschedule.control.dispatch import Call, Dispatcher
 from coschedule.control.planner import Memory, plan
 from coschedule.control.ports import Cluster, Pass, Watcher
 from coschedule.control.publisher import Publisher
-from coschedule.groups.samples import with_earlier_nodes
-from coschedule.model.snapshot import Snapshot, Usage
+from coschedule.model.faults import Faults
+from coschedule.model.snapshot import Hold, Snapshot, Usage
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.plan import Plan
-from coschedule.report import status
-from coschedule.report.conditions import Verdict
+from coschedule.report import statements
 from coschedule.report.events import Event
-from coschedule.resize.release import releases
+from coschedule.resize import safe_writes
 from coschedule.resize.setbacks import Setbacks
-from coschedule.resize.transfers import transfers
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,9 @@ class ControlLoop:
         self._watcher = watcher
         self._now = now
         self._setbacks = Setbacks(resize_timeout)
-        self._memory = Memory(self._setbacks)
+        self._memory = Memory()
+        self._holds: dict[str, Hold] = {}
+        self._logged_faults: dict[str, str] = {}
         self._dispatcher = Dispatcher(rate)
         self._publisher = Publisher(cluster, self._dispatcher, now)
         self._under_way: dict[str, Write] = {}
@@ -72,6 +73,7 @@ class ControlLoop:
                     wait = await self._step(tasks, woken)
                 except Exception:
                     log.exception("a pass failed")
+                    self._memory = Memory()
                     self._dispatcher.replace(())
                     self._watcher.failed()
                     wait = _BUSY_TICK
@@ -109,54 +111,53 @@ class ControlLoop:
 
     async def _read_usage(self, namespaces: set[str]) -> None:
         usage = await self._cluster.usage(namespaces)
-        self._usage = with_earlier_nodes(usage, self._usage, self._now())
+        self._usage = usage.with_nodes_of(self._usage, self._now())
         self._changed.set()
 
-    def _pass(self, snapshot: Snapshot) -> bool:
-        """Plan, queue the writes and report. Returns whether anything is left to do."""
+    def _pass(self, snapshot: Snapshot, *, again: bool = False) -> bool:
+        """Plan, queue the writes and report. Returns whether anything is left to do.
+
+        A plan that did not know of a failed resize is dropped, and the pass is made `again`.
+        """
         clock = asyncio.get_running_loop().time
-        started, now = clock(), self._now()
-        planned = plan(snapshot, self._memory)
-        batches = transfers(planned, self._setbacks, self._under_way, now)
-        batches.append(self._releases(snapshot, planned, now))
-        verdicts, reports = self._report(snapshot, planned, now)
-        # In turns, so that a large group's writes do not hold up a small one's.
-        writes = [w for turn in itertools.zip_longest(*batches) for w in turn if w is not None]
+        started, setbacks = clock(), self._setbacks
+        snapshot = replace(snapshot, holds=self._holds)
+        planned, memory = plan(snapshot, self._memory)
+        policies = self._deletion_policies(snapshot, planned)
+        writes, self._holds = safe_writes(snapshot, planned, setbacks, self._under_way, policies)
+        if self._holds != snapshot.holds and not again:
+            return self._pass(snapshot, again=True)
+        self._memory = memory
+        said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout)
+
+        self._publisher.begin_pass({each.resource.uid for each in said})
+        reports = [call for each in said for call in self._publisher.publish(each)]
         self._dispatcher.replace(itertools.chain(reports, self._calls(writes)))
-
-        while self._setbacks.confirmations:
-            self._watcher.confirmed(self._setbacks.confirmations.pop())
+        self._log_faults(snapshot, planned.faults)
+        while setbacks.confirmations:
+            self._watcher.confirmed(setbacks.confirmations.pop())
+        verdicts = {each.resource.uid: each.verdicts for each in said}
         self._watcher.passed(Pass(snapshot, planned, verdicts, clock() - started))
-        return bool(writes or self._publisher.behind) or self._setbacks.pending(now)
+        behind = self._publisher.behind or self._holds != snapshot.holds
+        return bool(writes or behind) or setbacks.pending(self._now())
 
-    def _releases(self, snapshot: Snapshot, planned: Plan, now: float) -> list[Write]:
+    def _deletion_policies(
+        self, snapshot: Snapshot, planned: Plan
+    ) -> dict[tuple[str, str], OnDelete]:
         owners = {(p.namespace, p.original.schedule) for p in planned.released if p.original}
         for schedule in (*self._cluster.take_deleted(), *snapshot.schedules):
             if schedule.spec:
                 self._policies[schedule.namespace, schedule.name] = schedule.spec.on_delete
         self._policies = {key: policy for key, policy in self._policies.items() if key in owners}
-        writes = releases(snapshot, planned.released, self._policies, self._setbacks, now)
-        return [write for write in writes if write.pod.uid not in self._under_way]
+        return self._policies
 
-    def _report(
-        self, snapshot: Snapshot, planned: Plan, now: float
-    ) -> tuple[dict[str, dict[str, Verdict]], list[Call]]:
-        publisher, verdicts, calls = self._publisher, {}, []
-        publisher.begin_pass({each.uid for each in (*snapshot.schedules, *snapshot.capacities)})
-        for each in planned.groups:
-            schedule = each.group.schedule
-            verdicts[schedule.uid] = status.judge(each, snapshot, self._setbacks, now)
-            report = status.schedule_status(each, snapshot, verdicts[schedule.uid], now)
-            sources = {share.demand.source for share in each.shares}
-            spacing = 10 if "Training" in sources else 60 if "Measured" in sources else 0
-            calls += publisher.publish(schedule, report, spacing)
-        for schedule in snapshot.schedules:
-            if schedule.fault:
-                verdicts[schedule.uid] = status.invalid(schedule)
-                calls += publisher.publish(schedule, status.invalid_status(schedule, now))
-        for capacity in snapshot.capacities:
-            calls += publisher.publish(capacity, status.capacity_status(capacity, snapshot, now))
-        return verdicts, calls
+    def _log_faults(self, snapshot: Snapshot, faults: Faults) -> None:
+        """Each once, for as long as it lasts."""
+        before, self._logged_faults = self._logged_faults, {u: repr(e) for u, e in faults.items()}
+        for uid, error in faults.items():
+            if before.get(uid) != repr(error):
+                names = (f"{s.namespace}/{s.name}" for s in snapshot.schedules if s.uid == uid)
+                log.error("%s: its part of a pass failed", next(names, uid), exc_info=error)
 
     def _calls(self, writes: Iterable[Write]) -> Iterable[Call]:
         for write in writes:

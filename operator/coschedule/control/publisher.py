@@ -4,11 +4,11 @@ import logging
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any
 
-from coschedule.api.status import Report
 from coschedule.control.dispatch import Call, Dispatcher
 from coschedule.control.ports import Cluster
 from coschedule.model.records import Resource
 from coschedule.model.writes import Cause, Refusal
+from coschedule.report import Statement
 from coschedule.report.events import Event, RecentEvents, news
 
 log = logging.getLogger(__name__)
@@ -36,13 +36,14 @@ class Publisher:
         self._written_at = {uid: at for uid, at in self._written_at.items() if uid in uids}
         self.behind = False
 
-    def publish(self, resource: Resource, report: Report, spacing: float = 0) -> list[Call]:
-        """Figures that change all the time, such as demand, wait for `spacing` seconds."""
-        status = report.model_dump(mode="json", by_alias=True, exclude_none=True)
-        if status == resource.status:
-            return []
+    def publish(self, statement: Statement) -> list[Call]:
+        resource = statement.resource
+        status = statement.status.model_dump(mode="json", by_alias=True, exclude_none=True)
         age = self._now() - self._written_at.get(resource.uid, 0.0)
-        if age < spacing and _same_in_substance(status, resource.status):
+        if age < statement.spacing and _same_in_substance(status, resource.status):
+            return []
+        status |= statement.costs()
+        if status == resource.status:
             return []
         self.behind = True
         if age < _SPACING or resource.uid in self._busy:

@@ -70,7 +70,7 @@ async def _until_settled(progress: Progress) -> AsyncIterator[Plan]:
         await asyncio.sleep(_FRAME)
         if progress.last and progress.last.plan.groups:
             plan = progress.last.plan
-            settled = all(share.reached for share in plan.groups[0].shares)
+            settled = not plan.groups[0].moving
             moved |= not settled
             if moved:
                 yield plan

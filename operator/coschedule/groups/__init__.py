@@ -1,1 +1,107 @@
-"""x"""
+"""From a snapshot to groups: who belongs where, bounds, home shares, and room on nodes.
+
+Most passes find most objects as they were, so what followed from those is taken from the last.
+"""
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coschedule.groups.group import Group, assemble
+from coschedule.groups.member import Member, Skipped
+from coschedule.groups.membership import Membership, Placement
+from coschedule.groups.nodes import Nodes, sizes, survey
+from coschedule.groups.samples import believable
+from coschedule.model.faults import Faults
+from coschedule.model.records import Pod
+from coschedule.model.snapshot import Snapshot
+from coschedule.model.tables import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Roster:
+    """What follows from a snapshot's objects, whatever the usage."""
+
+    snapshot: Snapshot
+    membership: Membership
+    sizes: Floats
+    placements: Mapping[str, Placement]
+    groups: Sequence[Group]
+    """Oldest schedule first."""
+    released: Sequence[Pod]
+    requested: Floats
+    """By all pods on each node."""
+    complete: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Grouping:
+    roster: Roster
+    samples: Sequence[Floats]
+    """Of each group's managed containers."""
+    nodes: Nodes
+    """With the schedules in Apply mode as the managed load."""
+    imagined_nodes: Nodes
+    """As they would be if every schedule were in Apply mode."""
+
+
+def form_groups(
+    snapshot: Snapshot, earlier: Grouping | None, faults: Faults, *, smooth: bool
+) -> Grouping:
+    roster = _roster(snapshot, earlier.roster if earlier else None, faults)
+    samples = []
+    for group in roster.groups:
+        cores = roster.sizes[0][group.table["node"].astype(np.int64)]
+        found, since = snapshot.usage.containers, group.table["since"]
+        samples.append(believable(found, group.names, cores, since, snapshot.now))
+    everyone = [(group, each[0]) for group, each in zip(roster.groups, samples, strict=True)]
+    applying = [tenant for tenant in everyone if tenant[0].applies]
+    known = snapshot, roster.sizes, roster.requested
+    nodes = survey(*known, applying, earlier.nodes if earlier else None, smooth)
+    imagined = survey(*known, everyone, None, False) if len(applying) < len(everyone) else nodes
+    return Grouping(roster, samples, nodes, imagined)
+
+
+def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
+    schedules = {schedule.uid: schedule for schedule in snapshot.schedules}
+    if last and last.complete and _rules(snapshot) == _rules(last.snapshot):
+        # By identity: an equal record may be of a newer version, which a patch must name.
+        pods, old = snapshot.pods, last.snapshot
+        same = len(pods) == len(old.pods) and all(map(operator.is_, pods, old.pods))
+        if same and (snapshot.holds, snapshot.quotas) == (old.holds, old.quotas):
+            fresh = [replace(g, schedule=schedules[g.schedule.uid]) for g in last.groups]
+            return replace(last, snapshot=snapshot, groups=fresh)
+        membership, size, known = last.membership, last.sizes, last.placements
+    else:
+        membership, size, known = Membership(snapshot), sizes(snapshot), {}
+
+    requested: dict[str | None, int] = dict.fromkeys(snapshot.nodes, 0)
+    for pod in snapshot.pods:
+        if pod.node in requested:
+            requested[pod.node] += pod.request
+    placements: dict[str, Placement] = {}
+    roles: dict[str, list[Member | Skipped]] = {uid: [] for uid in membership.order}
+    released = []
+    relevant = [p for p in snapshot.pods if p.namespace in membership.namespaces or p.original]
+    for pod in sorted(relevant, key=lambda pod: (pod.namespace, len(pod.name), pod.name)):
+        placement, hold = known.get(pod.uid), snapshot.holds.get(pod.uid)
+        if placement is None or placement.pod is not pod or placement.hold != hold:
+            placement = membership.place(pod, hold, faults)
+        placements[pod.uid] = placement
+        for uid, role in placement.roles:
+            roles[uid].append(role)
+        if placement.released:
+            released.append(pod)
+    groups = []
+    for uid in membership.order:
+        with faults.of(uid):
+            groups.append(assemble(snapshot, schedules[uid], roles[uid]))
+    load = np.array(list(requested.values()), dtype=np.float64)
+    return Roster(snapshot, membership, size, placements, groups, released, load, not faults)
+
+
+def _rules(snapshot: Snapshot) -> tuple[object, ...]:
+    nodes = list(snapshot.nodes.values())
+    return snapshot.schedules, snapshot.limit_ranges, snapshot.capacities, nodes

@@ -8,6 +8,7 @@ from coschedule.api.quantity import MAX_MILLICORES, format_cpu
 from coschedule.api.spec import Job
 from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.model.records import Container, CpuRule, Pod
+from coschedule.model.snapshot import Hold
 
 _LIMIT_RANGE = "LimitRange"
 
@@ -39,6 +40,16 @@ class Bounds:
     def at_most(self, millicores: int, rule: str) -> None:
         if round_down(millicores) < self.high:
             self.high, self.high_by = round_down(millicores), rule
+
+    def obey(self, hold: Hold) -> bool:
+        """Narrow to what a hold asks. False if it asks for no bound that the others allow."""
+        if hold.at_most is not None and round_down(hold.at_most) >= self.low:
+            self.at_most(hold.at_most, hold.reason)
+        elif hold.at_least is not None and round_up(hold.at_least) <= self.high:
+            self.at_least(hold.at_least, hold.reason)
+        else:
+            return False
+        return True
 
     def request_for(self, limit: int, present: int) -> int:
         if self.request_ratio is None:

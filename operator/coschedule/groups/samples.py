@@ -1,39 +1,33 @@
 """Which usage samples can be believed. A sample that cannot is unknown, never zero."""
 
-from dataclasses import replace
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
-from coschedule.model.records import Container, Node, Pod
-from coschedule.model.snapshot import Sample, Snapshot, Usage
+import numpy as np
 
-MAX_AGE = 180.0
-"""Three scrapes at metrics-server's slowest default."""
+from coschedule.model.snapshot import MAX_SAMPLE_AGE, Sample
+from coschedule.model.tables import Floats
+from coschedule.model.tuning import READING_ERROR
+
+K = TypeVar("K")
+
 _CLOCK_SKEW = 60.0
-_MEASURING_ERROR = 1.1
+_MISSING = Sample(math.nan, math.nan, math.nan)
 
 
-def container_sample(snapshot: Snapshot, pod: Pod, container: Container) -> Sample | None:
-    sample = snapshot.usage.containers.get((pod.namespace, pod.name, container.name))
-    node = snapshot.nodes.get(pod.node or "")
+def believable(
+    samples: Mapping[K, Sample], names: Sequence[K], cores: Floats, since: Floats, now: float | None
+) -> Floats:
+    """A row for each field of Sample and a column for each name. Unknown usage is NaN."""
+    found = itertools.chain.from_iterable(map(samples.get, names, itertools.repeat(_MISSING)))
+    table = np.fromiter(found, np.float64, len(names) * len(_MISSING)).reshape(-1, len(_MISSING)).T
+    usage, time = table[:2]
     # A crashed container is not idle, whatever it uses.
-    if sample is None or node is None or not container.running:
-        return None
-    # Samples carry no UID: an early one is that of a former pod with the same name.
-    if snapshot.now is not None and sample.time <= max(pod.created, container.started):
-        return None
-    return sample if _plausible(sample, node, snapshot.now) else None
-
-
-def node_sample(snapshot: Snapshot, node: Node) -> Sample | None:
-    sample = snapshot.usage.nodes.get(node.name)
-    return sample if sample and _plausible(sample, node, snapshot.now) else None
-
-
-def with_earlier_nodes(usage: Usage, earlier: Usage, now: float) -> Usage:
-    """One failed reading must not turn every node's load into requests, which can be far higher."""
-    kept = {name: each for name, each in earlier.nodes.items() if now - each.time <= MAX_AGE}
-    return replace(usage, nodes=kept | dict(usage.nodes))
-
-
-def _plausible(sample: Sample, node: Node, now: float | None) -> bool:
-    fresh = now is None or -_CLOCK_SKEW <= now - sample.time <= MAX_AGE
-    return fresh and 0 <= sample.usage <= node.capacity * _MEASURING_ERROR
+    good = (usage >= 0) & (usage <= cores * (1 + READING_ERROR)) & (since < math.inf)
+    if now is not None:
+        # Samples carry no UID: an early one is that of a former pod with the same name.
+        good &= (time > since) & (time <= now + _CLOCK_SKEW) & (time >= now - MAX_SAMPLE_AGE)
+    usage[~good] = math.nan
+    return table

@@ -6,7 +6,7 @@ and a container that is pinned at its limit.
 
 import ssl
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -90,7 +90,7 @@ class Prometheus:
             sample = _sample(rate)
             if key in throttled and key in periods and periods[key].per_second > 0:
                 share = throttled[key].per_second / periods[key].per_second
-                sample = replace(sample, throttled=min(share, 1.0))
+                sample = sample._replace(throttled=min(share, 1.0))
             samples[namespace, key[0], key[1]] = sample
         return samples
 

@@ -1,8 +1,7 @@
 """Rounding to the multiples of 10m that runtimes enforce."""
 
-from coschedule.allocation import STEP
-
-__all__ = ["STEP", "round_down", "round_up"]
+STEP = 10
+"""Shares are multiples of this, because container runtimes round limits up to it."""
 
 
 def round_up(millicores: int) -> int:

@@ -1,9 +1,11 @@
 """Everything that one pass knows about the cluster."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from coschedule.api.status import TrainingStatus
+from coschedule.api.status import Skip, TrainingStatus
 from coschedule.model.records import (
     Autoscaler,
     Capacity,
@@ -15,15 +17,18 @@ from coschedule.model.records import (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Sample:
+class Sample(NamedTuple):
     """Mean usage, in millicores, over the `window` seconds that end at `time`."""
 
     usage: float
     time: float
     window: float
-    throttled: float | None = None
-    """Fraction of scheduler periods in which the container hit its limit."""
+    throttled: float = math.nan
+    """Fraction of scheduler periods in which the container hit its limit, if the source knows."""
+
+
+MAX_SAMPLE_AGE = 180.0
+"""Seconds. Three scrapes at metrics-server's slowest default."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +38,23 @@ class Usage:
     nodes: Mapping[str, Sample] = field(default_factory=dict)
     fault: str | None = None
     """Why the source could not be read, in whole or part."""
+
+    def with_nodes_of(self, earlier: "Usage", now: float) -> "Usage":
+        """One failed reading must not turn nodes' load into requests, which can be far higher."""
+        kept = {n: each for n, each in earlier.nodes.items() if now - each.time <= MAX_SAMPLE_AGE}
+        return replace(self, nodes=kept | dict(self.nodes))
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """What a failed resize asks of the next plan for that pod."""
+
+    reason: Skip
+    message: str
+    at_least: int | None = None
+    at_most: int | None = None
+    else_skip: bool = True
+    """Whether the pod is set aside if it has no such bound, or none that its others allow."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,3 +80,5 @@ class Snapshot:
     usage: Usage = field(default_factory=Usage)
     training: Mapping[tuple[str, str], TrainingState] = field(default_factory=dict)
     """By schedule UID and job."""
+    holds: Mapping[str, Hold] = field(default_factory=dict)
+    """By pod UID."""

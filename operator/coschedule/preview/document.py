@@ -4,6 +4,7 @@ from typing import Any
 
 from coschedule.plan import GroupPlan
 from coschedule.report import conditions
+from coschedule.report.reasons import why
 
 
 def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:
@@ -23,7 +24,7 @@ def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:
         "currentCost": plan.costs.in_force,
         "optimalCost": plan.costs.optimal,
         "equalSplitCost": plan.costs.equal_split,
-        "rounds": plan.rounds,
+        "rounds": plan.division.result.rounds,
         "pods": [
             {
                 "name": share.member.pod.name,
@@ -36,6 +37,9 @@ def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:
                 "limitMillicores": share.limit,
                 "requestMillicores": share.request,
                 "boundBy": share.bound_by,
+                "usageMillicores": None if (usage := share.demand.usage) is None else round(usage),
+                "homeMillicores": share.home,
+                "why": why(share),
             }
             for share in plan.shares
         ],
@@ -49,4 +53,5 @@ def as_json(plan: GroupPlan, *, trace: bool) -> dict[str, Any]:
             for skipped in group.skipped
         ],
     }
-    return document | ({"trace": plan.trace} if trace else {})
+    iterates = [iterate.tolist() for iterate in plan.division.result.trace]
+    return document | ({"trace": iterates} if trace else {})

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from coschedule.errors import printable
-from coschedule.groups.nodes import NodeRoom
-from coschedule.plan import GroupPlan, Share
+from coschedule.plan import GroupPlan, NodeRoom, Share
 from coschedule.report import conditions
+from coschedule.report.reasons import why
 
 _SOURCES = {"Measured": "measured", "OriginalLimit": "original limit"}
 
@@ -16,7 +16,7 @@ def as_text(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> str:
 
 
 def _lines(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> Iterator[str]:
-    group, costs = plan.group, plan.costs
+    group, costs, result = plan.group, plan.costs, plan.division.result
     schedule, spec = group.schedule, group.spec
     yield f"{schedule.namespace}/{schedule.name} ({spec.objective}, {spec.mode})"
     yield f"total {plan.total}m = {plan.planned}m allocated + {plan.unplaced}m unplaced"
@@ -25,12 +25,13 @@ def _lines(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> Iterator[str]:
     if not plan.shares and not group.skipped:
         yield "no pod matches"
     if plan.shares:
+        name = "cores expected to go unmet:" if plan.is_forecast else "cost"
         yield (
-            f"cost {costs.in_force:.4g} now, {costs.planned:.4g} planned after {plan.rounds} "
+            f"{name} {costs.in_force:.4g} now, {costs.planned:.4g} planned after {result.rounds} "
             f"rounds; optimum {costs.optimal:.4g}, equal split {costs.equal_split:.4g}"
         )
         header = ["POD", "JOB", "NODE", "DEMAND", "FROM", "NOW", "PLANNED", "CHANGE", "REQUEST"]
-        yield from _columns([[*header, "BOUND BY"], *map(_row, plan.shares)], "<<<><>>>><")
+        yield from _columns([[*header, "BOUND BY", "WHY"], *map(_row, plan.shares)], "<<<><>>>><<")
     if group.skipped:
         rows = [[s.pod.name, f"{s.charge}m", f"{s.reason}: {s.message}"] for s in group.skipped]
         yield from _columns([["SKIPPED", "CHARGED", "WHY"], *rows], "<><")
@@ -38,10 +39,10 @@ def _lines(plan: GroupPlan, nodes: Mapping[str, NodeRoom]) -> Iterator[str]:
         rows = [_node_row(nodes[name]) for name in used]
         header = ["NODE", "CAPACITY", "CEILING", "MANAGED", "OTHER LOAD", "FROM", "HEADROOM"]
         yield from _columns([header, *rows], "<>>>><>")
-    if plan.trace:
+    if result.trace:
         rows = [
             [str(number), f"{sum(shares)}m", " ".join(map(str, shares))]
-            for number, shares in enumerate(plan.trace)
+            for number, shares in enumerate(result.trace)
         ]
         yield from _columns([["ROUND", "SUM", "SHARES"], *rows], ">><")
 
@@ -59,6 +60,7 @@ def _row(share: Share) -> list[str]:
         f"{share.limit - now:+}m" if now and share.limit != now else "",
         f"{share.request}m",
         share.bound_by or "",
+        why(share),
     ]
 
 

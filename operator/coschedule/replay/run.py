@@ -1,5 +1,6 @@
 """The operator's own planner, run over a trace. It sees `min(demand, limit)` and nothing more."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,6 @@ from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.replay import baselines
 from coschedule.replay.settings import Settings
 from coschedule.replay.trace import Floats, Trace
-from coschedule.resize.setbacks import Setbacks
 
 Limits = NDArray[np.int32]
 
@@ -52,37 +52,34 @@ class _Cluster:
         self._node = Node(name=_NAME, allocatable=2 * settings.total, capacity=2 * settings.total)
         self._memory = planner.Memory()
         each, left = divmod(settings.total // STEP, count)
-        self._pods = [
-            _pod(index, min((each + (index < left)) * STEP, settings.maximum))
-            for index in range(count)
-        ]
-
-    @property
-    def limits(self) -> Limits:
-        return np.array([pod.containers[0].limit for pod in self._pods], dtype=np.int32)
+        shares = [min((each + (index < left)) * STEP, settings.maximum) for index in range(count)]
+        self.limits = np.array(shares, dtype=np.int32)
+        self._pods = list(map(_pod, range(count), shares))
+        self._names = [("", pod.name, _NAME) for pod in self._pods]
+        self._lag = settings.lag
+        self._on_the_way: deque[tuple[float, Usage]] = deque()
+        self._usage = Usage()
 
     def resize(self, usage: Floats, start: float, end: float) -> None:
-        samples = {
-            ("", pod.name, _NAME): Sample(used, end, end - start)
-            for pod, used in zip(self._pods, usage.tolist(), strict=True)
-        }
+        """The pass at `end`, which sees the latest samples that have arrived by then."""
+        samples = [Sample(used, end, end - start) for used in usage.tolist()]
+        self._on_the_way.append((end, Usage(dict(zip(self._names, samples, strict=True)))))
+        while self._on_the_way and self._on_the_way[0][0] + self._lag <= end + 1e-6:
+            _, self._usage = self._on_the_way.popleft()
         snapshot = Snapshot(
             now=end,
             schedules=[self._schedule],
             pods=self._pods,
             nodes={_NAME: self._node},
-            usage=Usage(samples),
+            usage=self._usage,
         )
-        # Nothing goes wrong here, and resizes that it did not send would look like a rival's.
-        self._memory.setbacks = Setbacks()
-        for share in planner.plan(snapshot, self._memory).groups[0].shares:
-            if share.limit != share.member.container.limit:
-                index = int(share.member.pod.name)
-                self._pods[index] = _pod(index, share.limit)
-                # The planner would otherwise date the change from its next pass, and take the
-                # sample that ends there to have been measured under the old limit.
-                limits = self._memory.demands[_NAME].limits
-                limits.record(share.member.key, share.limit, end)
+        planned, self._memory = planner.plan(snapshot, self._memory)
+        for error in planned.faults.values():
+            raise error
+        limits, self._pods = planned.groups[0].limits.astype(np.int32), self._pods.copy()
+        for index in np.flatnonzero(limits != self.limits).tolist():
+            self._pods[index] = _pod(index, int(limits[index]))
+        self.limits = limits
 
 
 def _pod(index: int, limit: int) -> Pod:

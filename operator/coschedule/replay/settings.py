@@ -7,6 +7,7 @@ from coschedule.api.fields import parse_duration
 from coschedule.api.quantity import format_cpu, parse_cpu
 from coschedule.errors import InputError
 from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.snapshot import MAX_SAMPLE_AGE
 from coschedule.replay.trace import Trace
 
 MAX_TOTAL = 10**9
@@ -22,25 +23,32 @@ class Settings:
     interval: float
     minimum: int
     maximum: int
+    lag: float = 0.0
+    """Seconds from the end of a sample's window until the planner can see it."""
 
     @classmethod
-    def from_flags(cls, total: str, interval: str, minimum: str, maximum: str | None) -> "Settings":
+    def from_flags(
+        cls, total: str, interval: str, minimum: str, maximum: str | None, lag: str = "0"
+    ) -> "Settings":
         budget = _cpu("--total", total)
         if not 0 < budget <= MAX_TOTAL:
             raise InputError(f"--total: must be above zero and at most {MAX_TOTAL // 1000:,} cores")
-        try:
-            seconds = parse_duration(interval)
-        except ValueError as error:
-            raise InputError(f"--interval: {error}") from error
+        seconds, late = _seconds("--interval", interval), _seconds("--lag", lag)
         if not 1 <= seconds <= 3600:
             raise InputError("--interval: must be from 1s to 1h")
+        # A late sample waits for the next pass, and the operator believes none that is too old.
+        if late < 0 or math.ceil(round(late / seconds, 6)) * seconds > MAX_SAMPLE_AGE:
+            raise InputError(
+                f"--lag: must be from 0 to {MAX_SAMPLE_AGE:g}s once rounded up to whole intervals "
+                f"of {seconds:g}s; the operator ignores older samples"
+            )
         low = max(round_up(_cpu("--min", minimum)), STEP)
         high = MAX_TOTAL if maximum is None else round_down(_cpu("--max", maximum))
         if maximum is not None and high < low:
             raise InputError(
                 f"--max: {format_cpu(high)} is below --min {format_cpu(low)}, in steps of {STEP}m"
             )
-        return cls(budget, seconds, low, min(high, MAX_TOTAL))
+        return cls(budget, seconds, low, min(high, MAX_TOTAL), late)
 
     def intervals(self, trace: Trace) -> int:
         return max(math.ceil(round(trace.seconds / self.interval, 9)), 1)
@@ -65,5 +73,12 @@ class Settings:
 def _cpu(flag: str, value: str) -> int:
     try:
         return parse_cpu(value)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from error
+
+
+def _seconds(flag: str, value: str) -> float:
+    try:
+        return parse_duration(value) if value.strip() != "0" else 0.0
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from error

@@ -34,7 +34,8 @@ class Summary:
         mean = self.trace.work / self.trace.seconds
         return (
             f"{len(self.trace.pods):,} pods, {len(self.replay.limits):,} intervals of "
-            f"{self.settings.interval:g}s, total {format_cpu(self.settings.total)}, "
+            f"{self.settings.interval:g}s, lag {self.settings.lag:g}s, "
+            f"total {format_cpu(self.settings.total)}, "
             f"mean demand {mean / 1000:,.2f} cores"
         )
 
@@ -46,6 +47,7 @@ class Summary:
             "pods": len(self.trace.pods),
             "intervals": len(self.replay.limits),
             "totalMillicores": self.settings.total,
+            "lagSeconds": self.settings.lag,
         }
 
     def as_text(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from coschedule.api.status import Skip, TrainingStatus
-from coschedule.groups.membership import Member
+from coschedule.groups.member import Member
 from coschedule.model.records import Autoscaler
 from coschedule.model.writes import Cause, Refusal
 from coschedule.plan import GroupPlan
@@ -30,9 +30,12 @@ def feasible(plan: GroupPlan) -> Verdict:
     for member in plan.group.members:
         if clash := _clash(member):
             return Verdict(False, "BoundsConflict", f"pod {member.pod.name}: {clash}")
-    if plan.unplaced and plan.shares:
+    if plan.unplaced and plan.group.members:
         rule = "a ResourceQuota" if plan.quota_bound else "maximums, ceilings and 10m steps"
-        return Verdict(True, "Unplaced", f"{plan.unplaced}m does not fit under {rule}")
+        message = f"{plan.unplaced}m does not fit under {rule}"
+        if plan.limits.sum() == plan.division.problem.total < plan.group.budget:
+            message = "a little is kept back, to pay for pods that come and go"
+        return Verdict(True, "Unplaced", message)
     return Verdict(True, "Feasible", "the total, all bounds and all ceilings can hold")
 
 
@@ -52,22 +55,22 @@ def converged(plan: GroupPlan, refusals: Sequence[tuple[str, Refusal]]) -> Verdi
     for skipped in plan.group.skipped:
         if skipped.reason in _HELD_UP:
             return Verdict(False, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
-    moving = [share.member for share in plan.shares if not share.reached]
+    moving = [share.member for share in plan.moving]
     if moving and not plan.group.applies:
         return Verdict(False, "RecommendOnly", f"Apply mode would resize {len(moving)} of the pods")
     for member in moving:
         if member.pod.verdict:
             message = f"pod {member.pod.name}: {member.pod.resize_message}"
             return Verdict(False, member.pod.verdict, message)
-    if moving or not plan.converged:
+    if moving or not plan.division.result.converged:
         return Verdict(False, "Resizing", "CPU is being moved")
     return Verdict(True, "Converged", "every managed pod has its share")
 
 
 def demand_known(plan: GroupPlan, source_fault: str | None) -> Verdict:
-    for share in plan.shares:
-        if share.demand.fault:
-            return Verdict(False, "BadAnnotation", share.demand.fault)
+    for member in plan.group.members:
+        if member.fault:
+            return Verdict(False, "BadAnnotation", member.fault)
     if not (unknown := plan.unmeasured):
         return Verdict(True, "Known", "every demand that is needed is declared or measured")
     message = f"no fresh, plausible usage for {_listed(unknown)}"
@@ -82,7 +85,7 @@ def conflict(plan: GroupPlan, autoscalers: Iterable[Autoscaler]) -> Verdict:
         if skipped.reason in (Skip.CONTESTED, Skip.CLAIMED):
             return Verdict(True, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
     rivals = [a for a in autoscalers if a.workload and a.namespace == group.schedule.namespace]
-    workloads = {pod.workload for pod, _ in group.managed()} if rivals else set()
+    workloads = {member.pod.workload for member in group.managed} if rivals else set()
     for rival in sorted(rivals, key=lambda rival: (rival.kind, rival.name)):
         if rival.workload in workloads:
             message = f"{rival.kind} {rival.name} acts on the CPU of the same pods"
@@ -118,7 +121,7 @@ def ready(
             return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
     if not (verdict := feasible(plan)).holds:
         return verdict
-    if not plan.shares:
+    if not plan.group.members:
         if training:
             return training
         skipped = plan.group.skipped
@@ -130,7 +133,7 @@ def ready(
     if not was_ready:
         if starting:
             return Verdict(False, "PodsStarting", "waiting for new pods to run")
-        if not all(share.reached for share in plan.shares):
+        if plan.moving:
             return converged(plan, refusals)
     return Verdict(True, "Managing", "the budget is being managed")
 

@@ -1,10 +1,11 @@
 """A plan as the status of its objects."""
 
 import heapq
-from collections import Counter
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
+
+import numpy as np
 
 from coschedule.api.quantity import format_cpu
 from coschedule.api.status import (
@@ -21,10 +22,11 @@ from coschedule.api.status import (
 )
 from coschedule.model.records import Capacity, Resource, Schedule
 from coschedule.model.snapshot import Snapshot
+from coschedule.model.writes import Refusal
 from coschedule.plan import GroupPlan, Share
 from coschedule.report import conditions, training
 from coschedule.report.conditions import Verdict
-from coschedule.resize.setbacks import Setbacks
+from coschedule.report.reasons import why
 
 
 def timestamp(seconds: float) -> str:
@@ -32,23 +34,19 @@ def timestamp(seconds: float) -> str:
 
 
 def judge(
-    plan: GroupPlan, snapshot: Snapshot, setbacks: Setbacks, now: float
+    plan: GroupPlan, snapshot: Snapshot, refused: Mapping[str, Refusal], patience: float
 ) -> dict[str, Verdict]:
     """Every condition of a valid schedule, by type."""
-    schedule = plan.group.schedule
-    refusals = [
-        (pod.name, refusal)
-        for pod, _ in plan.group.managed()
-        if (refusal := setbacks.refusal(pod)) is not None
-    ]
+    schedule, now = plan.group.schedule, snapshot.now or 0.0
+    pods = (member.pod for member in plan.group.managed) if refused else ()
+    refusals = [(pod.name, refused[pod.uid]) for pod in pods if pod.uid in refused]
     before = present_conditions(schedule).get("Ready", {})
     was_ready = (before.get("status"), before.get("observedGeneration")) == (
         "True",
         schedule.generation,
     )
     starting = any(
-        skipped.reason in (Skip.STARTING, Skip.UNSCHEDULED)
-        and now - skipped.pod.created < setbacks.timeout
+        skipped.reason in (Skip.STARTING, Skip.UNSCHEDULED) and now - skipped.pod.created < patience
         for skipped in plan.group.skipped
     )
     trained = _trained(plan, snapshot)
@@ -76,10 +74,10 @@ def _trained(plan: GroupPlan, snapshot: Snapshot) -> Verdict | None:
 
 
 def schedule_status(
-    plan: GroupPlan, snapshot: Snapshot, verdicts: Mapping[str, Verdict], now: float
+    plan: GroupPlan, snapshot: Snapshot, verdicts: Mapping[str, Verdict]
 ) -> CoScheduleStatus:
-    group, costs = plan.group, plan.costs
-    in_transit = plan.in_transit
+    """All but the `cost_fields`."""
+    group, in_transit, now = plan.group, plan.in_transit, snapshot.now or 0.0
     return CoScheduleStatus(
         observed_generation=group.schedule.generation,
         conditions=_conditions(group.schedule, verdicts, now),
@@ -88,12 +86,7 @@ def schedule_status(
         in_transit=format_cpu(in_transit),
         unplaced=format_cpu(plan.unplaced),
         over_budget=format_cpu(max(plan.charged - plan.total, 0)),
-        cost=_figure(costs.in_force),
-        optimal_cost=_figure(costs.optimal),
-        equal_split_cost=_figure(costs.equal_split),
-        gap=_figure(costs.gap),
-        relative_gap=None if costs.relative_gap is None else _figure(costs.relative_gap),
-        managed_pods=len(plan.shares),
+        managed_pods=len(group.members),
         skipped_pods=len(group.skipped),
         jobs=_job_totals(plan, training.states(snapshot, group)),
         pods=[_pod_share(share) for share in _most_telling(plan)],
@@ -109,19 +102,35 @@ def schedule_status(
     )
 
 
-def invalid(resource: Resource) -> dict[str, Verdict]:
-    return {"Ready": Verdict(False, "InvalidSpec", resource.fault or "")}
+def cost_fields(plan: GroupPlan) -> dict[str, Any]:
+    costs = plan.costs
+    figures = CoScheduleStatus(
+        cost=_figure(costs.in_force),
+        optimal_cost=_figure(costs.optimal),
+        equal_split_cost=_figure(costs.equal_split),
+        gap=_figure(costs.gap),
+        relative_gap=None if costs.relative_gap is None else _figure(costs.relative_gap),
+    )
+    return figures.model_dump(by_alias=True, exclude_defaults=True)
 
 
-def invalid_status(schedule: Schedule, now: float) -> CoScheduleStatus:
+def not_ready(resource: Resource, error: Exception | None = None) -> dict[str, Verdict]:
+    if error is None:
+        return {"Ready": Verdict(False, "InvalidSpec", resource.fault or "")}
+    message = f"the operator failed on this CoSchedule, and goes on with the others: {error!r}"
+    return {"Ready": Verdict(False, "InternalError", message)}
+
+
+def bare_status(
+    schedule: Schedule, verdicts: Mapping[str, Verdict], now: float
+) -> CoScheduleStatus:
     return CoScheduleStatus(
-        observed_generation=schedule.generation,
-        conditions=_conditions(schedule, invalid(schedule), now),
+        observed_generation=schedule.generation, conditions=_conditions(schedule, verdicts, now)
     )
 
 
 def capacity_status(capacity: Capacity, snapshot: Snapshot, now: float) -> NodeCapacityStatus:
-    verdicts, count = invalid(capacity), None
+    verdicts, count = not_ready(capacity), None
     if capacity.spec:
         selector = capacity.spec.node_selector
         count = sum(selector.matches(node.labels) for node in snapshot.nodes.values())
@@ -161,48 +170,42 @@ def _figure(value: float) -> float:
 
 
 def _job_totals(plan: GroupPlan, runs: Mapping[str, TrainingStatus | None]) -> list[JobTotals]:
-    pods, skips, demand, allocated = (Counter[str]() for _ in range(4))
-    for share in plan.shares:
-        name = share.member.job.name
-        pods[name] += 1
-        demand[name] += round(share.demand.millicores)
-        allocated[name] += plan.arrived(share)
-    for skipped in plan.group.skipped:
-        skips[skipped.job.name] += 1
-        allocated[skipped.job.name] += skipped.charge
+    skipped: dict[str, list[int]] = {job.name: [] for job in plan.group.spec.jobs}
+    for each in plan.group.skipped:
+        skipped[each.job.name].append(each.charge)
+    sums = plan.by_job(np.ones(plan.limits.size), np.rint(plan.demands.millicores), plan.arrived)
     return [
         JobTotals(
-            name=job.name,
-            pods=pods[job.name],
-            skipped=skips[job.name],
-            demand=format_cpu(demand[job.name]),
-            allocated=format_cpu(allocated[job.name]),
-            training=runs.get(job.name),
+            name=name,
+            pods=int(pods),
+            skipped=len(skipped[name]),
+            demand=format_cpu(int(demand)),
+            allocated=format_cpu(int(allocated) + sum(skipped[name])),
+            training=runs.get(name),
         )
-        for job in plan.group.spec.jobs
+        for name, (pods, demand, allocated) in sums.items()
     ]
 
 
 def _most_telling(plan: GroupPlan) -> list[Share]:
-    def distance(share: Share) -> tuple[float, float]:
-        limit = share.member.container.in_force
-        return abs(share.limit - limit), share.demand.millicores - limit
-
-    if len(plan.shares) <= MAX_PODS_IN_STATUS:
-        return list(plan.shares)
-    return heapq.nlargest(MAX_PODS_IN_STATUS, plan.shares, distance)
+    if len(plan.group.members) <= MAX_PODS_IN_STATUS:
+        return plan.shares
+    limit = plan.group.rows["limit"]
+    order = np.lexsort((limit - plan.demands.millicores, -np.abs(plan.limits - limit)))
+    return list(map(plan.share, order[:MAX_PODS_IN_STATUS].tolist()))
 
 
 def _pod_share(share: Share) -> PodShare:
-    member = share.member
+    member, demand = share.member, share.demand
     return PodShare(
         name=member.pod.name,
         job=member.job.name,
         container=member.container.name,
         node=member.node.name,
-        demand=format_cpu(round(share.demand.millicores)),
-        demand_source=share.demand.source,
+        demand=format_cpu(round(demand.millicores)),
+        demand_source=demand.source,
         limit=format_cpu(member.container.in_force),
         target=format_cpu(share.limit),
         bound_by=share.bound_by,
+        why=why(share),
     )

@@ -4,15 +4,15 @@ This is kept in memory. A restart forgets it, which costs a repeated attempt and
 """
 
 from collections import deque
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip
-from coschedule.groups.membership import Group, Member, Skipped
-from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.grid import STEP
 from coschedule.model.records import Container, Pod
+from coschedule.model.snapshot import Hold
 from coschedule.model.writes import Cause, Refusal, Write
+from coschedule.plan import Plan
 
 DEFAULT_TIMEOUT = 60.0
 _LONGEST_RETRY = 30.0
@@ -52,6 +52,8 @@ class _Ledger:
     retry_at: float = 0.0
     overwrites: int = 0
     overwritten_at: float = 0.0
+    cleared: Pod | None = None
+    """The record in which the last review found nothing amiss."""
 
 
 @dataclass(slots=True)
@@ -61,18 +63,27 @@ class Setbacks:
     """Seconds that each lately confirmed resize took; the reader empties it."""
     _ledgers: dict[str, _Ledger] = field(default_factory=dict)
 
-    def restrain(self, group: Group, now: float) -> None:
-        """Set aside the members that cannot be moved now, and narrow the bounds of others."""
-        members, group.members = group.members, []
-        for member in members:
-            ledger = self._ledger(member.pod, member.container)
-            ledger.schedule_generation = group.schedule.generation
-            if hold := self._review(member, ledger, now):
-                pod, container = member.pod, member.container
-                held = Skipped(pod, container, member.job, *hold, pod.charge(container), held=True)
-                group.skipped.append(held)
-            else:
-                group.members.append(member)
+    def review(self, plan: Plan, now: float) -> dict[str, Hold]:
+        """By pod UID, the pods that cannot be moved now, or not in one direction."""
+        holds, known = {}, self._ledgers
+        self._ledgers = {pod.uid: known[pod.uid] for pod in plan.released if pod.uid in known}
+        for group in plan.grouping.roster.groups:
+            with plan.faults.of(group.schedule.uid):
+                for member in group.managed if group.applies else ():
+                    pod, container = member.pod, member.container
+                    ledger = self._ledgers[pod.uid] = known.get(pod.uid) or _Ledger(container.limit)
+                    ledger.schedule_generation = group.schedule.generation
+                    if ledger.cleared is pod and not (ledger.barrier or ledger.waiting_since):
+                        continue
+                    if hold := self._review(pod, container, ledger, now):
+                        holds[pod.uid] = hold
+                    ledger.cleared = None if hold else pod
+        return holds
+
+    @property
+    def refusals(self) -> dict[str, Refusal]:
+        """By pod UID, the answers to writes that have yet to succeed."""
+        return {uid: ledger.refusal for uid, ledger in self._ledgers.items() if ledger.refusal}
 
     def waited(self, pod: Pod, container: Container, now: float) -> float | None:
         """Seconds for which the kubelet has not confirmed, or None if it has."""
@@ -135,31 +146,27 @@ class Setbacks:
             reason = Skip.QUOTA if refusal.cause is Cause.QUOTA else Skip.REFUSED
             self._bar(ledger, reason, refusal.message, write.container, wanted, now)
 
-    def keep_only(self, uids: Collection[str]) -> None:
-        for uid in self._ledgers.keys() - uids:
-            del self._ledgers[uid]
-
     def _ledger(self, pod: Pod, container: Container) -> _Ledger:
         ledger = self._ledgers.get(pod.uid)
         if ledger is None:
             ledger = self._ledgers[pod.uid] = _Ledger(container.limit)
         return ledger
 
-    def _review(self, member: Member, ledger: _Ledger, now: float) -> tuple[Skip, str] | None:
-        pod, container = member.pod, member.container
+    def _review(self, pod: Pod, container: Container, ledger: _Ledger, now: float) -> Hold | None:
         if _contested(ledger, container, now):
-            return Skip.CONTESTED, "something else keeps resizing it, so it is left alone for now"
+            message = "something else keeps resizing it, so it is left alone for now"
+            return Hold(Skip.CONTESTED, message)
         waited = self.waited(pod, container, now)
         overdue = waited is not None and waited >= self.timeout
         if pod.verdict and (overdue or pod.verdict is Skip.INFEASIBLE):
             if ledger.judged_generation != pod.generation:
                 ledger.judged_generation = pod.generation
                 self._bar(ledger, pod.verdict, pod.resize_message, container, container.limit, now)
-            return pod.verdict, f"the kubelet refused its resize: {pod.resize_message}"
+            return Hold(pod.verdict, f"the kubelet refused its resize: {pod.resize_message}")
         if overdue:
             detail = f": {pod.resize_message}" if pod.resize_message else ""
-            return Skip.STUCK, f"the kubelet has not confirmed its resize{detail}"
-        return _apply_barrier(member, ledger, now)
+            return Hold(Skip.STUCK, f"the kubelet has not confirmed its resize{detail}")
+        return _barred(ledger, now)
 
     def _bar(
         self,
@@ -198,8 +205,8 @@ def _contested(ledger: _Ledger, container: Container, now: float) -> bool:
     return ledger.overwrites >= _MOST_OVERWRITES and now - ledger.overwritten_at < _CONTESTED_PAUSE
 
 
-def _apply_barrier(member: Member, ledger: _Ledger, now: float) -> tuple[Skip, str] | None:
-    barrier, bounds = ledger.barrier, member.bounds
+def _barred(ledger: _Ledger, now: float) -> Hold | None:
+    barrier = ledger.barrier
     if barrier is None:
         return None
     paused = now < barrier.until
@@ -211,17 +218,10 @@ def _apply_barrier(member: Member, ledger: _Ledger, now: float) -> tuple[Skip, s
     else:
         ledger.barrier = None
         return None
-    hold = barrier.reason, f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
+    message = f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
     if paused and barrier.both_ways:
-        return hold
-    if barrier.refused > barrier.kept and round_down(edge) >= max(bounds.low, STEP):
-        bounds.at_most(edge, barrier.reason)
-    elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high and edge % STEP == 0:
-        bounds.at_least(edge, barrier.reason)
-    elif paused:
-        return hold
-    elif barrier.refused < barrier.kept and round_up(edge) <= bounds.high:
-        bounds.at_least(edge, barrier.reason)
-    else:
-        ledger.barrier = None
-    return None
+        return Hold(barrier.reason, message)
+    # Rounding up to the grid would be an increase, which a pause is not to risk.
+    shrank = barrier.refused < barrier.kept and not (paused and edge % STEP)
+    grew = barrier.refused > barrier.kept
+    return Hold(barrier.reason, message, edge if shrank else None, edge if grew else None, paused)

@@ -4,14 +4,15 @@ An increase takes two passes. The first records a grant on the pod, from which m
 charged for it; the second, having seen that nothing is overspent, sends the resize.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from coschedule.api.annotations import Grant, Original
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
 from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
-from coschedule.groups.membership import Group, Member, Skipped
+from coschedule.groups.group import Group
+from coschedule.groups.member import Member, Skipped
 from coschedule.model.grid import round_down
 from coschedule.model.records import Container, Pod
 from coschedule.model.writes import Size, Write
@@ -40,27 +41,36 @@ def transfers(
     plan: Plan, setbacks: Setbacks, under_way: Mapping[str, Write], now: float
 ) -> list[list[Write]]:
     """The writes of each group, shrinks first. `under_way` is by pod UID."""
-    applying = [each for each in plan.groups if each.group.applies]
     nodes = {name: node.room - node.charged for name, node in plan.nodes.items()}
-    funds = [_funds(each, nodes, under_way) for each in applying]
+    refused, work = setbacks.refusals, []
     # A donor in one group may be freeing node room for a taker in another.
-    draining = {
-        share.member.node.name
-        for each in applying
-        for share in each.shares
-        if _about_to_give(share, setbacks, now)
-    }
+    draining: set[str] = set()
+    for each in (each for each in plan.groups if each.group.applies):
+        with plan.faults.of(each.group.schedule.uid):
+            shares = _unfinished(each, refused)
+            draining.update(s.member.node.name for s in shares if _about_to_give(s, setbacks, now))
+            work.append((each.group, shares, _funds(each, nodes, under_way)))
     batches = []
-    for each, available in zip(applying, funds, strict=True):
-        available.patient = any(member.node.name in draining for member in each.group.members)
-        free = [s for s in each.shares if s.member.pod.uid not in under_way]
-        writes = list(_group_writes(each.group, free, available, setbacks, now))
-        for skipped in each.group.skipped:
-            idle = skipped.pod.uid not in under_way and setbacks.may_write(skipped.pod, now)
-            if idle and (write := _withdrawal(skipped)):
-                writes.append(write)
-        batches.append(writes)
+    for group, shares, funds in work:
+        with plan.faults.of(group.schedule.uid):
+            funds.patient = bool(draining) and any(m.node.name in draining for m in group.members)
+            free = [share for share in shares if share.member.pod.uid not in under_way]
+            writes = list(_group_writes(group, free, funds, setbacks, now))
+            for skipped in group.skipped:
+                idle = skipped.pod.uid not in under_way and setbacks.may_write(skipped.pod, now)
+                if idle and (write := _withdrawal(skipped)):
+                    writes.append(write)
+            batches.append(writes)
     return batches
+
+
+def _unfinished(plan: GroupPlan, refused: Collection[str]) -> list[Share]:
+    group, unsettled = plan.group, plan.unsettled.tolist()
+    return [
+        plan.share(index)
+        for index, member in enumerate(group.members)
+        if unsettled[index] or member.pod.uid in refused or _outdated(group, member)
+    ]
 
 
 def grant(
@@ -78,9 +88,10 @@ def revocation(pod: Pod, container: Container) -> dict[str, str | None]:
 
 def _funds(plan: GroupPlan, nodes: dict[str, int], under_way: Mapping[str, Write]) -> _Funds:
     funds = _Funds(plan.total - plan.charged, nodes, patient=False)
-    for pod, container in plan.group.managed() if under_way else ():
-        if write := under_way.get(pod.uid):
-            funds.spend(pod.node or "", max(write.reserves - pod.charge(container), 0))
+    for member in plan.group.managed if under_way else ():
+        if write := under_way.get(member.pod.uid):
+            more = write.reserves - member.pod.charge(member.container)
+            funds.spend(member.node.name, max(more, 0))
     return funds
 
 

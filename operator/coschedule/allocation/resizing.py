@@ -1,0 +1,79 @@
+"""The cost of a resize, folded into the marginal costs so that every solver obeys it.
+
+A fixed cost for leaving the present limit is not convex. The greatest convex cost under it is: a
+container takes CPU only below its *bid* and gives only above its *ask*, the prices at which some
+move just pays for the resize. Once it moves, it goes all the way to its best share.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coschedule.allocation.curves import Curves, curves_of
+from coschedule.allocation.problem import Problem
+from coschedule.allocation.unmet import FLOOR_LEVEL, UnmetCurves, level_of, value_at
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats, Integers
+from coschedule.model.tuning import RESIZE_COST, RESIZE_SLACK
+
+_MOVES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 48])[:, None]
+"""The moves that are tried, in multiples of the slack."""
+
+
+@dataclass(frozen=True)
+class ResizeCurves(Curves):
+    base: Curves
+    held: Floats
+    bid: Floats
+    ask: Floats
+
+    def step_level(self, step: Floats) -> Floats:
+        level = self.base.step_level(step)
+        return np.where(step > self.held, np.maximum(level, self.bid), np.minimum(level, self.ask))
+
+    def steps_at(self, level: Floats) -> Floats:
+        steps = self.base.steps_at(level)
+        moves = np.where(steps > self.held, level >= self.bid, level < self.ask)
+        return np.where(moves, steps, self.held)
+
+    def price(self, level: Floats) -> Floats:
+        return self.base.price(level)
+
+    def guess(self, target: Floats, group: Integers) -> tuple[Floats, Floats]:
+        return self.base.guess(target, group)
+
+
+def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> Curves:
+    """`held` is in steps. A limit that is off the grid or out of bounds is resized anyway."""
+    base, low, high = curves_of(problem), problem.minimum / STEP, problem.maximum / STEP
+    equal_share = max(problem.total, 0) / STEP / max(held.size, 1)
+    slack = RESIZE_SLACK * (held + equal_share) + noise * held
+    if isinstance(base, UnmetCurves):
+        bid, ask = _thresholds(base, held, low, high, slack, RESIZE_COST * equal_share)
+    else:
+        # An objective's cost is not unmet demand. There a resize costs as much as being up to one
+        # step further from the best share, so that a single step is never spread over many pods.
+        slack = np.minimum(slack, 1)
+        bid, ask = base.step_level(held + 1 + slack), base.step_level(held - slack)
+    stays = (held == np.rint(held)) & (held >= low) & (held <= high)
+    return ResizeCurves(base, held, np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf))
+
+
+def _thresholds(
+    base: UnmetCurves, held: Floats, low: Floats, high: Floats, slack: Floats, cost: float
+) -> tuple[Floats, Floats]:
+    """The most that any increase gains per core, and the least that any decrease loses."""
+    bottom = np.where(held > base.floor, np.maximum(base.floor, low), low)
+    room = np.maximum(np.array([high - held, held - bottom]), 1)[:, None]
+    moves = np.minimum(1 + np.floor(_MOVES * np.maximum(slack, 1)), room)
+    values = value_at(base.step_level(np.array([held + moves[0], held + 1 - moves[1]])))
+    # Each stretch of steps is valued as the mean of its first and its last.
+    more = np.diff(moves, axis=1) * (values[:, 1:] + values[:, :-1]) / 2
+    more += (values[:, 1:] - values[:, :-1]) / 2
+    gain, loss = np.cumsum(np.concatenate((values[:, :1], more), axis=1), axis=1)
+    slack = slack * (base.certain_level == 0)
+    bid = level_of(((gain - cost) / (moves[0] + slack)).max(axis=0))
+    ask = level_of(((loss + cost) / np.maximum(moves[1] - slack, 1e-9)).min(axis=0))
+    # No resize cost stands between a container and its floor.
+    bid = np.where(held < base.floor, np.minimum(bid, FLOOR_LEVEL), bid)
+    return bid, np.where(held > base.floor, np.maximum(ask, FLOOR_LEVEL + 0.1), ask)

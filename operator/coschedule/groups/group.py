@@ -1,0 +1,79 @@
+"""One schedule's pods, its budget, and each member's home share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coschedule.api.spec import CoScheduleSpec
+from coschedule.api.status import Skip
+from coschedule.groups.member import ROW, Member, Skipped
+from coschedule.model.grid import STEP
+from coschedule.model.records import Schedule
+from coschedule.model.snapshot import Snapshot
+from coschedule.model.tables import Floats, Table
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    schedule: Schedule
+    spec: CoScheduleSpec
+    members: Sequence[Member]
+    skipped: Sequence[Skipped]
+    managed: Sequence[Member]
+    """The containers whose limits count against their nodes: members, then those set aside."""
+    table: Table
+    """A row for each of those."""
+    names: Sequence[tuple[str, str, str]]
+    """Under which their samples are found."""
+    keys: Sequence[str]
+    """Under which the members are remembered."""
+    budget: int
+    """What the members may have together."""
+    home: Floats
+
+    @property
+    def applies(self) -> bool:
+        return self.spec.mode == "Apply"
+
+    @property
+    def rows(self) -> Table:
+        return self.table[: len(self.members)]
+
+
+def assemble(snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Skipped]) -> Group:
+    assert schedule.spec
+    members = [role for role in roles if isinstance(role, Member)]
+    skipped = [role for role in roles if isinstance(role, Skipped)]
+    managed = members + [each.held for each in skipped if each.held]
+    table = np.frombuffer(b"".join([each.row for each in managed]), ROW)
+    rows = table[: len(members)]
+    budget = schedule.spec.total_cpu - sum(each.charge for each in skipped)
+    quotas = [quota for quota in snapshot.quotas if quota.namespace == schedule.namespace]
+    if caps := [quota.limits for quota in quotas if quota.limits is not None]:
+        # Counted from the pods: the quota's own count lags a shrink, and would cut a donor twice.
+        used = sum(
+            pod.overhead + sum(map(pod.charge, pod.containers))
+            for pod in snapshot.pods
+            if pod.namespace == schedule.namespace and pod.obstacle is not Skip.FINISHED
+        )
+        budget = min(budget, min(caps) - used + int(rows["charge"].sum()))
+    names = [(each.pod.namespace, each.pod.name, each.container.name) for each in managed]
+    keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
+    home = _home_shares(rows["weight"] * rows["original"], rows["low"], rows["high"], budget)
+    return Group(
+        schedule, schedule.spec, members, skipped, managed, table, names, keys, budget, home
+    )
+
+
+def _home_shares(claim: Floats, low: Floats, high: Floats, budget: int) -> Floats:
+    """`claim` times the one factor that makes the shares, within their bounds, sum to `budget`."""
+    if not claim.size:
+        return claim
+    high = np.minimum(high, np.maximum(low, budget))
+    corners = np.concatenate((low / claim, high / claim))
+    order = np.argsort(corners)
+    rates = np.maximum(np.cumsum(np.concatenate((claim, -claim))[order])[:-1], 0)
+    sums = low.sum() + np.append(0, np.cumsum(rates * np.diff(corners[order])))
+    shares = np.clip(claim * np.interp(budget, sums, corners[order]), low, high)
+    return np.floor(shares / STEP + 1e-6) * STEP

@@ -1,0 +1,139 @@
+"""One selected pod: a member that can be resized, or the reason why it is skipped."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coschedule.api.names import DEMAND_ANNOTATION
+from coschedule.api.quantity import parse_cpu
+from coschedule.api.spec import Job
+from coschedule.api.status import Skip
+from coschedule.groups.bounds import Bounds, NoValidSize, bounds_of, original_size
+from coschedule.model.records import Container, CpuRule, Node, Pod
+from coschedule.model.snapshot import Hold
+
+_EXPLANATIONS = {
+    Skip.BEST_EFFORT: "it has no requests or limits, and adding one would change its QoS class",
+    Skip.NO_LIMIT: "it has no CPU limit; set one, or set addMissingLimit on the job",
+    Skip.RESTART_POLICY: "its resizePolicy restarts the container on any change of CPU",
+    Skip.UNSCHEDULED: "it has no node yet",
+    Skip.STARTING: "it is not running yet",
+    Skip.TERMINATING: "it is being deleted",
+    Skip.FINISHED: "it has finished",
+    Skip.NODE_NOT_READY: "its node is not ready, so no resize would be confirmed",
+    Skip.NODE_UNKNOWN: "its node is not known",
+    Skip.STATIC: "static pods cannot be resized",
+    Skip.WINDOWS: "Windows pods cannot be resized",
+    Skip.POD_LEVEL: "it sets pod-level resources",
+    Skip.CRITICAL: "raising a system-critical pod's request can make the kubelet evict others",
+    Skip.RELEASING: "another of its containers is being released first",
+    Skip.UNREADABLE: "its coschedule.dev/original or /grant annotation is damaged or too new",
+}
+
+ROW = np.dtype(
+    [
+        ("limit", "f8"),  # in force, or 0 for none
+        ("asked", "f8"),  # the limit in the spec
+        ("charge", "f8"),
+        ("low", "f8"),
+        ("high", "f8"),
+        ("weight", "f8"),
+        ("original", "f8"),  # the limit before the first resize
+        ("declared", "f8"),  # the demand, or NaN
+        ("request", "f8"),  # what the container adds to its pod's effective request
+        ("since", "f8"),  # when it started; infinite while it is not running
+        ("settled", "f8"),  # 1 if it needs no write for as long as its limit is right
+        ("sized", "f8"),  # 1 if we have resized it
+        ("node", "f8"),  # position among the snapshot's nodes
+    ]
+)
+_pack = struct.Struct(f"{ROW.itemsize // 8}d").pack
+
+
+@dataclass(slots=True)
+class Member:
+    pod: Pod
+    container: Container
+    job: Job
+    node: Node
+    bounds: Bounds
+    annotated: bool
+    """Its demand is declared by an annotation."""
+    fault: str | None
+    """Why such an annotation could not be read."""
+    row: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Skipped:
+    pod: Pod
+    container: Container | None
+    job: Job
+    reason: Skip
+    message: str
+    charge: int
+    held: Member | None = None
+    """For a member set aside for now: its limit, not its usage, still counts against its node."""
+
+
+def admit(
+    pod: Pod, job: Job, site: tuple[Node, int] | None, rules: Sequence[CpuRule], hold: Hold | None
+) -> Member | Skipped:
+    """`site` is the pod's node and its position."""
+    if job.container:
+        container = pod.container(job.container)
+    else:
+        container = pod.container(pod.default_container) or pod.containers[0]
+    if container is None:
+        message = f"it has no container or sidecar named {job.container}"
+        return Skipped(pod, None, job, Skip.NO_CONTAINER, message, 0)
+    charge = 0 if pod.obstacle is Skip.FINISHED else pod.charge(container)
+    reason = pod.obstacle or _obstacle(pod, container, job)
+    if reason or not site or not site[0].ready:
+        reason = reason or (Skip.NODE_NOT_READY if site else Skip.NODE_UNKNOWN)
+        return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
+    try:
+        bounds = bounds_of(pod, container, job, rules)
+    except NoValidSize as error:
+        return Skipped(pod, container, job, Skip.LIMIT_RANGE, str(error), charge)
+    aside = hold and not bounds.obey(hold) and hold.else_skip
+    member = _member(pod, container, job, *site, bounds)
+    if hold and aside:
+        return Skipped(pod, container, job, hold.reason, hold.message, charge, member)
+    return member
+
+
+def _obstacle(pod: Pod, container: Container, job: Job) -> Skip | None:
+    if container.restarts_on_resize:
+        return Skip.RESTART_POLICY
+    if container.limit is None and not job.add_missing_limit:
+        return Skip.NO_LIMIT
+    if pod.critical and (pod.guaranteed or job.requests == "Follow"):
+        return Skip.CRITICAL
+    if pod.original and pod.original.container != container.name:
+        return Skip.RELEASING
+    return None
+
+
+def _member(pod: Pod, own: Container, job: Job, node: Node, index: int, bounds: Bounds) -> Member:
+    declared, annotated, fault = math.nan if job.demand is None else job.demand, False, None
+    if pod.demand is not None:
+        try:
+            declared, annotated = parse_cpu(pod.demand), True
+        except ValueError as error:
+            fault = f"pod {pod.name}: annotation {DEMAND_ANNOTATION}: {error}"
+    limit, request = original_size(pod, own)
+    beside = sum(max(c.request, c.allocated or 0) for c in pod.containers if c is not own)
+    fits = own.request == bounds.request_for(own.limit or 0, own.request)
+    row = _pack(
+        *(own.in_force, own.limit or 0, pod.charge(own), bounds.low, bounds.high, job.weight),
+        *(limit or max(request, bounds.low), declared, pod.request - pod.overhead - beside),
+        max(pod.created, own.started) if own.running else math.inf,
+        fits and pod.confirmed(own) and not pod.unused_grant(own),
+        pod.original is not None,
+        index,
+    )
+    return Member(pod, own, job, node, bounds, annotated, fault, row)

@@ -1,0 +1,49 @@
+"""Every tuned constant between a snapshot and its shares, with its unit and its reason.
+
+A change of demand is measured as its natural logarithm, so 0.07 is about 7% and 0.7 is a doubling.
+"""
+
+# Reading a sample
+
+READING_ERROR = 0.1
+"""Of the limit. A throttled busy loop reports as little as 93% of its limit."""
+THROTTLED = 0.2
+"""Of the scheduler's periods. A burst that is throttled more often is noticed by its callers."""
+DEVIATIONS = 4.0
+"""In multiples of the usual noise. Noise seldom goes further, so what does is a real change."""
+
+# The forecast
+
+LEAST_NOISE = 0.002
+"""Log demand. However steady a pod has been, its next sample is not known exactly."""
+DRIFT = 0.04
+"""Log demand. The scale of an ordinary change, and of the blur on a pod's history."""
+JUMP = 0.35
+"""Log demand. The scale of a sudden change. Under 1, or expected demand would be infinite."""
+DOUBT = 0.02
+"""Trust that a new pod gives each guess, beside 1 for "no change". With more, the first forecasts
+are so wide that starved pods take CPU that is in use."""
+LONG_MEMORY = 5400.0
+"""Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
+SHORT_MEMORY = 300.0
+"""Seconds over which noise is learned: five of the slowest samples."""
+RISK = 0.2
+"""The chance that demand passes what a pod "may need". Lower, and bursty pods lend nothing."""
+
+# Resizes
+
+RESIZE_COST = 0.0002
+"""Unmet demand that a resize must save, as a part of the equal share. It leaves calm pods alone."""
+RESIZE_SLACK = 0.015
+"""CPU that a resize counts as wasting, as a part of the pod's limit plus the equal share. It keeps
+noise from moving CPU when CPU is dear."""
+PODS_PER_SPARE_SHARE = 250
+"""Pods. For each so many, one equal share stays unplaced, to pay for pods that come and go."""
+
+# Nodes
+
+LOAD_NOISE = 0.01
+"""Of a node's CPU. Its measured load is taken this much higher, so that noise resizes nothing."""
+LOAD_MEMORY = 60.0
+"""Seconds for which a node's load must stay lower before its room is given out."""
+X = 1

@@ -1,0 +1,121 @@
+"""A plan as the readings of gauges."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from coschedule.model.snapshot import Snapshot
+from coschedule.plan import GroupPlan, Plan
+from coschedule.report import training
+from coschedule.report.conditions import Verdict
+
+_SCHEDULE = ("namespace", "schedule")
+_JOB = (*_SCHEDULE, "schedule_job")
+_POD = (*_JOB, "pod")
+_NODE = ("node",)
+
+GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
+    "build_info": (("version",), "Always 1; the label is the operator's version."),
+    "leader": ((), "1 on the replica that runs the control loop, else 0."),
+    "last_pass_timestamp_seconds": ((), "When the leader last completed a pass, or began to lead."),
+    "condition": ((*_SCHEDULE, "type"), "1 if the CoSchedule's condition is True, else 0."),
+    "budget_cores": (_SCHEDULE, "The CoSchedule's totalCPU."),
+    "allocated_cores": (_SCHEDULE, "CPU that is where it should be, skipped pods included."),
+    "in_transit_cores": (_SCHEDULE, "CPU that has yet to reach the pods that should have it."),
+    "unplaced_cores": (_SCHEDULE, "CPU that fits under no maximum or ceiling, or is kept back."),
+    "charged_cores": (_SCHEDULE, "The pods' present limits, with resizes at their larger end."),
+    "applying": (_SCHEDULE, "1 in Apply mode, 0 in Recommend mode."),
+    "demand_cores": (_SCHEDULE, "Summed demand of the managed pods."),
+    "cost": (_SCHEDULE, "Cost of the limits in force; if measured, cores expected to go unmet."),
+    "optimal_cost": (_SCHEDULE, "Least possible cost."),
+    "equal_split_cost": (_SCHEDULE, "Cost of giving every pod the same."),
+    "cost_gap": (_SCHEDULE, "Cost less optimal cost: what further resizes could save."),
+    "cost_gap_ratio": (
+        _SCHEDULE,
+        "The gap over the equal split's gap, unless that is next to none.",
+    ),
+    "solver_rounds": (_SCHEDULE, "Rounds that the solver took in the last pass."),
+    "managed_pods": (_SCHEDULE, "Pods being managed."),
+    "unknown_usage_pods": (_SCHEDULE, "Pods whose demand should be measured and cannot be."),
+    "skipped_pods": ((*_SCHEDULE, "reason"), "Pods selected but not resized."),
+    "job_limit_cores": (_JOB, "Summed limits in force of the job's managed pods."),
+    "job_demand_cores": (_JOB, "Summed demand of the job's managed pods."),
+    "training_round": (_JOB, "Rounds of communication so far."),
+    "training_loss": (_JOB, "The loss over all workers' rows."),
+    "training_disagreement": (_JOB, "How far the workers' models are from their mean."),
+    "training_outcome": ((*_JOB, "outcome"), "Always 1; the label is the run's state."),
+    "pod_limit_cores": (_POD, "The pod's limit in force."),
+    "pod_target_cores": (_POD, "The share that the pod should have."),
+    "pod_demand_cores": (_POD, "What the pod declares or, if it is measured, may need."),
+    "node_ceiling_cores": (_NODE, "The most that managed limits and other load may sum to."),
+    "node_managed_cores": (_NODE, "Managed limits of all CoSchedules on the node."),
+    "node_other_load_cores": (_NODE, "The node's other load, measured or else requested."),
+    "node_headroom_cores": (_NODE, "The ceiling less managed limits and other load."),
+}
+
+Reading = tuple[str, tuple[str, ...], float]
+
+
+def readings(
+    snapshot: Snapshot, plan: Plan, verdicts: Mapping[str, Mapping[str, Verdict]], *, per_pod: bool
+) -> Iterator[Reading]:
+    """CPU is in millicores. `verdicts` are by schedule UID and condition type."""
+    for schedule in snapshot.schedules:
+        for kind, verdict in verdicts.get(schedule.uid, {}).items():
+            yield "condition", (schedule.namespace, schedule.name, kind), verdict.holds
+    for each in plan.groups:
+        if each.group.schedule.uid not in plan.faults:
+            # The pass has reported what it could not work out; the other schedules keep their series.
+            with contextlib.suppress(Exception):
+                yield from [*_schedule(each), *_shares(each, per_pod), *_training(snapshot, each)]
+    for name, node in plan.nodes.items():
+        yield "node_ceiling_cores", (name,), node.ceiling
+        yield "node_managed_cores", (name,), node.charged
+        yield "node_other_load_cores", (name,), node.other_load
+        yield "node_headroom_cores", (name,), node.room - node.charged
+
+
+def _schedule(plan: GroupPlan) -> Iterator[Reading]:
+    key, costs = (plan.group.schedule.namespace, plan.group.schedule.name), plan.costs
+    values = {
+        "budget_cores": plan.total,
+        "allocated_cores": plan.allocated,
+        "in_transit_cores": plan.in_transit,
+        "unplaced_cores": plan.unplaced,
+        "charged_cores": plan.charged,
+        "applying": plan.group.applies,
+        "demand_cores": plan.demands.millicores.sum(),
+        "cost": costs.in_force,
+        "optimal_cost": costs.optimal,
+        "equal_split_cost": costs.equal_split,
+        "cost_gap": costs.gap,
+        "cost_gap_ratio": costs.relative_gap,
+        "solver_rounds": plan.division.result.rounds,
+        "managed_pods": len(plan.group.members),
+        "unknown_usage_pods": len(plan.unmeasured),
+    }
+    yield from ((name, key, value) for name, value in values.items() if value is not None)
+    for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():
+        yield "skipped_pods", (*key, reason), count
+
+
+def _training(snapshot: Snapshot, plan: GroupPlan) -> Iterator[Reading]:
+    for job, state in training.states(snapshot, plan.group).items():
+        if state is not None:
+            key = plan.group.schedule.namespace, plan.group.schedule.name, job
+            yield "training_outcome", (*key, state.outcome), 1
+            for figure in "round", "loss", "disagreement":
+                if (value := getattr(state, figure)) is not None:
+                    yield f"training_{figure}", key, value
+
+
+def _shares(plan: GroupPlan, per_pod: bool) -> Iterator[Reading]:
+    key = plan.group.schedule.namespace, plan.group.schedule.name
+    limits, demands = plan.group.rows["limit"], plan.demands.millicores
+    for job, (limit, demand) in plan.by_job(limits, demands).items():
+        yield "job_limit_cores", (*key, job), limit
+        yield "job_demand_cores", (*key, job), demand
+    columns = limits.tolist(), plan.limits.tolist(), demands.tolist()
+    for member, *values in zip(plan.group.members, *columns, strict=True) if per_pod else ():
+        for name, value in zip(("limit", "target", "demand"), values, strict=True):
+            yield f"pod_{name}_cores", (*key, member.job.name, member.pod.name), value

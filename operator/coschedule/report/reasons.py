@@ -1,0 +1,25 @@
+"""Why a pod has its share, in one line with numbers."""
+
+from coschedule.plan import Share
+
+
+def why(share: Share) -> str:
+    demand, limit = share.demand, share.limit
+    wanted = round(demand.millicores)
+    if share.plan.group.spec.objective == "Balanced":
+        return f"gets {limit}m to even out the nodes"
+    if demand.usage is not None:
+        use = "is starved at" if demand.starved else "uses"
+        return f"{use} {round(demand.usage)}m, may need {wanted}m, {_loan(share)}"
+    if demand.source == "OriginalLimit" and share.plan.is_forecast:
+        return f"usage unknown, has {share.member.container.in_force}m, {_loan(share)}"
+    need = "had" if demand.source == "OriginalLimit" else "needs"
+    if limit == wanted:
+        return f"{need} {wanted}m, gets it"
+    return f"{need} {wanted}m, gets {abs(limit - wanted)}m {'more' if limit > wanted else 'less'}"
+
+
+def _loan(share: Share) -> str:
+    if share.limit == share.home:
+        return f"gets its home share of {share.home}m"
+    return f"{'lends' if share.limit < share.home else 'borrows'} {abs(share.home - share.limit)}m"
