@@ -24,6 +24,7 @@ class Workload:
         interval=15,
         weights=None,
         noise=0.0,
+        normal=False,
         lag=0,
         homes=None,
         rooms=None,
@@ -37,7 +38,7 @@ class Workload:
         self.weights = weights or [1] * len(limits)
         self.homes = homes or "a" * len(limits)
         self.rooms = rooms or dict.fromkeys(self.homes, 48_000)
-        self.noise, self.random = noise, random.Random(seed)
+        self.noise, self.normal, self.random = noise, normal, random.Random(seed)
         self.memory = planner.Memory()
         self.now = 0
         self.samples = deque(maxlen=lag + 1)
@@ -65,7 +66,8 @@ class Workload:
         return sum(old != new for old, new in zip(before, self.limits, strict=True))
 
     def _usage(self, demand, limit):
-        wanted = demand * (1 + self.random.uniform(-self.noise, self.noise))
+        error = self.random.gauss() if self.normal else self.random.uniform(-1, 1)
+        wanted = max(demand * (1 + self.noise * error), 0)
         if wanted < limit:
             return wanted
         return limit * (self.random.uniform(0.93, 1.01) if self.noise else 1)

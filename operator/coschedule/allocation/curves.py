@@ -40,7 +40,7 @@ class Curves(ABC):
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The containers of all `parts`, which must be of one `kind`."""
         columns: list[Any] = [
-            each[0].joined(each) if isinstance(each[0], Curves) else np.concatenate(each)
+            np.concatenate(each) if isinstance(each[0], np.ndarray) else each[0].joined(each)
             for each in zip(*(part._columns for part in parts), strict=True)
         ]
         return cls(*columns)
@@ -175,9 +175,8 @@ def margins(curves: Curves, shares: Floats, low: Floats, high: Floats) -> tuple[
 
     Moving a step lowers the cost exactly when the donor's last is above the taker's next.
     """
-    last = np.where(shares > low, curves.step_level(shares - TIE), -np.inf)
-    following = np.where(shares < high, curves.step_level(shares + 1), np.inf)
-    return last, following
+    last, following = curves.step_level(np.array((shares - TIE, shares + 1)))
+    return np.where(shares > low, last, -np.inf), np.where(shares < high, following, np.inf)
 
 
 def sums(values: Floats, group: Integers, groups: int) -> Floats:

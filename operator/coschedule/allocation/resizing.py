@@ -49,7 +49,9 @@ def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> C
     equal_share = max(problem.total, 0) / STEP / max(held.size, 1)
     slack = RESIZE_SLACK * (held + equal_share) + noise * held
     if isinstance(base, UnmetCurves):
-        bid, ask = _thresholds(base, held, low, high, slack, RESIZE_COST * equal_share)
+        # Much of what a noisy container seems to gain is itself noise.
+        cost = RESIZE_COST * equal_share + RESIZE_SLACK * noise * held
+        bid, ask = _thresholds(base, held, low, high, slack, cost)
     else:
         # An objective's cost is not unmet demand. There a resize costs as much as being up to one
         # step further from the best share, so that a single step is never spread over many pods.
@@ -60,7 +62,7 @@ def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> C
 
 
 def _thresholds(
-    base: UnmetCurves, held: Floats, low: Floats, high: Floats, slack: Floats, cost: float
+    base: UnmetCurves, held: Floats, low: Floats, high: Floats, slack: Floats, cost: Floats
 ) -> tuple[Floats, Floats]:
     """The most that any increase gains per core, and the least that any decrease loses."""
     bottom = np.where(held > base.floor, np.maximum(base.floor, low), low)

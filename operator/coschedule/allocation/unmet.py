@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coschedule.allocation.chances import Chances
 from coschedule.allocation.curves import Curves, QuadraticCurves, objective_curves
 from coschedule.allocation.filling import fill
 from coschedule.allocation.problem import CORE, Problem
@@ -22,7 +23,6 @@ FLOOR_LEVEL, _UNKNOWN_LEVEL, _DECLARED_LEVEL = -20.0, -19.0, -18.0
 """Each has a band of width 1. The greatest weight on a certain need comes to a level of -17."""
 _HELD_SPARE = 1e-6
 """Spare CPU that a container already holds is worth next to nothing, but has an order."""
-_ROW_SPAN = 2.0**27
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Forecasts:
 
 
 def value_at(level: Floats) -> Floats:
-    return _UNIT * np.sinh(-np.clip(level, -600, 600))
+    return _UNIT * np.sinh(-np.minimum(np.maximum(level, -600), 600))
 
 
 def level_of(value: Floats) -> Floats:
@@ -60,8 +60,7 @@ def beside_forecasts(price: Floats) -> Floats:
 class UnmetCurves(Curves):
     """In steps. A step has the value of its middle."""
 
-    knots: Floats
-    chances: Floats
+    chances: Chances
     weight: Floats
     floor: Floats
     home: Floats
@@ -72,26 +71,26 @@ class UnmetCurves(Curves):
 
     def step_level(self, step: Floats) -> Floats:
         middle = step - 0.5
-        wanted = self.weight * self.chance(middle)
+        wanted = self.weight * self.chances.above(middle * STEP)
         spare = (self.spare_from - middle) / self.objective.give_above
         spare = np.minimum(spare, spare * _HELD_SPARE)
         level = level_of(np.where(wanted > 0, np.maximum(wanted, spare), spare))
         if self._any_certain:
             rank = np.arctan(self.objective.step_level(step)) / np.pi
+            level = np.where(self.certain_level, level_of(spare), level)
             level = np.where(middle < self.certain, self.certain_level + rank, level)
         # Where not all floors fit, each container gets the same part of its home share.
         return np.where(middle < self.floor, FLOOR_LEVEL - 1 + middle / self.home, level)
 
     def steps_at(self, level: Floats) -> Floats:
-        value, (knots, misses, rows) = value_at(level), self._flat
-        chance = value / self.weight
-        miss = 1 - np.minimum(np.maximum(chance, 1e-9), 1)
-        wanted = np.interp(miss + 2 * rows, misses, knots) - _ROW_SPAN * rows
+        value = value_at(level)
+        wanted = self.chances.passed_with(value / self.weight) / STEP
         spare = np.maximum(value, value / _HELD_SPARE) * self.objective.give_above
-        shares = np.maximum(wanted * (self.certain_level == 0), self.spare_from - spare)
         if self._any_certain:
             rank = np.tan(np.pi * np.clip(level - self.certain_level, -0.5 + 1e-12, 0.5 - 1e-12))
-            shares = np.maximum(shares, np.minimum(self.objective.steps_at(rank), self.certain))
+            certain = np.minimum(self.objective.steps_at(rank), self.certain)
+            wanted = np.where(self.certain_level, certain, wanted)
+        shares = np.maximum(wanted, self.spare_from - spare)
         floor = np.minimum((level - FLOOR_LEVEL + 1) * self.home, self.floor)
         return np.asarray(np.floor(np.maximum(shares, floor) + 0.5))
 
@@ -101,31 +100,16 @@ class UnmetCurves(Curves):
     def guess(self, target: Floats, group: Integers) -> tuple[Floats, Floats]:
         return level_of(np.full(target.size, self.weight.mean() / 100)), target / 10 + 1
 
-    def chance(self, steps: Floats) -> Floats:
-        """That a measured container's demand passes `steps`."""
-        knots, _, rows = self._flat
-        within = np.minimum(np.maximum(steps, 0), self.knots[:, -1]) + _ROW_SPAN * rows
-        chance: Floats = np.interp(within.T, knots, self.chances.ravel()).T
-        return np.where(self.certain_level, 0, chance) if self._any_certain else chance
-
     def unmet(self, shares: Floats | Integers) -> float:
         """The cost of shares in millicores: weighted cores of demand expected to go unmet."""
-        steps = shares / STEP
-        chances = np.where(self.knots < steps[:, None], self.chance(steps)[:, None], self.chances)
-        expected = np.trapezoid(chances, np.maximum(self.knots, steps[:, None]))
-        declared = np.maximum(self.certain - steps, 0) * (self.certain_level == _DECLARED_LEVEL)
-        return float(self.weight @ np.where(self.certain_level, declared, expected)) * STEP / CORE
+        declared = np.maximum(self.certain * STEP - shares, 0)
+        declared *= self.certain_level == _DECLARED_LEVEL
+        unmet = np.where(self.certain_level, declared, self.chances.expected_above(shares * 1.0))
+        return float(self.weight @ unmet) / CORE
 
     @cached_property
     def _any_certain(self) -> bool:
         return bool(self.certain_level.any())
-
-    @cached_property
-    def _flat(self) -> tuple[Floats, Floats, Floats]:
-        """All rows laid end to end, so that one interpolation serves them all."""
-        rows = np.arange(len(self.knots), dtype=np.float64)
-        knots = self.knots + _ROW_SPAN * rows[:, None]
-        return knots.ravel(), (2 * rows[:, None] + 1 - self.chances).ravel(), rows
 
 
 def unmet_curves(problem: Problem, known: Forecasts, held: Floats) -> UnmetCurves:
@@ -140,11 +124,11 @@ def unmet_curves(problem: Problem, known: Forecasts, held: Floats) -> UnmetCurve
         most = np.floor(certain[own])
         joint = np.array([min(known.home[own].sum() / STEP, most.sum())])
         floor[own] = fill(objective[own], 0 * most, most, 0 * own, joint)
-    knots = known.knots / STEP
-    top = knots[np.arange(len(knots)), np.count_nonzero(known.chances, axis=1)] * known.measured
+    chances = Chances.of(known.knots, known.chances)
+    top = chances.passed_with(np.zeros(1)) / STEP * known.measured
     spare_from = np.maximum(np.maximum(top, held), np.maximum(floor, certain))
     level = _UNKNOWN_LEVEL * unknown + _DECLARED_LEVEL * known.declared
     home = np.maximum(known.home / STEP, floor) + 1
     return UnmetCurves(
-        knots, known.chances, problem.weight, floor, home, spare_from, certain, level, objective
+        chances, problem.weight, floor, home, spare_from, certain, level, objective
     )

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Literal, TextIO
 
@@ -40,7 +40,7 @@ def replay(
         Path | None,
         typer.Option(
             metavar="FILE.html",
-            help="Write a page with plots and the smallest sufficient total; takes a few replays.",
+            help="Write a page with plots and the smallest sufficient total.",
         ),
     ] = None,
     encoding: Annotated[
@@ -57,6 +57,7 @@ def replay(
     from coschedule.replay import formats, run
     from coschedule.replay.report import render
     from coschedule.replay.settings import Settings
+    from coschedule.replay.smallest import searching
     from coschedule.replay.summary import summarize
 
     settings = Settings.from_flags(total, interval, minimum, maximum, lag)
@@ -68,16 +69,18 @@ def replay(
     if trace.work / trace.seconds > _IMPLAUSIBLE_OVERLOAD * settings.total:
         _note(f"{trace.name}: demand is far above --total; plain numbers are read as cores")
 
-    with _progress("Replaying", settings.intervals(trace)) as advance:
-        result = run.replay(trace, settings, advance)
+    with ExitStack() as stack:
+        search = stack.enter_context(searching(trace, settings)) if report else None
+        with _progress("Replaying", settings.intervals(trace)) as advance:
+            result = run.replay(trace, settings, advance)
+        with _progress("Seeking the smallest total", None):
+            smallest = search(result) if search else None
     summary = summarize(trace, settings, result)
     figures, text = summary.as_json(), summary.as_text()
     if limits_out:
         with _writing(limits_out) as stream:
             formats.write_limits(stream, trace, result.edges[:-1].tolist(), result.limits)
     if report:
-        with _progress("Seeking the smallest total", None) as advance:
-            smallest = run.smallest_total(trace, settings, result, advance)
         figures["smallestTotalMillicores"] = smallest
         if smallest is not None:
             text += f"\nA total of {format_cpu(smallest)} does as well as the equal split."

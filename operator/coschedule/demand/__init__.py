@@ -68,8 +68,8 @@ def forecast_demands(
         own, window = fresh.view(forecast.STATE)[:, 0], np.maximum(window[new], 1e-3)
         limit, used, raised = limits.under_one_limit(log[new], usage[new], time[new], window)
         if (first := np.flatnonzero(own["seconds"] == 0)).size:
-            started, sized = own[first], rows["sized"][new[first]] > 0
-            forecast.begin(started, used[first], limit[first], window[first], sized)
+            started, lending = own[first], (rows["sized"] > 0) & (rows["limit"] < group.home)
+            forecast.begin(started, used[first], limit[first], window[first], lending[new[first]])
             own[first] = started
         # Throttling under a limit that has since been raised says nothing of the new one.
         starved = forecast.is_starved(own, used, limit, np.where(raised, np.nan, throttled[new]))
@@ -77,13 +77,15 @@ def forecast_demands(
         forecast.learn(own, seen, used, limit, starved, window)
         state, knots, chances, need = state.copy(), knots.copy(), chances.copy(), need.copy()
         curve = forecast.predict(own, seen)
-        # Once for the noise, and once more so that the noise is not mistaken for starvation.
-        need[new] = _quantile(*curve, RISK) / (1 - forecast.inexactness(own)) ** 2
+        need[new] = _quantile(*curve, RISK) / (1 - forecast.inexactness(own))
         state[new], (knots[new], chances[new]) = fresh, curve
         table = state.view(forecast.STATE)[:, 0]
 
     measured = ~np.isnan(usage)
-    claim = np.where(table["starved"] >= STARVED_SAMPLES, np.inf, np.ceil(need / STEP) * STEP)
+    # A limit that is short of the need by no more than the noise will do.
+    enough = (rows["limit"] >= need * (1 - forecast.inexactness(table))) & (table["starved"] == 0)
+    claim = np.ceil(np.where(enough, np.minimum(need, rows["limit"]), need) / STEP) * STEP
+    claim[table["starved"] >= STARVED_SAMPLES] = np.inf
     millicores = np.where(measured, need, np.where(np.isnan(declared), rows["original"], declared))
     starved, floor = measured & (table["starved"] > 0), np.minimum(claim, group.home)
     return Demands(

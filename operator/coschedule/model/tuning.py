@@ -46,4 +46,3 @@ LOAD_NOISE = 0.01
 """Of a node's CPU. Its measured load is taken this much higher, so that noise resizes nothing."""
 LOAD_MEMORY = 60.0
 """Seconds for which a node's load must stay lower before its room is given out."""
-X = 1

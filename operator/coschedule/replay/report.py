@@ -8,7 +8,7 @@ import numpy as np
 from coschedule.errors import printable
 from coschedule.replay.charts import Chart, bucket_means, chart, running_sum
 from coschedule.replay.formats import format_time
-from coschedule.replay.run import TOTAL_TOLERANCE
+from coschedule.replay.smallest import TOTAL_TOLERANCE
 from coschedule.replay.summary import Summary
 
 MAX_POD_CHARTS = 24

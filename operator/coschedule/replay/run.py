@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +11,14 @@ from numpy.typing import NDArray
 from coschedule.api.quantity import format_cpu
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import planner
-from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.model.grid import STEP
 from coschedule.model.records import Container, Node, Pod, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
-from coschedule.replay import baselines
 from coschedule.replay.settings import Settings
 from coschedule.replay.trace import Floats, Trace
 
 Limits = NDArray[np.int32]
 
-TOTAL_TOLERANCE = 0.02
 _NAME = "replay"
 
 
@@ -45,8 +44,9 @@ class _Cluster:
             "min": format_cpu(settings.minimum),
             "max": format_cpu(settings.maximum),
         }
+        # The exchange ends at the same optimum, and takes longer to get there.
         spec = CoScheduleSpec.model_validate(
-            {"totalCPU": format_cpu(settings.total), "jobs": [job]}
+            {"totalCPU": format_cpu(settings.total), "jobs": [job], "solver": {"method": "Exact"}}
         )
         self._schedule = Schedule(name=_NAME, uid=_NAME, spec=spec)
         self._node = Node(name=_NAME, allocatable=2 * settings.total, capacity=2 * settings.total)
@@ -82,6 +82,7 @@ class _Cluster:
         self.limits = limits
 
 
+@lru_cache(maxsize=2**15)
 def _pod(index: int, limit: int) -> Pod:
     containers = (Container(name=_NAME, limit=limit),)
     return Pod(name=str(index), uid=str(index), containers=containers, labels={}, node=_NAME)
@@ -89,54 +90,24 @@ def _pod(index: int, limit: int) -> Pod:
 
 def replay(trace: Trace, settings: Settings, advance: Callable[[], None] = lambda: None) -> Replay:
     """`advance` is called after each interval."""
-    edges = _edges(trace, settings)
+    edges = edges_of(trace, settings)
     limits = np.empty((len(edges) - 1, len(trace.pods)), dtype=np.int32)
     unmet, by_pod = np.empty(len(limits)), np.zeros(len(trace.pods))
-    for index, (in_force, missed) in enumerate(_intervals(trace, settings)):
+    for index, (in_force, missed) in enumerate(intervals(trace, settings)):
         limits[index], unmet[index] = in_force, missed.sum()
         by_pod += missed
         advance()
     return Replay(edges, limits, unmet, by_pod)
 
 
-def smallest_total(
-    trace: Trace, settings: Settings, at_total: Replay, advance: Callable[[], None] = lambda: None
-) -> int | None:
-    """The least total found that leaves no more unmet than equal limits do with the given one.
-
-    None if the given total is not enough itself. Each probe of the bisection is a replay.
-    """
-    allowed = trace.durations @ baselines.unmet(trace, baselines.equal_split(trace, settings))
-    allowed += 1e-9 * trace.work
-
-    def serves(total: int) -> bool:
-        if trace.durations @ baselines.floor(trace, total) > allowed:
-            return False
-        missed = 0.0
-        for _, by_pod in _intervals(trace, replace(settings, total=total)):
-            missed += by_pod.sum()
-            advance()
-            if missed > allowed:
-                return False
-        return True
-
-    if at_total.unmet.sum() > allowed:
-        return None
-    too_small, enough = len(trace.pods) * settings.minimum - STEP, round_down(settings.total)
-    while enough - too_small > max(TOTAL_TOLERANCE * enough, STEP):
-        middle = round_up((too_small + enough) // 2)
-        too_small, enough = (too_small, middle) if serves(middle) else (middle, enough)
-    return enough
-
-
-def _edges(trace: Trace, settings: Settings) -> Floats:
+def edges_of(trace: Trace, settings: Settings) -> Floats:
     return np.append(np.arange(settings.intervals(trace)) * settings.interval, trace.seconds)
 
 
-def _intervals(trace: Trace, settings: Settings) -> Iterator[tuple[Limits, Floats]]:
+def intervals(trace: Trace, settings: Settings) -> Iterator[tuple[Limits, Floats]]:
     """For each interval, the limits in force and each pod's unmet millicore-seconds."""
     cluster = _Cluster(len(trace.pods), settings)
-    edges = _edges(trace, settings)
+    edges = edges_of(trace, settings)
     firsts = np.searchsorted(trace.edges, edges[:-1], side="right") - 1
     lasts = np.searchsorted(trace.edges, edges[1:], side="left")
     for start, end, first, last in zip(edges, edges[1:], firsts, lasts, strict=False):

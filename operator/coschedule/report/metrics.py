@@ -65,7 +65,7 @@ def readings(
             yield "condition", (schedule.namespace, schedule.name, kind), verdict.holds
     for each in plan.groups:
         if each.group.schedule.uid not in plan.faults:
-            # The pass has reported what it could not work out; the other schedules keep their series.
+            # Status reports such a fault; here it must not cost the others their series.
             with contextlib.suppress(Exception):
                 yield from [*_schedule(each), *_shares(each, per_pod), *_training(snapshot, each)]
     for name, node in plan.nodes.items():

@@ -1,0 +1,98 @@
+"""The smallest total with which a trace is served as well as by equal limits with the given one.
+
+Unmet demand is a *bound* that no allocator could beat, which is quickly summed for any total, plus
+an *excess* that takes a replay and changes slowly with the total. So each replay says where to try
+next, and a long trace seldom needs more than one.
+"""
+
+import bisect
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from coschedule.model.grid import STEP, round_down, round_up
+from coschedule.replay import baselines
+from coschedule.replay.run import Replay, edges_of, intervals
+from coschedule.replay.settings import Settings
+from coschedule.replay.trace import Floats, Trace
+
+TOTAL_TOLERANCE = 0.02
+_LONG = 1000
+"""Intervals, from which a trace is worth an excerpt and a second process."""
+_EXCERPT = 16
+"""The first guess comes from a replay of one part in so many."""
+
+
+@contextmanager
+def searching(trace: Trace, settings: Settings) -> Iterator[Callable[[Replay], int | None]]:
+    """Starts the search, and gives a function that ends it, given the replay at the given total.
+
+    Its answer is None if that total is not enough itself.
+    """
+    allowed = _allowed(trace, settings)
+    if settings.intervals(trace) < _LONG:
+        yield lambda at: None if at.unmet.sum() > allowed else _search(trace, settings)
+        return
+    context = multiprocessing.get_context("spawn")
+    with context.Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        found = pool.apply_async(_search, (trace, settings))
+        yield lambda at: None if at.unmet.sum() > allowed else found.get()
+
+
+def _search(trace: Trace, settings: Settings) -> int:
+    """A total that a whole replay has shown to be enough, or else the given one."""
+    allowed, enough = _allowed(trace, settings), round_down(settings.total)
+    totals = range(len(trace.pods) * settings.minimum, enough + 1, STEP)
+
+    def least(excess: float) -> int:
+        def serves(total: int) -> bool:
+            return bool(_bound(trace, replace(settings, total=total)).sum() + excess <= allowed)
+
+        return totals[min(bisect.bisect_left(totals, True, key=serves), len(totals) - 1)]
+
+    too_small, guess = least(0) - STEP, least(0)
+    if settings.intervals(trace) >= _LONG:
+        rows = len(trace.demand) // _EXCERPT + 1
+        excerpt = replace(trace, edges=trace.edges[: rows + 1], demand=trace.demand[:rows])
+        excess, _ = _probe(excerpt, replace(settings, total=guess), np.inf)
+        guess = least(excess * trace.seconds / excerpt.seconds)
+    while enough - too_small > max(TOTAL_TOLERANCE * enough, STEP):
+        total = round_up(int(guess * (1 + TOTAL_TOLERANCE / 2)))
+        if not too_small < total < enough:
+            total = round_up((too_small + enough) // 2)
+        excess, served = _probe(trace, replace(settings, total=total), allowed)
+        guess = least(excess)
+        if not served:
+            too_small = total
+        elif (enough := total) - guess <= TOTAL_TOLERANCE * total:
+            break
+    return enough
+
+
+def _probe(trace: Trace, settings: Settings, allowed: float) -> tuple[float, bool]:
+    """The excess, and whether the total serves. It stops once it cannot, and extrapolates."""
+    edges, bound = edges_of(trace, settings), _bound(trace, settings)
+    so_far = np.interp(edges[1:], trace.edges, np.append(0, np.cumsum(bound)))
+    missed = excess = 0.0
+    for index, (_, by_pod) in enumerate(intervals(trace, settings)):
+        missed += by_pod.sum()
+        excess = missed - so_far[index]
+        if so_far[-1] + excess > allowed:
+            return excess * trace.seconds / edges[index + 1], False
+    return excess, True
+
+
+def _allowed(trace: Trace, settings: Settings) -> float:
+    equal = trace.durations @ baselines.unmet(trace, baselines.equal_split(trace, settings))
+    return float(equal + 1e-9 * trace.work)
+
+
+def _bound(trace: Trace, settings: Settings) -> Floats:
+    """Millicore-seconds in each row that go unmet under the total and the bounds, at the least."""
+    held = np.clip(trace.demand, settings.minimum, settings.maximum).sum(axis=1)
+    above = np.maximum(trace.demand - settings.maximum, 0).sum(axis=1)
+    return np.asarray((np.maximum(held - settings.total, 0) + above) * trace.durations)
