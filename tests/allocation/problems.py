@@ -79,6 +79,9 @@ SHAPES = {
     "minimums over the total": _varied(lambda r, p: {"total": int(p.minimum.sum()) - 15}),
     "negative total": _varied(lambda r, p: {"total": -25}),
     "minimums over a room": _varied(lambda r, p: {"room": p.room - 1500}),
+    "one node, with less room than the total": _varied(
+        lambda r, p: {"node": 0 * p.node, "room": 0 * p.room + p.total * 3 // 4}
+    ),
     "saturated": _varied(lambda r, p: {"total": UNBOUNDED}),
     "ample nodes": _varied(lambda r, p: {"room": p.room + UNBOUNDED}),
     "extreme weights": _varied(lambda r, p: {"weight": 10.0 ** r.integers(-3, 4, p.node.size)}),

@@ -54,12 +54,23 @@ def test_the_report_stands_alone_and_shows_names_as_text(command, tmp_path):
     assert not any(tag == "script" or {"src", "href"} & set(given) for tag, given in tags)
 
 
+def test_late_samples_are_answered_later_and_every_output_says_so(command, tmp_path):
+    prompt, late = (json.loads(command(f"--total 2 -o json {lag}")[1]) for lag in ("", "--lag 45s"))
+    assert (prompt["lagSeconds"], late["lagSeconds"]) == (0, 45)
+    assert late["unmetFraction"] > 2 * prompt["unmetFraction"]
+    assert "lag 45s" in command("--total 2 --lag 45s --report page.html")[1]
+    assert "Samples arrive 45 s late" in (tmp_path / "page.html").read_text()
+
+
 REFUSED = {
     "--total two": "--total: 'two' is not a quantity",
     "--total 0": "--total: must be above zero",
     "--total 90m": "that takes 100m",
     "--total 2 --interval 30": "--interval: '30' is not a duration",
     "--total 2 --interval 0s": "--interval: must be from 1s to 1h",
+    "--total 2 --lag 30": "--lag: '30' is not a duration",
+    "--total 2 --lag 4m": "--lag: must be from 0 to 180s",
+    "--total 2 --lag 1s --interval 5m": "whole intervals of 300s",
     "--total 2 --min 1 --max 500m": "--max: 500m is below --min 1",
     "--total 2 --encoding klingon": "unknown encoding",
     "--total 2 --limits-out trace.csv": "would overwrite the trace",

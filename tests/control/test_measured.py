@@ -68,7 +68,8 @@ async def test_declared_and_measured_pods_share_one_budget(world):
     assert world.limits()["x"] >= 900
     world.declare(declared=1000)
     await world.run(20 * SAMPLE)
-    assert world.limits()["declared"] >= 900
+    # x has its home share, 750m of 1600m of the total; the declared pod comes before its loan.
+    assert world.limits() == {"declared": 750, "x": 700, "y": 50}
     world.api.writes.clear()
     await world.run(20 * SAMPLE)
     assert world.resizes() == []

@@ -78,7 +78,7 @@ class Workload:
         size = {"limit_millicores": self.originals[index], "request_millicores": 0}
         return Original(container="app", pod_uid=str(index), schedule="s", on_delete="Keep", **size)
 
-    def snapshot(self):
+    def snapshot(self, usage=None):
         jobs = [
             {"name": f"j{index}", "selector": {"matchLabels": {"w": str(weight)}}, "weight": weight}
             for index, weight in enumerate(sorted(set(self.weights)))
@@ -101,5 +101,5 @@ class Workload:
             schedules=[Schedule(name="s", uid="s", spec=CoScheduleSpec.model_validate(spec))],
             pods=pods,
             nodes={name: Node(name=name, allocatable=n, capacity=n) for name, n in sizes.items()},
-            usage=Usage(self.samples[0]),
+            usage=usage or Usage(self.samples[0]),
         )

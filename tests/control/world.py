@@ -43,7 +43,7 @@ class World(EmbeddedCluster):
     def object(self, kind, name, spec, version="coschedule.dev/v1alpha1"):
         self.apply({"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": spec})
 
-    async def run(self, seconds=10, **settings):
+    async def run(self, seconds=10, *, faulty=False, **settings):
         if self.replica is None:
             self.replica = asyncio.create_task(
                 operate(self.api, Settings(**settings), now=self.now, progress=self.progress)
@@ -52,6 +52,7 @@ class World(EmbeddedCluster):
         assert not self.replica.done()
         failed = {"outcome": "Failed"}
         assert not self.progress.registry.get_sample_value("coschedule_passes_total", failed)
+        assert faulty or not (self.progress.last and self.progress.last.plan.faults)
 
     async def stop(self):
         if self.replica:

@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import linprog
 
 from coschedule.replay import baselines
-from coschedule.replay.run import replay, smallest_total
+from coschedule.replay.run import replay
 from coschedule.replay.settings import Settings
+from coschedule.replay.smallest import searching
 from coschedule.replay.summary import summarize
 from coschedule.replay.trace import Trace
 
@@ -22,6 +23,11 @@ def trace_of(demand, step=300, edges=None):
 
 def figures(trace, settings=SETTINGS):
     return summarize(trace, settings, replay(trace, settings)).as_json()
+
+
+def smallest_total(trace, settings):
+    with searching(trace, settings) as search:
+        return search(replay(trace, settings))
 
 
 def test_limits_start_equal_and_keep_the_total_and_the_bounds():
@@ -87,16 +93,35 @@ def test_the_percentile_rule_ignores_rare_peaks():
 
 def test_the_smallest_total_serves_as_well_as_equal_limits_and_a_tenth_less_does_not():
     trace = trace_of(SWAPPING)
-    smallest = smallest_total(trace, SETTINGS, replay(trace, SETTINGS))
+    smallest = smallest_total(trace, SETTINGS)
     allowed = figures(trace)["equalSplitUnmetFraction"]
     assert smallest < SETTINGS.total
     assert figures(trace, replace(SETTINGS, total=smallest))["unmetFraction"] <= allowed
     assert figures(trace, replace(SETTINGS, total=smallest * 9 // 10))["unmetFraction"] > allowed
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("spare", [1.25, 3])
+def test_the_smallest_total_of_a_long_trace_is_found_to_about_two_percent(spare):
+    random = np.random.default_rng(3)
+    demand = random.uniform(200, 1200, 10) * waves(random, (110, 10))
+    trace, settings = trace_of(demand), replace(SETTINGS, total=int(spare * demand.sum(1).mean()))
+    smallest, allowed = smallest_total(trace, settings), figures(trace, settings)
+    enough, less = (
+        figures(trace, replace(settings, total=t)) for t in (smallest, smallest * 97 // 100)
+    )
+    assert enough["unmetFraction"] <= allowed["equalSplitUnmetFraction"] < less["unmetFraction"]
+
+
+@pytest.mark.parametrize(("lag", "passes"), [(0, 0), (10, 1), (30, 1), (60, 2)])
+def test_a_late_sample_is_seen_by_the_first_pass_after_it_arrives(lag, passes):
+    limits = replay(trace_of(SWAPPING), replace(SETTINGS, lag=lag)).limits
+    assert (limits[:, 0] != 1000).argmax() == 1 + passes
+
+
 def test_there_is_no_smaller_total_where_moving_cpu_does_harm():
     trace = trace_of([[990, 0], [990, 990]])
-    assert smallest_total(trace, SETTINGS, replay(trace, SETTINGS)) is None
+    assert smallest_total(trace, SETTINGS) is None
 
 
 def bursts(random, shape):

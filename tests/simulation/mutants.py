@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from coschedule.control import loop, problems
-from coschedule.groups import nodes
+from coschedule import groups, resize
+from coschedule.control import planner
 from coschedule.kube import gateway
 from coschedule.model import records
 from coschedule.resize import transfers
@@ -46,20 +46,22 @@ def patches_any_version(patch):
 
 
 def forgets_other_load(patch):
-    patch.setattr(nodes.NodeRoom, "room", property(lambda node: node.ceiling))
+    survey = groups.survey
+
+    def unloaded(*arguments):
+        nodes = survey(*arguments)
+        return replace(nodes, other_load=0 * nodes.other_load)
+
+    patch.setattr(groups, "survey", unloaded)
 
 
 def ignores_weights(patch):
-    share_room = problems.share_room
-
-    def unweighted(posed, wanting):
-        return share_room([replace(each, weight=each.weight**0) for each in posed], wanting)
-
-    patch.setattr(problems, "share_room", unweighted)
+    problem = planner.Problem
+    patch.setattr(planner, "Problem", lambda weight, **rest: problem(weight=weight**0, **rest))
 
 
 def never_restores(patch):
-    patch.setattr(loop, "releases", lambda *_: [])
+    patch.setattr(resize, "releases", lambda *_: [])
 
 
 MUTANTS = {

@@ -2,10 +2,9 @@
 
 import contextlib
 import pickle
-import sys
 from unittest import mock
 
-from coschedule import allocation
+from coschedule.allocation import dividing
 
 
 def _recalling(solve):
@@ -22,12 +21,9 @@ def _recalling(solve):
 
 @contextlib.contextmanager
 def recalled_solutions():
-    users = [
-        module for name, module in sys.modules.items() if name.startswith("coschedule.control")
-    ]
     with contextlib.ExitStack() as patches:
-        for name in ("share_room", "solve_exact", "solve_exchange"):
-            for module in (allocation, *users):
-                if solve := getattr(module, name, None):
-                    patches.enter_context(mock.patch.object(module, name, _recalling(solve)))
+        for name in ("_costed", "share_room", "solve_exact", "solve_exchange"):
+            patches.enter_context(
+                mock.patch.object(dividing, name, _recalling(getattr(dividing, name)))
+            )
         yield

@@ -34,7 +34,9 @@ class Region:
         spare = max(min(max(int(problem.total), 0) // STEP, MOST_STEPS) - least.sum(), 0.0)
         high = np.minimum(problem.maximum // STEP, low + np.minimum(spare, (room - least)[node]))
         fits = np.minimum(sums(high, node, nodes), room).sum()
-        return cls(low, high, node, room, min(least.sum() + spare, fits))
+        placed = min(least.sum() + spare, fits)
+        # A node that could hold everything is no constraint, and needs no search of its own.
+        return cls(low, high, node, np.where(room < placed, room, np.inf), placed)
 
     def load(self, shares: Floats) -> Floats:
         """What each node holds."""
@@ -53,7 +55,7 @@ class Region:
 
         With these as maximums no room can be exceeded, and the optimum is the same.
         """
-        crowded = np.minimum(self.load(self.high), self.placed) > self.room
+        crowded = self.load(self.high) > self.room
         if not crowded.any():
             return self.high
         members = np.flatnonzero(crowded[self.node])

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coschedule.allocation.bounds import Bound, binding
+from coschedule.allocation.bounds import Bound, Region, binding
+from coschedule.allocation.curves import margins
 from coschedule.allocation.exact import solve_exact
 from coschedule.allocation.exchange import solve_exchange
 from coschedule.allocation.pairing import Topology
@@ -25,8 +26,10 @@ class Request:
     problem: Problem
     forecasts: Forecasts | None
     """None if the objective alone decides."""
+    limits: Floats
+    """Those that the containers have been given, or 0 for none."""
     held: Floats
-    """The limits from which a move costs a resize."""
+    """The shares from which a move costs a resize: the limits, or where they are heading."""
     topology: Topology | None
     """Of the exchange; None for the exact solver."""
     quantization: float | None
@@ -105,35 +108,45 @@ def divide(
 def _costed(request: Request, free_resizes: bool) -> Problem:
     problem, held = request.problem, request.held / STEP
     if request.forecasts:
-        problem = replace(problem, curves=unmet_curves(problem, request.forecasts, held))
+        problem = replace(
+            problem, curves=unmet_curves(problem, request.forecasts, request.limits, held)
+        )
     if free_resizes:
         return problem
     curves = with_resize_cost(problem, held, request.forecasts.noise if request.forecasts else 0)
-    return replace(problem, total=_to_place(problem, request.held), curves=curves)
+    return replace(problem, total=_to_place(problem, curves), curves=curves)
 
 
-def _to_place(problem: Problem, held: Floats) -> int:
-    """The total, less what a large group keeps so that a pod can come or go and move no other."""
-    spare = round_down(held.size // PODS_PER_SPARE_SHARE * problem.total // max(held.size, 1))
+def _to_place(problem: Problem, curves: ResizeCurves) -> int:
+    """The total, less what a large group keeps back so that a pod can come or go and move no other.
+
+    That reserve buys and sells at the price at which the fewest pods move, until it is empty or has
+    doubled.
+    """
+    count = curves.held.size
+    spare = round_down(count // PODS_PER_SPARE_SHARE * problem.total // max(count, 1))
     if spare <= 0:
         return problem.total
-    least = problem.minimum.sum()
-    if isinstance(problem.curves, UnmetCurves):
-        floors = np.clip(np.ceil(problem.curves.floor) * STEP, problem.minimum, problem.maximum)
-        wanted, least = held.sum(), floors.sum()
-    else:
-        best = solve_exact(replace(problem, total=problem.total - spare)).shares
-        wanted = np.where(np.abs(best - held) > STEP, best, held).sum()
+    region = Region.of(problem)
+    last, following = np.sort(margins(curves, curves.held, region.low, region.high))
+    levels = np.sort(np.concatenate((last, following)).clip(-1e9, 1e9))
+    levels = (levels[1:] + levels[:-1]) / 2
+    movers = following.searchsorted(levels, "right") - last.searchsorted(levels, "right")
+    shares = curves.steps_at(levels[[movers.argmin()]]).clip(region.low, region.high)
+    wanted = np.minimum(region.load(shares), region.room).sum() * STEP
     if not problem.total - 2 * spare <= wanted < round_down(problem.total):
         wanted = problem.total - spare
-    return min(int(max(wanted, least)), problem.total)
+    floors = curves.base.floor if isinstance(curves.base, UnmetCurves) else 0
+    return min(
+        int(max(wanted, np.maximum(np.ceil(floors), region.low).sum() * STEP)), problem.total
+    )
 
 
 def _reachable(problem: Problem, request: Request) -> Problem:
     """Minimums that the total cannot pay for are never reached, and must hold no node's room."""
     if problem.minimum.sum() <= problem.total:
         return problem
-    minimum = np.minimum(problem.minimum, np.ceil(request.held / STEP).astype(np.int64) * STEP)
+    minimum = np.minimum(problem.minimum, np.ceil(request.limits / STEP).astype(np.int64) * STEP)
     return replace(problem, minimum=minimum, maximum=problem.minimum)
 
 

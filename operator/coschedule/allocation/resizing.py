@@ -14,7 +14,7 @@ from coschedule.allocation.problem import Problem
 from coschedule.allocation.unmet import FLOOR_LEVEL, UnmetCurves, level_of, value_at
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats, Integers
-from coschedule.model.tuning import RESIZE_COST, RESIZE_SLACK
+from coschedule.model.tuning import DEVIATIONS, READING_ERROR, RESIZE_COST, RESIZE_SLACK
 
 _MOVES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 48])[:, None]
 """The moves that are tried, in multiples of the slack."""
@@ -43,11 +43,13 @@ class ResizeCurves(Curves):
         return self.base.guess(target, group)
 
 
-def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> Curves:
+def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> ResizeCurves:
     """`held` is in steps. A limit that is off the grid or out of bounds is resized anyway."""
     base, low, high = curves_of(problem), problem.minimum / STEP, problem.maximum / STEP
     equal_share = max(problem.total, 0) / STEP / max(held.size, 1)
-    slack = RESIZE_SLACK * (held + equal_share) + noise * held
+    slack = (
+        RESIZE_SLACK * (held + equal_share) + np.minimum(DEVIATIONS * noise, READING_ERROR) * held
+    )
     if isinstance(base, UnmetCurves):
         # Much of what a noisy container seems to gain is itself noise.
         cost = RESIZE_COST * equal_share + RESIZE_SLACK * noise * held

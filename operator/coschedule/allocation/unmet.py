@@ -21,8 +21,8 @@ _UNIT = 1e-4
 """Under this value, levels are linear instead, so that they can pass through zero."""
 FLOOR_LEVEL, _UNKNOWN_LEVEL, _DECLARED_LEVEL = -20.0, -19.0, -18.0
 """Each has a band of width 1. The greatest weight on a certain need comes to a level of -17."""
-_HELD_SPARE = 1e-6
-"""Spare CPU that a container already holds is worth next to nothing, but has an order."""
+_HELD_SPARE = 1e-8
+"""The most that spare CPU is worth to a container that holds it. It only gives the cuts an order."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,11 @@ class Forecasts:
     measured: Mask
     declared: Mask
     """A container that is neither is taken to need what it has."""
-    limit: Floats
     floor: Floats
     """Where it is measured."""
     home: Floats
     noise: Floats
-    """The part of a measured container's usage that may be noise."""
+    """The usual change of a measured container's usage from sample to sample, as a part of it."""
 
 
 def value_at(level: Floats) -> Floats:
@@ -72,8 +71,8 @@ class UnmetCurves(Curves):
     def step_level(self, step: Floats) -> Floats:
         middle = step - 0.5
         wanted = self.weight * self.chances.above(middle * STEP)
-        spare = (self.spare_from - middle) / self.objective.give_above
-        spare = np.minimum(spare, spare * _HELD_SPARE)
+        left = self.spare_from - middle
+        spare = np.minimum(left / self.objective.give_above, _HELD_SPARE * left / self.spare_from)
         level = level_of(np.where(wanted > 0, np.maximum(wanted, spare), spare))
         if self._any_certain:
             rank = np.arctan(self.objective.step_level(step)) / np.pi
@@ -85,7 +84,7 @@ class UnmetCurves(Curves):
     def steps_at(self, level: Floats) -> Floats:
         value = value_at(level)
         wanted = self.chances.passed_with(value / self.weight) / STEP
-        spare = np.maximum(value, value / _HELD_SPARE) * self.objective.give_above
+        spare = np.maximum(value * self.objective.give_above, value / _HELD_SPARE * self.spare_from)
         if self._any_certain:
             rank = np.tan(np.pi * np.clip(level - self.certain_level, -0.5 + 1e-12, 0.5 - 1e-12))
             certain = np.minimum(self.objective.steps_at(rank), self.certain)
@@ -112,10 +111,10 @@ class UnmetCurves(Curves):
         return bool(self.certain_level.any())
 
 
-def unmet_curves(problem: Problem, known: Forecasts, held: Floats) -> UnmetCurves:
+def unmet_curves(problem: Problem, known: Forecasts, limit: Floats, held: Floats) -> UnmetCurves:
     """`problem.demand` is that of the declared, and `held` is in steps."""
     unknown = ~(known.measured | known.declared)
-    demand = np.where(unknown & (known.limit > 0), known.limit, problem.demand)
+    demand = np.where(unknown & (limit > 0), limit, problem.demand)
     objective = objective_curves(replace(problem, demand=demand))
     certain = demand / STEP * ~known.measured
     floor = np.where(known.measured, known.floor / STEP, np.minimum(known.home / STEP, certain))
@@ -126,9 +125,7 @@ def unmet_curves(problem: Problem, known: Forecasts, held: Floats) -> UnmetCurve
         floor[own] = fill(objective[own], 0 * most, most, 0 * own, joint)
     chances = Chances.of(known.knots, known.chances)
     top = chances.passed_with(np.zeros(1)) / STEP * known.measured
-    spare_from = np.maximum(np.maximum(top, held), np.maximum(floor, certain))
+    spare_from = np.max([top, held, floor, certain], axis=0, initial=0.5)
     level = _UNKNOWN_LEVEL * unknown + _DECLARED_LEVEL * known.declared
     home = np.maximum(known.home / STEP, floor) + 1
-    return UnmetCurves(
-        chances, problem.weight, floor, home, spare_from, certain, level, objective
-    )
+    return UnmetCurves(chances, problem.weight, floor, home, spare_from, certain, level, objective)

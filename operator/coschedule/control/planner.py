@@ -91,7 +91,7 @@ def _requests(
         )
         forecasts = None
         if group.spec.objective != "Balanced" and not own.declared.all():
-            known = ~np.isnan(own.usage), own.declared, rows["limit"], own.floor, group.home
+            known = ~np.isnan(own.usage), own.declared, own.floor, group.home
             forecasts = Forecasts(own.knots, own.chances, *known, own.noise)
         held = rows["asked"].copy()
         if group.applies and uid in memory.targets:
@@ -101,5 +101,5 @@ def _requests(
             held = np.where(np.isnan(target), held, target)
         topology = solver.topology if solver.method == "Exchange" else None
         options = topology, solver.quantization, solver.max_rounds
-        requests[uid] = Request(problem, forecasts, held, *options)
+        requests[uid] = Request(problem, forecasts, rows["asked"], held, *options)
     return requests

@@ -40,7 +40,7 @@ class Demands:
 
     @property
     def noise(self) -> Floats:
-        return forecast.inexactness(self.state.view(forecast.STATE)[:, 0])
+        return self.state.view(forecast.STATE)["noise"][:, 0]
 
 
 def forecast_demands(
@@ -63,20 +63,22 @@ def forecast_demands(
     table = state.view(forecast.STATE)[:, 0]
     new = np.flatnonzero(~np.isnan(usage) & ((time > table["time"]) | (table["seconds"] == 0)))
     if new.size:
-        seen = table["history"].sum(axis=0) / max(np.count_nonzero(table["seconds"]), 1)
+        count = max(np.count_nonzero(table["seconds"]), 1)
+        peers = forecast.Peers(table["history"].sum(axis=0) / count, table["noise"].sum() / count)
         fresh = state[new]
         own, window = fresh.view(forecast.STATE)[:, 0], np.maximum(window[new], 1e-3)
         limit, used, raised = limits.under_one_limit(log[new], usage[new], time[new], window)
         if (first := np.flatnonzero(own["seconds"] == 0)).size:
-            started, lending = own[first], (rows["sized"] > 0) & (rows["limit"] < group.home)
-            forecast.begin(started, used[first], limit[first], window[first], lending[new[first]])
+            started, sized = own[first], rows["sized"][new[first]] > 0
+            lending = sized & (limit < group.home[new])[first]
+            forecast.begin(started, used[first], limit[first], window[first], sized, lending)
             own[first] = started
         # Throttling under a limit that has since been raised says nothing of the new one.
         starved = forecast.is_starved(own, used, limit, np.where(raised, np.nan, throttled[new]))
         own["time"] = time[new]
-        forecast.learn(own, seen, used, limit, starved, window)
+        forecast.learn(own, peers, used, limit, starved, window)
         state, knots, chances, need = state.copy(), knots.copy(), chances.copy(), need.copy()
-        curve = forecast.predict(own, seen)
+        curve = forecast.predict(own, peers)
         need[new] = _quantile(*curve, RISK) / (1 - forecast.inexactness(own))
         state[new], (knots[new], chances[new]) = fresh, curve
         table = state.view(forecast.STATE)[:, 0]

@@ -5,6 +5,8 @@ drifts, or jumps; returns to its running mean; or is like the container's past, 
 All of it is reckoned in log demand, and every array has a row for each container.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coschedule.model import tuning
@@ -16,21 +18,22 @@ _GRID = np.log(STEP) + _SPACING * np.arange(-3, 101)
 """Where a history is kept: 10% apart, up to 200 cores."""
 _OFFSETS = 5 * (np.arange(-12, 20) / 19) ** 3
 """Where a forecast is worked out, from the last sample: closest together near it."""
-_PRIOR = np.array([1] + [tuning.DOUBT] * 5)
+_PRIOR = np.array([1, tuning.DOUBT, tuning.DOUBT] * 2)
 
 STATE = np.dtype(
     [
         ("time", "f8"),  # of the last sample taken in
         ("seconds", "f8"),  # that all samples have covered
         ("last", "f8"),  # the last sample's usage
-        ("level", "f8"),  # the last one's that was not starved
+        ("level", "f8"),  # the last demand that was not hidden
         ("mean", "f8"),  # of the levels since the last jump
         ("mean_seconds", "f8"),
         ("noise", "f8"),  # the usual change from one sample to the next
         ("noise_seconds", "f8"),
         ("window", "f8"),  # of the last sample
         ("starved", "f8"),  # samples in a row
-        ("starved_at", "f8"),  # the least that demand was in the last of those
+        ("starved_under", "f8"),  # the limit in the last of those; 0 once a sample has shown room
+        ("hidden_above", "f8"),  # what demand is at least, if the limit hides it; else 0
         ("burst", "f8"),  # limit needed per unit of mean usage, as throttling has shown
         ("last_burst", "f8"),
         ("right", "f8", _PRIOR.size),  # seconds for which each guess was right
@@ -41,15 +44,25 @@ BLANK = np.zeros(STATE.itemsize // 8)
 KNOTS = _OFFSETS.size
 
 
-def begin(state: Table, usage: Floats, limit: Floats, window: Floats, lending: Mask) -> None:
+class Peers(NamedTuple):
+    """The means over a container's group."""
+
+    history: Floats
+    noise: float
+
+
+def begin(
+    state: Table, usage: Floats, limit: Floats, window: Floats, sized: Mask, lending: Mask
+) -> None:
     """Fill in, in place, what a first sample has no earlier one for.
 
-    One that was `lending` before a restart is taken to have been sized well: the room that it has
-    is there for its noise. Any other container may have just risen to its limit.
+    A container that we `sized` before a restart is taken to be steady, and if it is `lending`, to
+    have just the room that its noise needs. Any other may have just risen to its limit.
     """
-    room = 1 - np.sqrt(np.minimum(usage / limit, 1))
-    noise = np.where(lending, np.minimum(room, tuning.READING_ERROR), tuning.DRIFT)
-    state["noise"], state["noise_seconds"] = noise / tuning.DEVIATIONS, tuning.SHORT_MEMORY * lending
+    room = np.minimum(1 - np.sqrt(np.minimum(usage / limit, 1)), tuning.READING_ERROR)
+    state["noise"] = np.where(lending, room, tuning.DRIFT) / tuning.DEVIATIONS
+    state["noise_seconds"] = tuning.SHORT_MEMORY * lending
+    state["right"][:, 3] = tuning.SHORT_MEMORY * tuning.DEVIATIONS * sized
     state["level"] = state["mean"] = np.log(usage + STEP)
     state["last"], state["window"] = state["level"] - ~lending, window
 
@@ -58,11 +71,13 @@ def is_starved(state: Table, usage: Floats, limit: Floats, throttled: Floats) ->
     """Whether the limit held the container back, so that its demand is not known.
 
     Throttling says so where it is reported. Otherwise usage must be at the limit, as nearly as
-    this container's samples are exact: a noisy one, or a sudden rise, counts from 90%.
+    this container's samples are exact: a noisy one counts from 90%, and so does a sudden rise, or a
+    container that was starved and has been given no more.
     """
     rise = np.maximum(np.log(usage + STEP) - state["last"], 0)
+    still = limit <= state["starved_under"]
     doubt = np.minimum(inexactness(state) + tuning.READING_ERROR * rise, tuning.READING_ERROR)
-    at_limit = usage >= limit * (1 - doubt)
+    at_limit = usage >= limit * (1 - np.maximum(doubt, tuning.READING_ERROR * still))
     return np.where(np.isnan(throttled), at_limit, throttled >= tuning.THROTTLED)
 
 
@@ -73,65 +88,74 @@ def inexactness(state: Table) -> Floats:
 
 
 def learn(
-    state: Table, group: Floats, usage: Floats, limit: Floats, starved: Mask, window: Floats
+    state: Table, peers: Peers, usage: Floats, limit: Floats, starved: Mask, window: Floats
 ) -> None:
-    """Take in one sample each, in place. `group` is the mean history."""
+    """Take in one sample each, in place."""
     first = state["seconds"] == 0
-    # Short bursts are throttled far below the limit. Were that forgotten once the throttling
-    # stops, the container would be cut back to its mean usage and throttled again, for ever.
-    burst = np.maximum((1 - tuning.READING_ERROR) * limit / np.maximum(usage, STEP), 1)
-    state["burst"] = np.where(starved, np.minimum(burst, state["last_burst"]), state["burst"])
-    state["last_burst"] = np.where(starved, burst, state["last_burst"])
-    wanted = np.maximum(np.minimum(usage * state["burst"], limit), usage)
-    wanted = np.where(starved, np.maximum(usage, (1 - tuning.READING_ERROR) * limit), wanted)
-    raw, seen = np.log(usage + STEP), np.log(wanted + STEP)
+    raw, seen = np.log(usage + STEP), np.log(_limit_needed(state, usage, limit, starved) + STEP)
+    noise = state["noise"] * np.sqrt(state["window"] / window)
+    reach = tuning.DEVIATIONS * noise + tuning.LEAST_NOISE
     state["level"] -= first & starved
     state["mean"] -= first & starved
+    # One starved sample that noise can explain is a peak of that noise, and hides nothing.
+    hidden = starved & ((state["starved"] > 0) | (seen - state["mean"] > reach))
+    state["starved"], state["starved_under"] = (state["starved"] + 1) * starved, limit * starved
+    state["hidden_above"] = seen * hidden
 
     # Each guess earns its part of the chance that the mixture gave to what was seen.
-    exact = window * ~(starved | first)
-    around = _guesses(state, group, seen[:, None] + (-tuning.LEAST_NOISE, tuning.LEAST_NOISE))
+    exact = window * ~(hidden | first)
+    around = _guesses(state, peers, seen[:, None] + (-tuning.LEAST_NOISE, tuning.LEAST_NOISE))
     earned = (around[:, :, 0] - around[:, :, 1] + 1e-12).T * _trust(state)
     state["right"] *= np.exp(-exact / tuning.LONG_MEMORY)[:, None]
     state["right"] += earned * (exact / earned.sum(axis=1))[:, None]
 
     state["seconds"] += window
     rate = np.minimum(window / np.minimum(state["seconds"], tuning.LONG_MEMORY), 1)
-    # Behind lasting starvation, demand is taken to be a jump higher.
-    hidden = tuning.JUMP * (starved & (state["starved"] > 0))[:, None]
-    above = _above(_GRID - seen[:, None] - hidden, tuning.DRIFT + hidden / 2)
+    jump = tuning.JUMP * hidden[:, None]
+    above = _above(_GRID - seen[:, None] - jump, tuning.DRIFT + jump / 2)
     state["history"] += (above - state["history"]) * rate[:, None]
 
-    noise = state["noise"] * np.sqrt(state["window"] / window)
-    reach = tuning.DEVIATIONS * noise + tuning.LEAST_NOISE
-    state["noise_seconds"] = np.minimum(state["noise_seconds"] + window, tuning.SHORT_MEMORY)
-    rate = np.minimum(window / state["noise_seconds"], 0.5)
-    noise += (np.minimum(np.abs(raw - state["last"]), reach) - noise) * rate * ~first
-    surprise = (seen - state["mean"]) * ~starved
-    state["mean_seconds"] = state["mean_seconds"] * (np.abs(surprise) <= reach) + window
+    surprise = (seen - state["mean"]) * ~hidden
+    jumped = np.abs(surprise) > reach
+    state["mean_seconds"] = state["mean_seconds"] * ~jumped + window
     rate = np.maximum(window / state["mean_seconds"], window / _recent(window))
     shift = surprise * np.minimum(rate, 1)
     state["mean"] += shift
+
+    state["noise_seconds"] = np.minimum(state["noise_seconds"] + window, tuning.SHORT_MEMORY)
+    rate = np.minimum(window / state["noise_seconds"], 0.5) * ~first
+    noise += (np.minimum(np.abs(raw - state["last"]), reach) - noise) * rate
     # The noise of arrivals falls with the root of their number, in a longer or a busier window.
-    state["noise"] = np.minimum(noise * np.exp(-shift / 2), 1)
-
+    # At a level that it has just reached, a container's samples are as inexact as its peers'.
+    usual = min(peers.noise, tuning.READING_ERROR / tuning.DEVIATIONS)
+    state["noise"] = np.maximum(np.minimum(noise * np.exp(-shift / 2), 1), usual * jumped)
     state["last"], state["window"] = raw, window
-    state["level"] = np.where(starved, state["level"], seen)
-    state["starved"], state["starved_at"] = (state["starved"] + 1) * starved, seen
+    state["level"] = np.where(hidden, state["level"], seen)
 
 
-def predict(state: Table, group: Floats) -> tuple[Floats, Floats]:
+def _limit_needed(state: Table, usage: Floats, limit: Floats, starved: Mask) -> Floats:
+    """Short bursts are throttled at a mean far below the limit. Were that forgotten once the
+    throttling stops, the container would be cut back to its mean and throttled again, for ever.
+    """
+    least = np.maximum(usage, (1 - tuning.READING_ERROR) * limit)
+    burst = least / np.maximum(usage, STEP)
+    state["burst"] = np.where(starved, np.minimum(burst, state["last_burst"]), state["burst"])
+    state["last_burst"] = np.where(starved, burst, state["last_burst"])
+    return np.where(starved, least, np.maximum(np.minimum(usage * state["burst"], limit), usage))
+
+
+def predict(state: Table, peers: Peers) -> tuple[Floats, Floats]:
     """Rising shares, in millicores, and the chance that demand passes each: from 1 down to 0."""
-    starved = state["starved"] > 0
-    points = np.where(starved, state["starved_at"], state["level"])[:, None] + _OFFSETS
+    hidden = state["hidden_above"] > 0
+    points = np.where(hidden, state["hidden_above"], state["level"])[:, None] + _OFFSETS
     trust = _trust(state)
-    chances = np.einsum("gpk,pg->pk", _guesses(state, group, points), trust)
+    chances = np.einsum("gpk,pg->pk", _guesses(state, peers, points), trust)
     # A starved sample shows only that demand is at least so much, so the rest is ruled out.
-    chances /= np.where(starved, chances[:, _OFFSETS.searchsorted(0)], trust.sum(axis=1))[:, None]
+    chances /= np.where(hidden, chances[:, _OFFSETS.searchsorted(0)], trust.sum(axis=1))[:, None]
     # A chance that could not pay for a resize counts as none.
     chances = np.maximum(np.minimum(chances, 1) - tuning.RESIZE_COST, 0)
     # A limit serves a demand only if their difference can be told from noise.
-    knots = np.maximum(np.exp(points) - STEP, 0) / (1 - inexactness(state) * ~starved)[:, None]
+    knots = np.maximum(np.exp(points) - STEP, 0) / (1 - inexactness(state) * ~hidden)[:, None]
     knots[:, 0], chances[:, 0], chances[:, -1] = 0, 1, 0
     return knots, chances
 
@@ -146,7 +170,7 @@ def _recent(window: Floats) -> Floats:
     return np.sqrt(window * tuning.SHORT_MEMORY)
 
 
-def _guesses(state: Table, group: Floats, points: Floats) -> Floats:
+def _guesses(state: Table, peers: Peers, points: Floats) -> Floats:
     """By guess, the chance that demand is above each of a container's points."""
     level, noise = state["level"], (state["noise"] + tuning.LEAST_NOISE) / 2
     centre = np.array((level, level, level, state["mean"]))
@@ -156,8 +180,8 @@ def _guesses(state: Table, group: Floats, points: Floats) -> Floats:
     index = place.astype(np.int64)
     own = index + _GRID.size * np.arange(len(points))[:, None]
     history = state["history"].ravel()
-    before = np.array((history.take(own), group.take(index)))
-    after = np.array((history.take(own + 1), group.take(index + 1)))
+    before = np.array((history.take(own), peers.history.take(index)))
+    after = np.array((history.take(own + 1), peers.history.take(index + 1)))
     return np.concatenate((changes, before + (after - before) * (place - index)))
 
 

@@ -14,16 +14,16 @@ DEVIATIONS = 4.0
 
 # The forecast
 
-LEAST_NOISE = 0.002
+LEAST_NOISE = 0.001
 """Log demand. However steady a pod has been, its next sample is not known exactly."""
-DRIFT = 0.04
+DRIFT = 0.03
 """Log demand. The scale of an ordinary change, and of the blur on a pod's history."""
 JUMP = 0.35
 """Log demand. The scale of a sudden change. Under 1, or expected demand would be infinite."""
-DOUBT = 0.02
-"""Trust that a new pod gives each guess, beside 1 for "no change". With more, the first forecasts
+DOUBT = 0.06
+"""Trust that a new pod gives each guess, beside 1 for the two of no change. With more, the first forecasts
 are so wide that starved pods take CPU that is in use."""
-LONG_MEMORY = 5400.0
+LONG_MEMORY = 3600.0
 """Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
 SHORT_MEMORY = 300.0
 """Seconds over which noise is learned: five of the slowest samples."""
@@ -32,7 +32,7 @@ RISK = 0.2
 
 # Resizes
 
-RESIZE_COST = 0.0002
+RESIZE_COST = 0.0001
 """Unmet demand that a resize must save, as a part of the equal share. It leaves calm pods alone."""
 RESIZE_SLACK = 0.015
 """CPU that a resize counts as wasting, as a part of the pod's limit plus the equal share. It keeps

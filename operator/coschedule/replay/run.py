@@ -44,9 +44,8 @@ class _Cluster:
             "min": format_cpu(settings.minimum),
             "max": format_cpu(settings.maximum),
         }
-        # The exchange ends at the same optimum, and takes longer to get there.
         spec = CoScheduleSpec.model_validate(
-            {"totalCPU": format_cpu(settings.total), "jobs": [job], "solver": {"method": "Exact"}}
+            {"totalCPU": format_cpu(settings.total), "jobs": [job]}
         )
         self._schedule = Schedule(name=_NAME, uid=_NAME, spec=spec)
         self._node = Node(name=_NAME, allocatable=2 * settings.total, capacity=2 * settings.total)

@@ -9,7 +9,7 @@ from coschedule.model.writes import Write
 from coschedule.plan import Plan
 from coschedule.resize.release import releases
 from coschedule.resize.setbacks import Setbacks
-from coschedule.resize.transfers import transfers
+from coschedule.resize.transfers import plan_transfers
 
 
 def safe_writes(
@@ -24,7 +24,7 @@ def safe_writes(
     holds = setbacks.review(plan, now)
     if holds != snapshot.holds:
         return [], holds
-    batches = transfers(plan, setbacks, under_way, now)
+    batches = plan_transfers(plan, setbacks, under_way, now)
     with plan.faults.of("released pods"):
         restores = releases(snapshot, plan.released, policies, setbacks, now)
         batches.append([write for write in restores if write.pod.uid not in under_way])

@@ -37,7 +37,7 @@ class _Funds:
         self.nodes[node] -= millicores
 
 
-def transfers(
+def plan_transfers(
     plan: Plan, setbacks: Setbacks, under_way: Mapping[str, Write], now: float
 ) -> list[list[Write]]:
     """The writes of each group, shrinks first. `under_way` is by pod UID."""
