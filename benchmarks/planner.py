@@ -1,15 +1,22 @@
-"""Time per pod of one whole planning step, as the number of pods grows.
+"""CPU time of a planning step: as pods grow in number, and when few of them have news.
 
 python benchmarks/planner.py
 """
 
 import random
+import statistics
 import time
+from dataclasses import replace
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control.planner import Memory, plan
 from coschedule.model.records import Container, Node, Pod, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
+from coschedule.report import statements
+from coschedule.resize import safe_writes
+from coschedule.resize.setbacks import Setbacks
+
+NEWS = 5
 
 
 def snapshot(size, schedules, measured, now):
@@ -46,24 +53,74 @@ def snapshot(size, schedules, measured, now):
     )
 
 
-def seconds(size, schedules, measured):
+def timed(work, *arguments):
+    started = time.process_time()
+    return work(*arguments), time.process_time() - started
+
+
+def everything_new(size, schedules, measured):
+    """Every pod's record and sample is new, and most pods are to be resized."""
     memory, best = Memory(), float("inf")
     for step in range(1, 4):
-        seen = snapshot(size, schedules, measured, 15.0 * step)
-        started = time.process_time()
-        plan(seen, memory)
-        best = min(best, time.process_time() - started)
+        (_, memory), took = timed(plan, snapshot(size, schedules, measured, 15.0 * step), memory)
+        best = min(best, took)
     return best
 
 
+def resized(seen, planned):
+    pods = list(seen.pods)
+    for share in planned.groups[0].moving:
+        size = (replace(share.member.container, limit=share.limit),)
+        pods[int(share.member.pod.uid)] = replace(share.member.pod, containers=size)
+    return replace(seen, pods=pods)
+
+
+def with_news(size):
+    """Median seconds of planning, and of the whole pass, when all or a few pods have a new sample.
+
+    The group has settled. The few are starved, so their pass moves CPU.
+    """
+    seen, memory, setbacks = snapshot(size, 1, True, 15.0), Memory(), Setbacks()
+    demand = {key: sample.usage for key, sample in seen.usage.containers.items()}
+    rng, times = random.Random(1), {size: [], NEWS: []}
+
+    def rest_of_the_pass(planned):
+        safe_writes(seen, planned, setbacks, {}, {})
+        return statements(seen, planned, {}, setbacks.timeout)
+
+    for step in range(40):
+        count = NEWS if step >= 20 and step % 2 else size
+        now, samples = seen.now + 15, dict(seen.usage.containers)
+        for pod in rng.sample(seen.pods, count):
+            key, limit = ("shop", pod.name, "main"), pod.containers[0].limit
+            demand[key] = 1.2 * limit if count == NEWS else demand[key]
+            samples[key] = Sample(min(demand[key], limit), now, 15)
+        seen = replace(seen, now=now, usage=Usage(samples))
+        (planned, memory), planning = timed(plan, seen, memory)
+        _, rest = timed(rest_of_the_pass, planned)
+        if step >= 20:
+            times[count].append((planning, planning + rest))
+        # The pass that sees the resizes land.
+        seen, setbacks = resized(seen, planned), Setbacks()
+        planned, memory = plan(seen, memory)
+        rest_of_the_pass(planned)
+    return {n: [statistics.median(c) for c in zip(*t, strict=True)] for n, t in times.items()}
+
+
 if __name__ == "__main__":
-    print("| Demand | Schedules | Pods | CPU ms | Per pod, against 500 |\n|---|---|---|---|---|")
-    for measured, per_schedule in (False, None), (True, None), (False, 50):
+    print("| Demand | Schedules | Pods | CPU ms | Per pod, against 500 |\n|---|--:|--:|--:|--:|")
+    for measured, per_schedule in (False, None), (True, None), (False, 50), (True, 50):
         first = None
         for size in 500, 5000, 50_000:
             schedules = size // (per_schedule or size)
-            took = seconds(size, schedules, measured)
+            took = everything_new(size, schedules, measured)
             first = first or took / size
             demand = "measured" if measured else "declared"
             ratio = took / size / first
-            print(f"| {demand} | {schedules} | {size} | {took * 1e3:.0f} | {ratio:.2f} |")
+            print(f"| {demand} | {schedules} | {size:,} | {took * 1e3:,.0f} | {ratio:.2f} |")
+    whole = everything_new(5000, 1, True)
+    print("\n| Of 5,000 measured pods | Planning, ms | Ratio | With writes and status, ms |")
+    print(f"|---|--:|--:|--:|\n| Every record and sample is new | {whole * 1e3:.0f} | 1 | |")
+    for count, (planning, all_of_it) in with_news(5000).items():
+        figures = f"{planning * 1e3:.1f} | {planning / whole:.2f} | {all_of_it * 1e3:.0f}"
+        print(f"| {count:,} have a new sample | {figures} |")

@@ -47,8 +47,8 @@ async def test_noise_in_usage_and_node_load_sends_no_patch(world, contended):
         for name in "pq":
             world.pod(name, app="batch")
         world.schedule(6000, "second", "batch")
-    for step in range(100):
-        if step == 70:
+    for step in range(130):
+        if step == 100:
             world.api.writes.clear()
         for name, level in levels.items():
             world.set_demand(name, level * rng.uniform(0.97, 1.03))

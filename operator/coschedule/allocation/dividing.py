@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from coschedule.allocation.bounds import Bound, Region, binding
-from coschedule.allocation.curves import margins
+from coschedule.allocation.bounds import Bound, binding
 from coschedule.allocation.exact import solve_exact
 from coschedule.allocation.exchange import solve_exchange
 from coschedule.allocation.pairing import Topology
 from coschedule.allocation.problem import CORE, Allocation, Problem, cost, equal_split
-from coschedule.allocation.resizing import ResizeCurves, with_resize_cost
+from coschedule.allocation.reserve import with_reserve
+from coschedule.allocation.resizing import ResizeCurves, Thresholds, with_resize_cost
 from coschedule.allocation.sharing import share_room
 from coschedule.allocation.unmet import Forecasts, UnmetCurves, unmet_curves
 from coschedule.model.faults import Faults
-from coschedule.model.grid import STEP, round_down
+from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats
-from coschedule.model.tuning import PODS_PER_SPARE_SHARE, RESIZE_SLACK
+from coschedule.model.tuning import RESIZE_SLACK
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Request:
     """Of the exchange; None for the exact solver."""
     quantization: float | None
     max_rounds: int | None
+    earlier: Thresholds | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +62,7 @@ class Division:
     problem: Problem
     """As it was solved: with its own part of the room."""
     result: Allocation
+    thresholds: Thresholds | None
 
     @cached_property
     def bindings(self) -> list[Bound | None]:
@@ -79,67 +81,39 @@ class Division:
         return Costs(*[*(cost(problem, shares) for shares in each), 1e-12])
 
 
+@dataclass(frozen=True)
+class _Costed:
+    problem: Problem
+    start: Floats
+    thresholds: Thresholds | None = None
+
+
 def divide(
     requests: Mapping[str, Request], faults: Faults, *, free_resizes: bool, trace: bool
 ) -> dict[str, Division]:
     """By schedule UID. All requests index the same nodes."""
-    problems, divisions = {}, {}
+    costed, divisions = {}, {}
     for uid, request in requests.items():
         with faults.of(uid):
-            problems[uid] = _costed(request, free_resizes)
-    while True:
-        try:
-            parts = share_room([_reachable(problems[uid], requests[uid]) for uid in problems])
-            break
-        except Exception:
-            for uid, problem in problems.items():
-                with faults.of(uid):
-                    solve_exact(problem)
-            if not problems.keys() & faults:
-                raise
-            problems = {uid: problem for uid, problem in problems.items() if uid not in faults}
-    for (uid, whole), part in zip(problems.items(), parts, strict=True):
+            costed[uid] = _costed(request, free_resizes)
+    problems = {uid: _reachable(each.problem, requests[uid]) for uid, each in costed.items()}
+    for uid, part in _parts(problems, faults).items():
         with faults.of(uid):
-            problem = replace(whole, node=part.node, room=part.room)
-            divisions[uid] = Division(problem, _solve(problem, requests[uid], trace))
+            problem = replace(costed[uid].problem, node=part.node, room=part.room)
+            result = _solve(problem, costed[uid].start, requests[uid], trace)
+            divisions[uid] = Division(problem, result, costed[uid].thresholds)
     return divisions
 
 
-def _costed(request: Request, free_resizes: bool) -> Problem:
-    problem, held = request.problem, request.held / STEP
-    if request.forecasts:
-        problem = replace(
-            problem, curves=unmet_curves(problem, request.forecasts, request.limits, held)
-        )
+def _costed(request: Request, free_resizes: bool) -> _Costed:
+    problem, held, known = request.problem, request.held / STEP, request.forecasts
+    if known:
+        problem = replace(problem, curves=unmet_curves(problem, known, request.limits, held))
     if free_resizes:
-        return problem
-    curves = with_resize_cost(problem, held, request.forecasts.noise if request.forecasts else 0)
-    return replace(problem, total=_to_place(problem, curves), curves=curves)
-
-
-def _to_place(problem: Problem, curves: ResizeCurves) -> int:
-    """The total, less what a large group keeps back so that a pod can come or go and move no other.
-
-    That reserve buys and sells at the price at which the fewest pods move, until it is empty or has
-    doubled.
-    """
-    count = curves.held.size
-    spare = round_down(count // PODS_PER_SPARE_SHARE * problem.total // max(count, 1))
-    if spare <= 0:
-        return problem.total
-    region = Region.of(problem)
-    last, following = np.sort(margins(curves, curves.held, region.low, region.high))
-    levels = np.sort(np.concatenate((last, following)).clip(-1e9, 1e9))
-    levels = (levels[1:] + levels[:-1]) / 2
-    movers = following.searchsorted(levels, "right") - last.searchsorted(levels, "right")
-    shares = curves.steps_at(levels[[movers.argmin()]]).clip(region.low, region.high)
-    wanted = np.minimum(region.load(shares), region.room).sum() * STEP
-    if not problem.total - 2 * spare <= wanted < round_down(problem.total):
-        wanted = problem.total - spare
-    floors = curves.base.floor if isinstance(curves.base, UnmetCurves) else 0
-    return min(
-        int(max(wanted, np.maximum(np.ceil(floors), region.low).sum() * STEP)), problem.total
-    )
+        return _Costed(problem, request.held)
+    curves, found = with_resize_cost(problem, held, known.noise if known else 0, request.earlier)
+    total, start = with_reserve(problem, curves)
+    return _Costed(replace(problem, total=total, curves=curves), start * STEP, found)
 
 
 def _reachable(problem: Problem, request: Request) -> Problem:
@@ -150,13 +124,26 @@ def _reachable(problem: Problem, request: Request) -> Problem:
     return replace(problem, minimum=minimum, maximum=problem.minimum)
 
 
-def _solve(problem: Problem, request: Request, trace: bool) -> Allocation:
+def _parts(problems: Mapping[str, Problem], faults: Faults) -> dict[str, Problem]:
+    """Each with its own part of the room. If that fails, those that fail alone are left out."""
+    try:
+        return dict(zip(problems, share_room(list(problems.values())), strict=True))
+    except Exception:
+        for uid, problem in problems.items():
+            with faults.of(uid):
+                solve_exact(problem)
+        if not problems.keys() & faults:
+            raise
+    return _parts({uid: each for uid, each in problems.items() if uid not in faults}, faults)
+
+
+def _solve(problem: Problem, start: Floats, request: Request, trace: bool) -> Allocation:
     if request.topology is None:
         result = solve_exact(problem)
         return replace(result, trace=[result.shares] if trace else [])
     return solve_exchange(
         problem,
-        request.held,
+        start,
         topology=request.topology,
         quantization=request.quantization,
         max_rounds=request.max_rounds,

@@ -24,8 +24,8 @@ def sorted_pairs(last: Floats, following: Floats, give: Floats | None = None) ->
     if give is not None and donors.size:
         donors, takers = _seated(donors, takers, give), _seated(takers, donors, give)
     count = min(donors.size, takers.size)
-    donors = donors[_order(-last[donors])[:count]]
-    takers = takers[_order(following[takers])[:count]]
+    donors = donors[_first(-last[donors], count)]
+    takers = takers[_first(following[takers], count)]
     count = int(np.count_nonzero(last[donors] > following[takers]))
     return donors[:count], takers[:count]
 
@@ -36,9 +36,13 @@ def _seated(side: Integers, partners: Integers, give: Floats) -> Integers:
     return np.repeat(side, np.maximum(give[side] // per_seat, 1).astype(np.int64))
 
 
-def _order(levels: Floats) -> Integers:
+def _first(levels: Floats, count: int) -> Integers:
+    """Where the `count` lowest are, in order."""
+    if 0 < count < levels.size // 16:
+        low = np.flatnonzero(levels <= np.partition(levels, count - 1)[count - 1])
+        return low[levels[low].argsort(kind="stable")[:count]]
     # The default sort is several times faster, but orders ties differently on different processors.
-    return levels.argsort(kind="stable" if levels.size <= _LARGEST_STABLE_SORT else None)
+    return levels.argsort(kind="stable" if levels.size <= _LARGEST_STABLE_SORT else None)[:count]
 
 
 def graph_pairs(

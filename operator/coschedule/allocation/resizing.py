@@ -43,24 +43,53 @@ class ResizeCurves(Curves):
         return self.base.guess(target, group)
 
 
-def with_resize_cost(problem: Problem, held: Floats, noise: Floats | float) -> ResizeCurves:
+@dataclass(frozen=True)
+class Thresholds:
+    """Bids and asks from forecasts, with all that they follow from, so that they can be reused."""
+
+    inputs: tuple[Floats, Floats, Floats]
+    bid_and_ask: Floats
+
+
+def with_resize_cost(
+    problem: Problem, held: Floats, noise: Floats | float, earlier: Thresholds | None
+) -> tuple[ResizeCurves, Thresholds | None]:
     """`held` is in steps. A limit that is off the grid or out of bounds is resized anyway."""
     base, low, high = curves_of(problem), problem.minimum / STEP, problem.maximum / STEP
-    equal_share = max(problem.total, 0) / STEP / max(held.size, 1)
-    slack = (
-        RESIZE_SLACK * (held + equal_share) + np.minimum(DEVIATIONS * noise, READING_ERROR) * held
-    )
+    equal_share, found = max(problem.total, 0) / STEP / max(held.size, 1), None
+    slack = RESIZE_SLACK * (held + equal_share)
     if isinstance(base, UnmetCurves):
         # Much of what a noisy container seems to gain is itself noise.
-        cost = RESIZE_COST * equal_share + RESIZE_SLACK * noise * held
-        bid, ask = _thresholds(base, held, low, high, slack, cost)
+        slack += np.minimum(DEVIATIONS * noise, READING_ERROR) * held
+        own = np.array(
+            (held, low, high, slack, RESIZE_COST * equal_share + RESIZE_SLACK * noise * held)
+        )
+        found = _reusing(earlier, base, own)
+        bid, ask = found.bid_and_ask
     else:
         # An objective's cost is not unmet demand. There a resize costs as much as being up to one
         # step further from the best share, so that a single step is never spread over many pods.
         slack = np.minimum(slack, 1)
         bid, ask = base.step_level(held + 1 + slack), base.step_level(held - slack)
     stays = (held == np.rint(held)) & (held >= low) & (held <= high)
-    return ResizeCurves(base, held, np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf))
+    return ResizeCurves(
+        base, held, np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf)
+    ), found
+
+
+def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thresholds:
+    columns = base.weight, base.floor, base.home, base.spare_from, base.certain, base.certain_level
+    scalars = np.array((*own, *columns, base.objective.give_below, base.objective.give_above))
+    inputs = scalars.T, base.chances.knots, base.chances.chances
+    if earlier is None or len(earlier.inputs[0]) != len(inputs[0]):
+        return Thresholds(inputs, np.array(_thresholds(base, *own)))
+    differs = [
+        (a != b).any(axis=1) for a, b in zip(inputs, earlier.inputs, strict=True) if a is not b
+    ]
+    changed, found = np.flatnonzero(np.any(differs, axis=0)), earlier.bid_and_ask.copy()
+    if changed.size:
+        found[:, changed] = _thresholds(base[changed], *own[:, changed])
+    return Thresholds(inputs, found)
 
 
 def _thresholds(

@@ -24,6 +24,7 @@ class Memory:
     demands: Mapping[str, Demands] = field(default_factory=dict)
     targets: Mapping[str, tuple[Sequence[str], Floats]] = field(default_factory=dict)
     """By schedule UID, the keys and shares of a group that is in mid-transfer."""
+    divisions: Mapping[str, Division] = field(default_factory=dict)
 
 
 def plan(
@@ -57,7 +58,7 @@ def plan(
         if each.group.applies and each.unsettled.any()
     }
     planned = Plan(list(plans.values()), grouping, faults)
-    return planned, Memory(grouping, demands, targets)
+    return planned, Memory(grouping, demands, targets, divisions)
 
 
 def _requests(
@@ -99,7 +100,8 @@ def _requests(
             keys, targets = memory.targets[uid]
             target = realigned(targets, keys, group.keys, np.array(np.nan))
             held = np.where(np.isnan(target), held, target)
+        earlier = memory.divisions[uid].thresholds if uid in memory.divisions else None
         topology = solver.topology if solver.method == "Exchange" else None
-        options = topology, solver.quantization, solver.max_rounds
+        options = topology, solver.quantization, solver.max_rounds, earlier
         requests[uid] = Request(problem, forecasts, rows["asked"], held, *options)
     return requests

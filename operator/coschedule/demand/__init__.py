@@ -79,7 +79,9 @@ def forecast_demands(
         forecast.learn(own, peers, used, limit, starved, window)
         state, knots, chances, need = state.copy(), knots.copy(), chances.copy(), need.copy()
         curve = forecast.predict(own, peers)
-        need[new] = _quantile(*curve, RISK) / (1 - forecast.inexactness(own))
+        # What a limit hides is a guess, so there the median will do.
+        risk = np.where(own["hidden_above"] > 0, 0.5, RISK)
+        need[new] = _quantile(*curve, risk) / (1 - forecast.inexactness(own))
         state[new], (knots[new], chances[new]) = fresh, curve
         table = state.view(forecast.STATE)[:, 0]
 
@@ -88,8 +90,9 @@ def forecast_demands(
     enough = (rows["limit"] >= need * (1 - forecast.inexactness(table))) & (table["starved"] == 0)
     claim = np.ceil(np.where(enough, np.minimum(need, rows["limit"]), need) / STEP) * STEP
     claim[table["starved"] >= STARVED_SAMPLES] = np.inf
-    millicores = np.where(measured, need, np.where(np.isnan(declared), rows["original"], declared))
     starved, floor = measured & (table["starved"] > 0), np.minimum(claim, group.home)
+    unmeasured = np.where(np.isnan(declared), rows["original"], declared)
+    millicores = np.where(measured, np.maximum(need, floor * starved), unmeasured)
     return Demands(
         group.keys,
         now,
@@ -116,9 +119,9 @@ def _carried(earlier: Demands | None, keys: Sequence[str]) -> list[Floats]:
     return [realigned(k, earlier.keys, keys, blank) for k, blank in zip(kept, blanks, strict=True)]
 
 
-def _quantile(knots: Floats, chances: Floats, chance: float) -> Floats:
+def _quantile(knots: Floats, chances: Floats, chance: Floats) -> Floats:
     """The share that demand passes with this chance."""
-    rows, after = np.arange(len(knots)), (chances > chance).sum(axis=1)
+    rows, after = np.arange(len(knots)), (chances > chance[:, None]).sum(axis=1)
     high, low = chances[rows, after - 1], chances[rows, after]
     start, end = knots[rows, after - 1], knots[rows, after]
     shares: Floats = start + (end - start) * (high - chance) / (high - low)

@@ -16,7 +16,7 @@ from coschedule.model.tables import Floats, Mask, Table
 _SPACING = 0.1
 _GRID = np.log(STEP) + _SPACING * np.arange(-3, 101)
 """Where a history is kept: 10% apart, up to 200 cores."""
-_OFFSETS = 5 * (np.arange(-12, 20) / 19) ** 3
+_OFFSETS = 4.5 * (np.arange(-9, 23) / 22) ** 3
 """Where a forecast is worked out, from the last sample: closest together near it."""
 _PRIOR = np.array([1, tuning.DOUBT, tuning.DOUBT] * 2)
 
@@ -99,19 +99,21 @@ def learn(
     state["mean"] -= first & starved
     # One starved sample that noise can explain is a peak of that noise, and hides nothing.
     hidden = starved & ((state["starved"] > 0) | (seen - state["mean"] > reach))
+    lasting = starved & (state["starved"] > 0)
     state["starved"], state["starved_under"] = (state["starved"] + 1) * starved, limit * starved
     state["hidden_above"] = seen * hidden
 
     # Each guess earns its part of the chance that the mixture gave to what was seen.
-    exact = window * ~(hidden | first)
+    exact = window * ~(lasting | first)
     around = _guesses(state, peers, seen[:, None] + (-tuning.LEAST_NOISE, tuning.LEAST_NOISE))
-    earned = (around[:, :, 0] - around[:, :, 1] + 1e-12).T * _trust(state)
+    earned = (around[:, :, 0] - around[:, :, 1] * ~starved + 1e-12).T * _trust(state)
     state["right"] *= np.exp(-exact / tuning.LONG_MEMORY)[:, None]
     state["right"] += earned * (exact / earned.sum(axis=1))[:, None]
 
     state["seconds"] += window
     rate = np.minimum(window / np.minimum(state["seconds"], tuning.LONG_MEMORY), 1)
-    jump = tuning.JUMP * hidden[:, None]
+    # Behind any starved sample there may be more, or a burst would never be seen whole.
+    jump = tuning.JUMP * starved[:, None]
     above = _above(_GRID - seen[:, None] - jump, tuning.DRIFT + jump / 2)
     state["history"] += (above - state["history"]) * rate[:, None]
 

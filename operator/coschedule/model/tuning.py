@@ -14,7 +14,7 @@ DEVIATIONS = 4.0
 
 # The forecast
 
-LEAST_NOISE = 0.001
+LEAST_NOISE = 0.0005
 """Log demand. However steady a pod has been, its next sample is not known exactly."""
 DRIFT = 0.03
 """Log demand. The scale of an ordinary change, and of the blur on a pod's history."""
@@ -27,7 +27,7 @@ LONG_MEMORY = 3600.0
 """Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
 SHORT_MEMORY = 300.0
 """Seconds over which noise is learned: five of the slowest samples."""
-RISK = 0.2
+RISK = 0.15
 """The chance that demand passes what a pod "may need". Lower, and bursty pods lend nothing."""
 
 # Resizes
