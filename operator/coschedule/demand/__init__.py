@@ -63,8 +63,7 @@ def forecast_demands(
     table = state.view(forecast.STATE)[:, 0]
     new = np.flatnonzero(~np.isnan(usage) & ((time > table["time"]) | (table["seconds"] == 0)))
     if new.size:
-        count = max(np.count_nonzero(table["seconds"]), 1)
-        peers = forecast.Peers(table["history"].sum(axis=0) / count, table["noise"].sum() / count)
+        peers = forecast.Peers.of(table)
         fresh = state[new]
         own, window = fresh.view(forecast.STATE)[:, 0], np.maximum(window[new], 1e-3)
         limit, used, raised = limits.under_one_limit(log[new], usage[new], time[new], window)

@@ -45,10 +45,16 @@ KNOTS = _OFFSETS.size
 
 
 class Peers(NamedTuple):
-    """The means over a container's group."""
+    """What is usual in a container's group."""
 
     history: Floats
     noise: float
+
+    @classmethod
+    def of(cls, state: Table) -> "Peers":
+        noise = np.sort(state["noise"][state["seconds"] > 0])
+        history = state["history"].sum(axis=0) / max(noise.size, 1)
+        return cls(history, noise[noise.size // 2] if noise.size else 0.0)
 
 
 def begin(

@@ -88,10 +88,10 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
     for pod in sorted(relevant, key=lambda pod: (pod.namespace, len(pod.name), pod.name)):
         placement, hold = known.get(pod.uid), snapshot.holds.get(pod.uid)
         if placement is None or placement.pod is not pod or placement.hold != hold:
-            placement = membership.place(pod, hold, faults)
+            placement = membership.place(pod, hold, placement, faults)
         placements[pod.uid] = placement
-        for uid, role in placement.roles:
-            roles[uid].append(role)
+        for index, role in enumerate(placement.roles):
+            roles[placement.matches[index][0].uid].append(role)
         if placement.released:
             released.append(pod)
     groups = []

@@ -34,11 +34,11 @@ class Bounds:
     """Each maxLimitRequestRatio, with the other limits and requests that it sums."""
 
     def at_least(self, millicores: int, rule: str) -> None:
-        if round_up(millicores) > self.low:
+        if millicores > self.low:
             self.low, self.low_by = round_up(millicores), rule
 
     def at_most(self, millicores: int, rule: str) -> None:
-        if round_down(millicores) < self.high:
+        if millicores < self.high:
             self.high, self.high_by = round_down(millicores), rule
 
     def obey(self, hold: Hold) -> bool:
@@ -76,10 +76,11 @@ def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]
             f"a LimitRange allows at most {format_cpu(max(bounds.high, 0))}, but the limit "
             f"cannot go below {format_cpu(bounds.low)}"
         )
-    if round_up(job.min) > bounds.high:
+    least = round_up(job.min)
+    if least > bounds.high:
         bounds.low, bounds.low_by = bounds.high, bounds.high_by
-    elif round_up(job.min) >= bounds.low:
-        bounds.low, bounds.low_by = round_up(job.min), "Minimum"
+    elif least >= bounds.low:
+        bounds.low, bounds.low_by = least, "Minimum"
     if job.max is not None:
         bounds.at_most(
             max(job.max, bounds.low), "Maximum" if job.max >= bounds.low else bounds.low_by

@@ -100,7 +100,7 @@ def admit(
     except NoValidSize as error:
         return Skipped(pod, container, job, Skip.LIMIT_RANGE, str(error), charge)
     aside = hold and not bounds.obey(hold) and hold.else_skip
-    member = _member(pod, container, job, *site, bounds)
+    member = _member(pod, container, job, site[0], site[1], bounds, charge)
     if hold and aside:
         return Skipped(pod, container, job, hold.reason, hold.message, charge, member)
     return member
@@ -118,7 +118,9 @@ def _obstacle(pod: Pod, container: Container, job: Job) -> Skip | None:
     return None
 
 
-def _member(pod: Pod, own: Container, job: Job, node: Node, index: int, bounds: Bounds) -> Member:
+def _member(
+    pod: Pod, own: Container, job: Job, node: Node, index: int, bounds: Bounds, charge: int
+) -> Member:
     declared, annotated, fault = math.nan if job.demand is None else job.demand, False, None
     if pod.demand is not None:
         try:
@@ -126,14 +128,15 @@ def _member(pod: Pod, own: Container, job: Job, node: Node, index: int, bounds: 
         except ValueError as error:
             fault = f"pod {pod.name}: annotation {DEMAND_ANNOTATION}: {error}"
     limit, request = original_size(pod, own)
-    beside = sum(max(c.request, c.allocated or 0) for c in pod.containers if c is not own)
+    effective = pod.request - pod.overhead
+    for other in pod.containers:
+        effective -= 0 if other is own else max(other.request, other.allocated or 0)
     fits = own.request == bounds.request_for(own.limit or 0, own.request)
+    settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
+    since = max(pod.created, own.started) if own.running else math.inf
     row = _pack(
-        *(own.in_force, own.limit or 0, pod.charge(own), bounds.low, bounds.high, job.weight),
-        *(limit or max(request, bounds.low), declared, pod.request - pod.overhead - beside),
-        max(pod.created, own.started) if own.running else math.inf,
-        fits and pod.confirmed(own) and not pod.unused_grant(own),
-        pod.original is not None,
-        index,
-    )
+        own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
+        limit or max(request, bounds.low), declared, effective, since, settled,
+        pod.original is not None, index,
+    )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

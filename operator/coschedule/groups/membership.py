@@ -1,8 +1,8 @@
 """Which schedule and job each pod belongs to."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from coschedule.api.names import worker_labels
 from coschedule.api.selector import Selector
@@ -14,11 +14,14 @@ from coschedule.model.records import CpuRule, Pod, Schedule
 from coschedule.model.snapshot import Hold, Snapshot
 
 
-class Placement(NamedTuple):
+@dataclass(slots=True)
+class Placement:
     pod: Pod
     hold: Hold | None
-    roles: list[tuple[str, Member | Skipped]]
-    """The UID of each schedule that selects it, and what it is there."""
+    matches: Sequence[tuple[Schedule, Job]]
+    """The first matching job of each schedule."""
+    roles: Sequence[Member | Skipped]
+    """What it is in each of those."""
     released: bool
     """It was resized, and no job wants it any more."""
 
@@ -48,31 +51,37 @@ class Membership:
                 min(entries, key=len).append(len(self._jobs))
                 self._jobs.append((schedule, job, selector))
 
-    def place(self, pod: Pod, hold: Hold | None, faults: Faults) -> Placement:
-        matches, original = self._matches(pod.namespace, pod.labels), pod.original
-        roles: list[tuple[str, Member | Skipped]] = []
-        owner = original.schedule if original else ""
-        spec = self._specs.get((pod.namespace, owner))
-        # A mistake in a spec must not hand its pods to another schedule, or restore them.
-        broken = spec is None and (pod.namespace, owner) in self._specs
-        released = bool(original) and not broken and not (spec and spec.mode == "Recommend")
-        if matches and not broken:
-            schedule, job = matches.pop(0)
-            owner, abandoned = schedule.name, False
-            with faults.of(schedule.uid):
+    def place(
+        self, pod: Pod, hold: Hold | None, was: Placement | None, faults: Faults
+    ) -> Placement:
+        alike = was and was.pod.labels == pod.labels and was.pod.namespace == pod.namespace
+        matches = was.matches if was and alike else self._matches(pod.namespace, pod.labels)
+        original, broken, released = pod.original, False, False
+        if original:
+            spec = self._specs.get((pod.namespace, original.schedule))
+            # A mistake in a spec must not hand its pods to another schedule, or restore them.
+            broken = spec is None and (pod.namespace, original.schedule) in self._specs
+            released = not broken and not (spec and spec.mode == "Recommend")
+        roles: list[Member | Skipped] = []
+        for schedule, job in matches:
+            if roles or broken:
+                owner = original.schedule if original and broken else matches[0][0].name
+                roles.append(
+                    Skipped(pod, None, job, Skip.CLAIMED, f"it belongs to CoSchedule {owner}", 0)
+                )
+                continue
+            try:
                 site, rules = self._sites.get(pod.node or ""), self._rules.get(pod.namespace, ())
                 role = admit(pod, job, site, rules, hold)
-                roles.append((schedule.uid, role))
-                chosen = role.container.name if role.container else None
-                abandoned = original is not None and original.container != chosen
-            released = released and abandoned
-        for schedule, job in matches:
-            message = f"it belongs to CoSchedule {owner}"
-            roles.append((schedule.uid, Skipped(pod, None, job, Skip.CLAIMED, message, 0)))
-        return Placement(pod, hold, roles, released)
+            except Exception as error:
+                faults.setdefault(schedule.uid, error)
+                return Placement(pod, hold, (), (), released=False)
+            roles.append(role)
+            if original and role.container and role.container.name == original.container:
+                released = False
+        return Placement(pod, hold, matches, roles, released)
 
     def _matches(self, namespace: str, labels: Mapping[str, str]) -> list[tuple[Schedule, Job]]:
-        """The first matching job of each schedule."""
         found: list[tuple[Schedule, Job]] = []
         pairs = (None, *labels.items())
         for index in sorted(i for pair in pairs for i in self._index.get((namespace, pair), ())):
