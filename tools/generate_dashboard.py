@@ -136,9 +136,18 @@ ROWS: dict[str, list[Figure | Graph]] = {
     ],
     "Cost": [
         Graph(
+            "Cost",
+            "With measured demand, the demand that is expected to go unmet, times its weight. "
+            "A high optimum means that the total is too small.",
+            CORES,
+            {f"{SCHEDULE} in force": each("cost"), f"{SCHEDULE} optimum": each("optimal_cost")},
+            dashed="optimum",
+        ),
+        Graph(
             "Cost gap",
-            "The cost of the limits in force less the optimal cost, beside the equal split's.",
-            "none",
+            "What further resizes could save, beside what they could save on the equal split. "
+            "It rises when load moves, and should fall back to about zero.",
+            CORES,
             {
                 f"{SCHEDULE} in force": each("cost_gap"),
                 f"{SCHEDULE} equal split": f"{each('equal_split_cost')} - {each('optimal_cost')}",
@@ -147,7 +156,7 @@ ROWS: dict[str, list[Figure | Graph]] = {
         ),
         Graph(
             "Gain over the equal split",
-            "The part of the equal split's gap that is closed. Empty when that split is optimal.",
+            "The part of the equal split's gap that is closed. Empty when that split is about as good.",
             "percentunit",
             {SCHEDULE: f"1 - {each('cost_gap_ratio')}"},
         ),

@@ -514,14 +514,15 @@ spec:
                 description: CPU that has yet to reach the pods that should have it.
               unplaced:
                 type: string
-                description: CPU that fits under no maximum or ceiling. Negative when minimums and skipped
-                  pods need more than the total.
+                description: CPU that fits under no maximum or ceiling, or that a group of 250 pods or
+                  more keeps back. Negative when minimums and skipped pods need more than the total.
               overBudget:
                 type: string
                 description: By how much the pods' present limits exceed the total.
               cost:
                 type: number
-                description: Cost of the limits in force.
+                description: Cost of the limits in force. With measured demand, the cores of demand that
+                  are expected to go unmet, each times its job's weight.
               optimalCost:
                 type: number
                 description: Least possible cost.
@@ -530,11 +531,11 @@ spec:
                 description: Cost of giving every pod the same.
               gap:
                 type: number
-                description: Cost less optimal cost.
+                description: 'Cost less optimal cost: what further resizes could save.'
               relativeGap:
                 type: number
                 description: The gap as a fraction of the equal split's gap. Absent when the equal split
-                  is no worse than the optimum.
+                  is about as good as the optimum.
               managedPods:
                 type: integer
                 description: Pods being managed.
@@ -614,7 +615,7 @@ spec:
                       description: Where it runs.
                       type: string
                     demand:
-                      description: CPU that it is taken to need.
+                      description: CPU that it declares or, if it is measured, may need.
                       type: string
                     demandSource:
                       description: Annotation, Job, Training, Measured or OriginalLimit.
@@ -628,6 +629,9 @@ spec:
                     boundBy:
                       type: string
                       description: What keeps the share from moving further. Absent for a free share.
+                    why:
+                      type: string
+                      description: The share explained, such as "uses 310m, may need 480m, lends 120m".
                   required:
                   - name
                   - job

@@ -58,7 +58,7 @@ class Share:
         all_of, member = self.plan.demands, self.member
         millicores, usage = float(all_of.millicores[self.index]), float(all_of.usage[self.index])
         if not math.isnan(usage):
-            return Demand(millicores, "Measured", usage, bool(all_of.starved[self.index]))
+            return Demand(millicores, "Measured", usage, all_of.state["starved"][self.index] > 0)
         source: Source = "OriginalLimit" if member.job.demand is None else "Job"
         if member.annotated or member.job.training:
             source = "Annotation" if member.annotated else "Training"

@@ -29,7 +29,7 @@ def forecasts(medians, spread=0.3, **columns):
         declared=none != 0,
         floor=none,
         home=none,
-        noise=none,
+        margin=none,
     )
     return replace(plain, **{name: np.array(value) for name, value in columns.items()})
 

@@ -24,7 +24,7 @@ def test_a_pass_changes_neither_its_snapshot_nor_its_memory():
     first, second = plan(*given), plan(*given)
     assert pickle.dumps(given) == before
     assert first[0].groups[0].limits.tolist() == second[0].groups[0].limits.tolist()
-    assert first[1].demands["s"].state.tolist() == second[1].demands["s"].state.tolist()
+    assert first[1].demands["s"].rows.tolist() == second[1].demands["s"].rows.tolist()
 
 
 def test_a_newer_version_of_an_equal_pod_is_the_one_that_is_planned_for():

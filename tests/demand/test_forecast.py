@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.demand import forecast_demands
-from coschedule.demand.forecast import STATE
 from coschedule.groups import form_groups
 from coschedule.model.faults import Faults
 from coschedule.model.records import Container, Node, Pod, Schedule
@@ -60,7 +59,7 @@ SIGNS = {
 @pytest.mark.parametrize(("usage", "throttled", "starved"), SIGNS.values(), ids=SIGNS)
 def test_sees_through_the_limit(usage, throttled, starved):
     found = Watched().look(a=(500, Sample(usage, 1015, 15, throttled)))
-    assert found.starved[0] == starved
+    assert found.state["starved"][0] == starved
     assert (found.millicores[0] > 1.25 * max(usage, 450)) == starved
 
 
@@ -70,14 +69,22 @@ def test_95_percent_of_the_limit_is_starved_only_where_samples_are_inexact(noise
     for sample in range(40):
         watched.look(a=(1000, 460 + noise * (-1) ** sample))
     watched.look(after=0.1, a=(500, None))
-    assert watched.look(a=(500, 475)).starved[0] == starved
+    assert watched.look(a=(500, 475)).state["starved"][0] == starved
+
+
+@pytest.mark.parametrize(("readings", "starved"), [((1, 1), False), ((0.995, 1.005), True)])
+def test_samples_at_a_limit_show_how_exact_the_source_is(readings, starved):
+    watched = Watched()
+    for sample in range(40):
+        watched.look(a=(500, 300 + 100 * (sample % 2)), b=(1000, 1000 * readings[sample % 2]))
+    assert watched.look(a=(500, 475), b=(1000, 1000)).state["starved"][0] == starved
 
 
 def test_a_sudden_rise_to_93_percent_is_starved_however_exact_samples_were():
     watched = Watched()
     for _ in range(40):
         watched.look(a=(100, 1))
-    assert watched.look(a=(100, 93)).starved[0]
+    assert watched.look(a=(100, 93)).state["starved"][0]
 
 
 @pytest.mark.parametrize(
@@ -94,13 +101,13 @@ def test_a_late_sample_is_read_against_the_limits_of_its_window(late, usage, sta
     watched.look(a=(200, 200))
     watched.look(a=(200, None))
     found = watched.look(a=(1000, Sample(usage, watched.now + 15 - late, 15)))
-    assert (found.starved[0], found.millicores[0] >= at_least) == (starved, True)
+    assert (found.state["starved"][0] > 0, found.millicores[0] >= at_least) == (starved, True)
 
 
 def test_a_late_sample_does_not_make_a_container_that_was_cut_look_starved():
     watched = Watched()
     watched.look(a=(2000, None))
-    assert not watched.look(a=(500, Sample(499, watched.now, 15))).starved[0]
+    assert not watched.look(a=(500, Sample(499, watched.now, 15))).state["starved"][0]
 
 
 def test_the_same_sample_again_changes_nothing():
@@ -108,18 +115,18 @@ def test_the_same_sample_again_changes_nothing():
     first = watched.look(a=(200, sample))
     for _ in range(5):
         again = watched.look(a=(200, sample))
-        assert np.array_equal(again.state, first.state)
+        assert np.array_equal(again.rows, first.rows)
         assert np.array_equal(again.floor, first.floor)
 
 
 def test_history_follows_the_pod_and_goes_with_it():
     alone, beside, fresh = Watched(), Watched(), Watched()
     for sample, usage in enumerate([100, 900] * 4):
-        own = alone.look(b=(1000, usage)).need[-1]
+        own = alone.look(b=(1000, usage)).state["need"][-1]
         other = {"ac"[sample % 2]: (1000, None)}
-        assert beside.look(b=(1000, usage), **other).need.max() == own
+        assert beside.look(b=(1000, usage), **other).state["need"].max() == own
     alone.look(c=(1000, None))
-    assert alone.look(b=(1000, 100)).need == fresh.look(b=(1000, 100)).need < own
+    assert alone.look(b=(1000, 100)).state["need"] == fresh.look(b=(1000, 100)).state["need"] < own
 
 
 def test_a_container_throttled_in_bursts_is_not_cut_back_to_its_mean():
@@ -137,7 +144,7 @@ def test_memory_is_counted_in_seconds():
         for usage in 800, 100:
             for _ in range(900 // window):
                 found = watched.look(after=window, a=(2000, usage))
-        return found.state.view(STATE)["history"][0, 0]
+        return found.state["history"][0]
 
     assert history(2) == pytest.approx(history(60), abs=1e-6)
     assert 0.5 in np.round(history(60), 2)
@@ -148,8 +155,8 @@ def test_the_forecast_of_noise_is_calibrated(window):
     random, watched, passed = np.random.default_rng(0), Watched(), []
     for usage in 500 * np.exp(random.normal(0, 0.1, 700)):
         if found := watched.demands:
-            served = found.knots[0] * 0.9
-            passed.append(np.interp(usage, served, found.chances[0]))
+            served = found.state["knots"][0] * 0.9
+            passed.append(np.interp(usage, served, found.state["chances"][0]))
         watched.look(after=window, a=(5000, usage))
     assert np.quantile(passed[200:], [0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.08)
 
@@ -173,7 +180,7 @@ def test_any_samples_give_a_distribution(passes):
     for steps, part, window, throttled in passes:
         sample = part and Sample(part * 10 * steps, watched.now + 15, window, throttled)
         found = watched.look(a=(10 * steps, sample))
-        assert (np.diff(found.knots) >= 0).all()
-        assert (np.diff(found.chances) <= 1e-5).all()
+        assert (np.diff(found.state["knots"]) >= 0).all()
+        assert (np.diff(found.state["chances"]) <= 1e-5).all()
         assert 0 <= found.floor[0] <= 8000
         assert 0 <= found.millicores[0] < 1e7

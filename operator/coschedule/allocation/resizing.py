@@ -14,7 +14,7 @@ from coschedule.allocation.problem import Problem
 from coschedule.allocation.unmet import FLOOR_LEVEL, UnmetCurves, level_of, value_at
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats, Integers
-from coschedule.model.tuning import DEVIATIONS, READING_ERROR, RESIZE_COST, RESIZE_SLACK
+from coschedule.model.tuning import RESIZE_COST, RESIZE_SLACK
 
 _MOVES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 48])[:, None]
 """The moves that are tried, in multiples of the slack."""
@@ -52,18 +52,16 @@ class Thresholds:
 
 
 def with_resize_cost(
-    problem: Problem, held: Floats, noise: Floats | float, earlier: Thresholds | None
+    problem: Problem, held: Floats, margin: Floats | float, earlier: Thresholds | None
 ) -> tuple[ResizeCurves, Thresholds | None]:
     """`held` is in steps. A limit that is off the grid or out of bounds is resized anyway."""
     base, low, high = curves_of(problem), problem.minimum / STEP, problem.maximum / STEP
     equal_share, found = max(problem.total, 0) / STEP / max(held.size, 1), None
     slack = RESIZE_SLACK * (held + equal_share)
     if isinstance(base, UnmetCurves):
-        # Much of what a noisy container seems to gain is itself noise.
-        slack += np.minimum(DEVIATIONS * noise, READING_ERROR) * held
-        own = np.array(
-            (held, low, high, slack, RESIZE_COST * equal_share + RESIZE_SLACK * noise * held)
-        )
+        # Much of what a noisy container seems to gain is noise, and noise would undo a small cut.
+        cost = RESIZE_COST * equal_share + RESIZE_SLACK * margin * held
+        own = np.array((held, low, high, slack, slack + margin * held, cost))
         found = _reusing(earlier, base, own)
         bid, ask = found.bid_and_ask
     else:
@@ -93,20 +91,26 @@ def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thre
 
 
 def _thresholds(
-    base: UnmetCurves, held: Floats, low: Floats, high: Floats, slack: Floats, cost: Floats
+    base: UnmetCurves,
+    held: Floats,
+    low: Floats,
+    high: Floats,
+    slack: Floats,
+    cut_slack: Floats,
+    cost: Floats,
 ) -> tuple[Floats, Floats]:
     """The most that any increase gains per core, and the least that any decrease loses."""
     bottom = np.where(held > base.floor, np.maximum(base.floor, low), low)
     room = np.maximum(np.array([high - held, held - bottom]), 1)[:, None]
-    moves = np.minimum(1 + np.floor(_MOVES * np.maximum(slack, 1)), room)
+    moves = np.minimum(1 + np.floor(_MOVES * np.maximum((slack, cut_slack), 1)[:, None]), room)
     values = value_at(base.step_level(np.array([held + moves[0], held + 1 - moves[1]])))
     # Each stretch of steps is valued as the mean of its first and its last.
     more = np.diff(moves, axis=1) * (values[:, 1:] + values[:, :-1]) / 2
     more += (values[:, 1:] - values[:, :-1]) / 2
     gain, loss = np.cumsum(np.concatenate((values[:, :1], more), axis=1), axis=1)
-    slack = slack * (base.certain_level == 0)
+    slack, cut_slack = np.where(base.certain_level, 0, (slack, cut_slack))
     bid = level_of(((gain - cost) / (moves[0] + slack)).max(axis=0))
-    ask = level_of(((loss + cost) / np.maximum(moves[1] - slack, 1e-9)).min(axis=0))
+    ask = level_of(((loss + cost) / np.maximum(moves[1] - cut_slack, 1e-9)).min(axis=0))
     # No resize cost stands between a container and its floor.
     bid = np.where(held < base.floor, np.minimum(bid, FLOOR_LEVEL), bid)
     return bid, np.where(held > base.floor, np.maximum(ask, FLOOR_LEVEL + 0.1), ask)

@@ -38,8 +38,8 @@ class Forecasts:
     floor: Floats
     """Where it is measured."""
     home: Floats
-    noise: Floats
-    """The usual change of a measured container's usage from sample to sample, as a part of it."""
+    margin: Floats
+    """The part by which noise may move a floor."""
 
 
 def value_at(level: Floats) -> Floats:
@@ -103,7 +103,9 @@ class UnmetCurves(Curves):
         """The cost of shares in millicores: weighted cores of demand expected to go unmet."""
         declared = np.maximum(self.certain * STEP - shares, 0)
         declared *= self.certain_level == _DECLARED_LEVEL
-        unmet = np.where(self.certain_level, declared, self.chances.expected_above(shares * 1.0))
+        unmet = np.where(
+            self.certain_level, declared, self.chances.expected_above(shares.astype(np.float64))
+        )
         return float(self.weight @ unmet) / CORE
 
     @cached_property

@@ -92,8 +92,9 @@ def _requests(
         )
         forecasts = None
         if group.spec.objective != "Balanced" and not own.declared.all():
-            known = ~np.isnan(own.usage), own.declared, own.floor, group.home
-            forecasts = Forecasts(own.knots, own.chances, *known, own.noise)
+            curve = own.state["knots"].copy(), own.state["chances"].copy()
+            kinds = ~np.isnan(own.usage), own.declared
+            forecasts = Forecasts(*curve, *kinds, own.floor, group.home, own.margin)
         held = rows["asked"].copy()
         if group.applies and uid in memory.targets:
             # Starting afresh from a half-done transfer would break ties anew, and waste resizes.

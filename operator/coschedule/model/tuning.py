@@ -23,7 +23,7 @@ JUMP = 0.35
 DOUBT = 0.06
 """Trust that a new pod gives each guess, beside 1 for the two of no change. With more, the first forecasts
 are so wide that starved pods take CPU that is in use."""
-LONG_MEMORY = 3600.0
+LONG_MEMORY = 5400.0
 """Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
 SHORT_MEMORY = 300.0
 """Seconds over which noise is learned: five of the slowest samples."""

@@ -1,11 +1,22 @@
-"""The demand of training workers, which they agree among themselves."""
+"""Demand that needs no forecast: declared on a pod or job, or agreed by training workers."""
 
 from coschedule.groups.group import Group
 from coschedule.groups.member import Member
 from coschedule.model.snapshot import Snapshot
+from coschedule.model.tables import Floats
 
 
-def worker_demand(snapshot: Snapshot, group: Group, member: Member) -> float:
+def declared_demands(snapshot: Snapshot, group: Group) -> Floats:
+    """NaN where there is none. A worker's annotation comes before what the workers agreed."""
+    declared: Floats = group.rows["declared"].copy()
+    if any(job.training for job in group.spec.jobs):
+        for index, member in enumerate(group.members):
+            if member.job.training and not member.annotated:
+                declared[index] = _worker_demand(snapshot, group, member)
+    return declared
+
+
+def _worker_demand(snapshot: Snapshot, group: Group, member: Member) -> float:
     """The worker's fraction of what its job wants in all."""
     job, worker = member.job, member.pod.worker
     assert job.training
