@@ -110,6 +110,13 @@ def test_a_late_sample_does_not_make_a_container_that_was_cut_look_starved():
     assert not watched.look(a=(500, Sample(499, watched.now, 15))).state["starved"][0]
 
 
+def test_a_starved_container_that_is_cut_is_not_thought_to_want_less():
+    watched = Watched()
+    for limit, usage in [(1200, 900)] * 20 + [(1400, 1400)] * 2 + [(850, 850)]:
+        found = watched.look(a=(limit, usage))
+    assert found.state["need"][0] > 1400
+
+
 def test_the_same_sample_again_changes_nothing():
     watched, sample = Watched(), Sample(200, 1015, 15)
     first = watched.look(a=(200, sample))

@@ -42,7 +42,8 @@ def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mas
     state["mean"] -= first & starved
     # One starved sample that noise can explain is a peak of that noise, and hides nothing.
     hidden = lasting | (starved & (seen - state["mean"] > reach))
-    state["starved"], state["hidden_above"] = (state["starved"] + 1) * starved, seen * hidden
+    state["starved"] = (state["starved"] + 1) * starved
+    state["hidden_above"] = np.maximum(seen, state["hidden_above"]) * hidden
 
     # Each guess earns its part of the chance that the mixture gave to what was seen.
     news = window * ~(lasting | first)
