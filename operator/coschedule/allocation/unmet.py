@@ -51,8 +51,10 @@ def level_of(value: Floats) -> Floats:
 
 
 def beside_forecasts(price: Floats) -> Floats:
-    """A declared schedule's prices, in the same order, with its demand ranked among floors."""
-    return np.where(price < 0, value_at(np.array(FLOOR_LEVEL)) * (np.arctan(price) - 1), price)
+    """A declared schedule's prices, in the same order: its demand ranks among the floors, and its
+    spare CPU is worth next to nothing."""
+    wanted = value_at(np.array(FLOOR_LEVEL)) * (np.arctan(price) - 1)
+    return np.where(price < 0, wanted, _UNIT * price)
 
 
 @dataclass(frozen=True)

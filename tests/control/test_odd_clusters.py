@@ -1,0 +1,100 @@
+"""Legal but odd clusters, drawn at random: each gets a plan that holds, and then rests."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from coschedule.api.annotations import Original
+from coschedule.api.spec import CoScheduleSpec
+from coschedule.control.planner import Memory, plan
+from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.snapshot import Sample, Snapshot, Usage
+from coschedule.report import statements
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def schedule(pick, name):
+    jobs = [
+        {
+            "name": job,
+            "selector": {"matchLabels": {"app": name, "job": job}},
+            "weight": pick([0.001, 1, 1, 1000]),
+            "min": pick(["0", "50m", "50m", "900m"]),
+            "addMissingLimit": True,
+            **pick([{}, {}, {"max": "1"}, {"demand": "0"}, {"demand": "700m"}]),
+        }
+        for job in "ab"
+    ]
+    spec = {
+        "totalCPU": pick(["1m", "300m", "2", "2", "9", "1000000000"]),
+        "mode": pick(["Apply", "Apply", "Recommend"]),
+        "objective": pick(["Quadratic", "Quadratic", "Proportional", "Balanced"]),
+        "solver": pick([{}, {}, {"method": "Exact"}, {"topology": "Ring", "quantization": 0.5}]),
+        "jobs": jobs,
+    }
+    return Schedule(name=name, uid=name, spec=CoScheduleSpec.model_validate(spec))
+
+
+def cluster(rng):
+    pick = rng.choice
+    sizes = {name: pick([0, 1000, 4000, 4000, 900_000]) for name in "mn"[: pick([0, 1, 2, 2, 2])]}
+    pods = [
+        Pod(
+            name=str(number),
+            uid=str(number),
+            labels={"app": pick("xy"), "job": pick("ab")},
+            node=pick("mn"),
+            containers=(Container(name="c", limit=pick([None, 1, 417, 500, 500, 10**6, 10**12])),),
+        )
+        for number in range(pick([0, 1, 4, 9]))
+    ]
+    nodes = {name: Node(name=name, allocatable=n, capacity=n) for name, n in sizes.items()}
+    return Snapshot(now=100, schedules=[schedule(pick, n) for n in "xy"], pods=pods, nodes=nodes)
+
+
+def resized(pod, limit):
+    size = {"limit_millicores": pod.containers[0].limit, "request_millicores": 0}
+    first = Original(
+        container="c", pod_uid=pod.uid, schedule=pod.labels["app"], on_delete="Keep", **size
+    )
+    return replace(
+        pod, containers=(Container(name="c", limit=limit),), original=pod.original or first
+    )
+
+
+def landed(snapshot, planned):
+    applying = (each for each in planned.groups if each.group.applies)
+    limits = {share.member.pod.uid: share.limit for each in applying for share in each.moving}
+    pods = [resized(pod, limits[pod.uid]) if pod.uid in limits else pod for pod in snapshot.pods]
+    return replace(snapshot, pods=pods), len(limits)
+
+
+@pytest.mark.parametrize("seed", [*range(40), 130, 133, 302])
+def test_a_plan_holds_and_the_same_samples_soon_move_nothing(seed):
+    rng = random.Random(seed)
+    snapshot, memory = cluster(rng), Memory()
+    for now in range(115, 175, 15):
+        samples = {
+            ("", pod.name, "c"): Sample(
+                rng.choice([0, 0.3, 1, 1]) * (pod.containers[0].limit or 2000),
+                now,
+                rng.choice([0, 0.25, 15, 600]),
+            )
+            for pod in snapshot.pods
+            if rng.random() < 0.8
+        }
+        snapshot, moved = replace(snapshot, now=now, usage=Usage(samples)), []
+        for _ in range(4):
+            planned, memory = plan(snapshot, memory)
+            said = [each.costs() for each in statements(snapshot, planned, {}, 60)]
+            assert not planned.faults
+            assert "nan" not in str(said)
+            for each in planned.groups:
+                rows = each.group.rows
+                assert ((each.limits >= rows["low"]) & (each.limits <= rows["high"])).all()
+                assert each.limits.sum() <= max(each.group.budget, rows["low"].sum())
+            snapshot, count = landed(snapshot, planned)
+            moved.append(count)
+        assert moved[-1] == 0
