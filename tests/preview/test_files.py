@@ -6,6 +6,7 @@ import gzip
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -237,3 +238,16 @@ def test_fuzzed_fields_give_a_balanced_plan_or_a_message(tmp_path, path, value):
 def test_fuzzed_bytes_give_a_message(tmp_path, content):
     with pytest.raises(InputError, match=r"cluster\.yaml"):
         planned(tmp_path, content)
+
+
+def test_the_worked_example_says_why_in_the_words_of_the_docs():
+    root = Path(__file__).parents[2]
+    example, page = root / "examples/offline/measured.yaml", (root / "docs/demand.md").read_text()
+    (only,) = json.loads(run("-f", example, "-o", "json").stdout)["schedules"]
+    assert [(p["usageMillicores"], p["homeMillicores"]) for p in only["pods"]] == [
+        (usage, 600) for usage in (600, 310, 100)
+    ]
+    table = run("-f", example).stdout
+    for each in only["pods"]:
+        assert each["why"] in table
+        assert f"{each['limitMillicores']}m  ...  {each['why']}" in page

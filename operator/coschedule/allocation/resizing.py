@@ -70,9 +70,8 @@ def with_resize_cost(
         slack = np.minimum(slack, 1)
         bid, ask = base.step_level(held + 1 + slack), base.step_level(held - slack)
     stays = (held == np.rint(held)) & (held >= low) & (held <= high)
-    return ResizeCurves(
-        base, held, np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf)
-    ), found
+    bid, ask = np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf)
+    return ResizeCurves(base, held, bid, ask), found
 
 
 def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thresholds:
@@ -80,26 +79,17 @@ def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thre
     scalars = np.array((*own, *columns, base.objective.give_below, base.objective.give_above))
     inputs = scalars.T, base.chances.knots, base.chances.chances
     if earlier is None or len(earlier.inputs[0]) != len(inputs[0]):
-        return Thresholds(inputs, np.array(_thresholds(base, *own)))
-    differs = [
-        (a != b).any(axis=1) for a, b in zip(inputs, earlier.inputs, strict=True) if a is not b
-    ]
+        return Thresholds(inputs, np.array(_thresholds(base, own)))
+    differs = [(a != b).any(axis=1) for a, b in zip(inputs, earlier.inputs, strict=True)]
     changed, found = np.flatnonzero(np.any(differs, axis=0)), earlier.bid_and_ask.copy()
     if changed.size:
-        found[:, changed] = _thresholds(base[changed], *own[:, changed])
+        found[:, changed] = _thresholds(base[changed], own[:, changed])
     return Thresholds(inputs, found)
 
 
-def _thresholds(
-    base: UnmetCurves,
-    held: Floats,
-    low: Floats,
-    high: Floats,
-    slack: Floats,
-    cut_slack: Floats,
-    cost: Floats,
-) -> tuple[Floats, Floats]:
+def _thresholds(base: UnmetCurves, own: Floats) -> tuple[Floats, Floats]:
     """The most that any increase gains per core, and the least that any decrease loses."""
+    held, low, high, slack, cut_slack, cost = own
     bottom = np.where(held > base.floor, np.maximum(base.floor, low), low)
     room = np.maximum(np.array([high - held, held - bottom]), 1)[:, None]
     moves = np.minimum(1 + np.floor(_MOVES * np.maximum((slack, cut_slack), 1)[:, None]), room)

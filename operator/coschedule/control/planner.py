@@ -25,6 +25,7 @@ class Memory:
     targets: Mapping[str, tuple[Sequence[str], Floats]] = field(default_factory=dict)
     """By schedule UID, the keys and shares of a group that is in mid-transfer."""
     divisions: Mapping[str, Division] = field(default_factory=dict)
+    """The last, whose bids and asks still hold for pods with no news."""
 
 
 def plan(

@@ -50,8 +50,9 @@ def forecast_demands(
     usage = np.where(certain, np.nan, samples[0, : limit.size])
     measured = ~np.isnan(usage)
 
-    rows = np.zeros((0, BLANK.size)) if earlier is None else earlier.rows
-    rows = realigned(rows, earlier.keys if earlier else [], group.keys, BLANK)
+    rows = np.broadcast_to(BLANK, (limit.size, BLANK.size))
+    if earlier and not certain.all():
+        rows = realigned(earlier.rows, earlier.keys, group.keys, BLANK)
     state, bound = named(rows), np.where(limit > 0, limit, _NO_LIMIT)
     resized = (state["limits"][:, 0] != bound) & ~certain
     unseen = (samples[1, : limit.size] > state["time"]) | (state["seconds"] == 0)
