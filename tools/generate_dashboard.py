@@ -156,7 +156,7 @@ ROWS: dict[str, list[Figure | Graph]] = {
         ),
         Graph(
             "Gain over the equal split",
-            "The part of the equal split's gap that is closed. Empty when that split is about as good.",
+            "The part of the equal split's gap that is closed. Empty when there is next to none.",
             "percentunit",
             {SCHEDULE: f"1 - {each('cost_gap_ratio')}"},
         ),

@@ -137,11 +137,11 @@ def test_a_volatile_pod_gets_more_headroom_than_a_calm_one_of_the_same_mean():
 def test_a_bursty_pod_beside_a_saturated_one_is_not_cut_at_every_lull():
     workload = Workload([0, BUSY], [1000, 1000])
     lowest = []
-    for demand in [600, 600, 100, 100] * 24:
+    for demand in [600, 600, 100, 100] * 40:
         workload.demands[0] = demand
         workload.run(1)
         lowest.append(workload.limits[0])
-    assert min(lowest[48:]) > 600
+    assert min(lowest[80:]) > 600
 
 
 @pytest.mark.slow

@@ -67,7 +67,7 @@ def test_sees_through_the_limit(usage, throttled, starved):
 def test_95_percent_of_the_limit_is_starved_only_where_samples_are_inexact(noise, starved):
     watched = Watched()
     for sample in range(40):
-        watched.look(a=(1000, 460 + noise * (-1) ** sample))
+        watched.look(a=(1000, 475 + noise * (-1) ** sample))
     watched.look(after=0.1, a=(500, None))
     assert watched.look(a=(500, 475)).state["starved"][0] == starved
 
@@ -80,10 +80,12 @@ def test_samples_at_a_limit_show_how_exact_the_source_is(readings, starved):
     assert watched.look(a=(500, 475), b=(1000, 1000)).state["starved"][0] == starved
 
 
-def test_a_sudden_rise_to_93_percent_is_starved_however_exact_samples_were():
+@pytest.mark.parametrize("before", [1, 91])
+def test_a_rise_to_93_percent_is_starved_however_steady_usage_was(before):
     watched = Watched()
     for _ in range(40):
-        watched.look(a=(100, 1))
+        watched.look(a=(200, before))
+    watched.look(after=0.1, a=(100, None))
     assert watched.look(a=(100, 93)).state["starved"][0]
 
 

@@ -56,6 +56,12 @@ def test_unmet_demand_is_exact_where_rows_and_intervals_do_not_line_up():
     assert result.unmet.sum() == pytest.approx(np.maximum(each_second - limits, 0).sum())
 
 
+def test_a_lender_gets_its_part_of_the_equal_split_back():
+    trace = trace_of([[100, 5000, 5000]] * 2 + [[5000] * 3])
+    limits = replay(trace, replace(SETTINGS, total=3000)).limits
+    assert (limits[19, 0] < 200, limits[23].tolist()) == (True, [1000] * 3)
+
+
 def test_baselines_of_two_pods_that_swap():
     found = figures(trace_of([*SWAPPING, [2500, 500]]))
     assert found["equalSplitUnmetFraction"] == pytest.approx(2500 / 6200)

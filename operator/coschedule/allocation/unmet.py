@@ -22,7 +22,7 @@ _UNIT = 1e-4
 FLOOR_LEVEL, _UNKNOWN_LEVEL, _DECLARED_LEVEL = -20.0, -19.0, -18.0
 """Each has a band of width 1. The greatest weight on a certain need comes to a level of -17."""
 _HELD_SPARE = 1e-8
-"""The most that spare CPU is worth to a container that holds it. It only gives the cuts an order."""
+"""The most that spare CPU is worth to its holder. It only gives the cuts an order."""
 
 
 @dataclass(frozen=True)

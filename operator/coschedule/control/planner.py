@@ -18,7 +18,7 @@ from coschedule.plan import GroupPlan, Plan
 
 @dataclass(frozen=True, slots=True)
 class Memory:
-    """What one pass hands to the next. Losing it costs some resizes, and never a promise."""
+    """What one pass hands to the next. Losing it costs some samples, and never overspends."""
 
     grouping: Grouping | None = None
     demands: Mapping[str, Demands] = field(default_factory=dict)

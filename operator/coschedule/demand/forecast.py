@@ -90,7 +90,10 @@ def predict(state: Table, peers: Peers, free: Floats) -> None:
     chances = np.maximum(np.minimum(chances, 1) - tuning.RESIZE_COST, 0)
     knots = np.maximum(np.exp(points) - STEP, 0) / (1 - free * ~hidden)[:, None]
     knots[:, 0], chances[:, 0], chances[:, -1] = 0, 1, 0
-    state["knots"], state["chances"] = knots, chances
+    # A limit equal to the demand starves, so a large one is rounded up to the next step. For a
+    # small one that would be too dear.
+    rounding = np.minimum(knots * tuning.READING_ERROR**2, 0.6 * STEP) * ~hidden[:, None]
+    state["knots"], state["chances"] = knots + rounding, chances
 
     # What a limit hides is a guess, so there the median will do.
     risk, rows = np.where(hidden, 0.5, tuning.RISK), np.arange(len(knots))

@@ -10,13 +10,14 @@ from coschedule.model.tables import Floats, Mask, Table
 
 def is_starved(state: Table, peers: Peers, usage: Floats, limit: Floats, throttled: Floats) -> Mask:
     """Throttling says so, where it is reported. Otherwise usage must be at the limit, as nearly as
-    a sample is exact. One that repeats a satisfied container's last is more exact than others.
+    a sample is exact. One that repeats a satisfied container's last is as exact as its noise.
     """
-    change = np.maximum(log_demand(usage) - state["last"], limit <= state["starved_under"])
-    error = np.minimum(
-        inexactness(state, peers) + change * peers.reading_error, peers.reading_error
+    rose = (
+        log_demand(usage) - state["last"] > tuning.DEVIATIONS * state["noise"] + tuning.LEAST_NOISE
     )
-    at_limit = usage >= limit * (1 - np.maximum(error, tuning.LEAST_NOISE))
+    repeats = ~rose & (limit > state["starved_under"])
+    error = np.where(repeats, inexactness(state, peers), peers.reading_error + tuning.LEAST_NOISE)
+    at_limit = usage >= limit * (1 - error)
     return np.where(np.isnan(throttled), at_limit, throttled >= tuning.THROTTLED)
 
 
@@ -29,9 +30,9 @@ def inexactness(state: Table, peers: Peers) -> Floats:
 def least_demand(state: Table, usage: Floats, limit: Floats, starved: Mask) -> Floats:
     """The limit that each sample shows to be needed, at the least. What it teaches is kept."""
     miss = np.abs(usage / limit - 1)
-    near = miss < tuning.READING_ERROR**2
+    near = starved & (miss < tuning.READING_ERROR**2)
     state["at_limit"] += near
-    state["off_limit"] += miss * near
+    state["off_limit"] += np.log(np.maximum(miss, 1e-6)) * near
     # Short bursts are throttled at a mean far below the limit. Were that forgotten once the
     # throttling stops, the container would be cut back to its mean and throttled again, for ever.
     least = np.maximum(usage, (1 - tuning.READING_ERROR) * limit)

@@ -30,8 +30,8 @@ STATE = np.dtype(
         ("noise_seconds", "f8"),
         ("starved", "f8"),  # samples in a row
         ("starved_under", "f8"),  # the limit in the last of those, or 0
-        ("at_limit", "f8"),  # samples right at the limit
-        ("off_limit", "f8"),  # by how much they missed it, in all
+        ("at_limit", "f8"),  # starved samples within 1% of the limit
+        ("off_limit", "f8"),  # the summed logarithms of their misses
         ("burst", "f8"),  # limit needed per unit of mean usage, as throttling has shown
         ("last_burst", "f8"),
         ("right", "f8", 6),  # seconds for which each guess was right
@@ -62,8 +62,10 @@ class Peers(NamedTuple):
     def of(cls, state: Table) -> Self:
         noise = np.sort(state["noise"][state["seconds"] > 0])
         history = state["history"].sum(axis=0) / max(noise.size, 1)
-        error = tuning.DEVIATIONS**2 * state["off_limit"].sum() + tuning.READING_ERROR
-        error = min(error / (state["at_limit"].sum() + 1), tuning.READING_ERROR)
+        # A geometric mean, which exact readings pull far down.
+        misses = state["off_limit"].sum() + 2 * np.log(tuning.READING_ERROR)
+        usual = np.exp(misses / (state["at_limit"].sum() + 1))
+        error = min(tuning.DEVIATIONS**2 * usual, tuning.READING_ERROR)
         return cls(history, noise[noise.size // 2] if noise.size else 0.0, error)
 
 

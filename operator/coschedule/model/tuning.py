@@ -21,8 +21,8 @@ DRIFT = 0.03
 JUMP = 0.35
 """Log demand. The scale of a sudden change. Under 1, or expected demand would be infinite."""
 DOUBT = 0.06
-"""Trust that a new pod gives each guess, beside 1 for the two of no change. With more, the first forecasts
-are so wide that starved pods take CPU that is in use."""
+"""Trust that a new pod gives each guess, beside 1 for the two of no change. With more, the
+first forecasts are so wide that starved pods take CPU that is in use."""
 LONG_MEMORY = 5400.0
 """Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
 SHORT_MEMORY = 300.0

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from coschedule.api.annotations import Original
 from coschedule.api.quantity import format_cpu
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import planner
@@ -15,7 +16,7 @@ from coschedule.model.grid import STEP
 from coschedule.model.records import Container, Node, Pod, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.replay.settings import Settings
-from coschedule.replay.trace import Floats, Trace
+from coschedule.replay.trace import MAX_PODS, Floats, Trace
 
 Limits = NDArray[np.int32]
 
@@ -53,7 +54,8 @@ class _Cluster:
         each, left = divmod(settings.total // STEP, count)
         shares = [min((each + (index < left)) * STEP, settings.maximum) for index in range(count)]
         self.limits = np.array(shares, dtype=np.int32)
-        self._pods = list(map(_pod, range(count), shares))
+        self._first = shares
+        self._pods = [_pod(index, share, None) for index, share in enumerate(shares)]
         self._names = [("", pod.name, _NAME) for pod in self._pods]
         self._lag = settings.lag
         self._on_the_way: deque[tuple[float, Usage]] = deque()
@@ -77,14 +79,23 @@ class _Cluster:
             raise error
         limits, self._pods = planned.groups[0].limits.astype(np.int32), self._pods.copy()
         for index in np.flatnonzero(limits != self.limits).tolist():
-            self._pods[index] = _pod(index, int(limits[index]))
+            self._pods[index] = _pod(index, int(limits[index]), self._first[index])
         self.limits = limits
 
 
 @lru_cache(maxsize=2**15)
-def _pod(index: int, limit: int) -> Pod:
-    containers = (Container(name=_NAME, limit=limit),)
-    return Pod(name=str(index), uid=str(index), containers=containers, labels={}, node=_NAME)
+def _pod(index: int, limit: int, original: int | None) -> Pod:
+    """Once resized, it carries the record of its first size, from which its home share follows."""
+    name, containers = str(index), (Container(name=_NAME, limit=limit),)
+    record = _record(name, original) if original else None
+    return Pod(name=name, uid=name, containers=containers, labels={}, node=_NAME, original=record)
+
+
+@lru_cache(maxsize=MAX_PODS)
+def _record(uid: str, limit: int) -> Original:
+    size = {"limit_millicores": limit, "request_millicores": 0}
+    owner = {"container": _NAME, "pod_uid": uid, "schedule": _NAME, "on_delete": "Restore"}
+    return Original.model_validate(size | owner)
 
 
 def replay(trace: Trace, settings: Settings, advance: Callable[[], None] = lambda: None) -> Replay:
