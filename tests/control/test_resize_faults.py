@@ -108,6 +108,19 @@ async def test_an_allocation_above_both_spec_and_actual_is_charged(world):
 
 
 @scenario
+async def test_an_unreported_limit_is_charged_as_the_runtime_may_round_it(world):
+    world.pod("x", 100, container(300))
+    world.pod("y", 900, container(100))
+    world.set_pod_behaviour("x", Behaviour(fault="silent"))
+    world.resize("x", 563)
+    world.api.forbidden.add(("patch", "pods/resize"))
+    world.schedule(1003)
+    await world.run(5)
+    assert world.status()["overBudget"] == "0"
+    assert world.progress.last.plan.groups[0].charged == 570 + 430
+
+
+@scenario
 async def test_a_slow_quota_recount_is_waited_for_without_a_second_cut(world):
     world.quotas.recount_delay = 40
     world.pod("x", 700)

@@ -165,7 +165,10 @@ class Promises:
                 self.fail("no harm", f"resized {resize}, which no schedule manages")
             return
         allowed = range(millicores(job["min"]), millicores(job.get("max", "1000")) + 1, 10)
-        if limit not in allowed and not _withdrawn(pod):
+        # A request that stays as it is keeps the limit from going lower, whatever the maximum.
+        floored = job.get("requests") == "Floor" and 0 <= limit - size(pod)[1] < 10
+        at_request = floored and pod["status"]["qosClass"] == "Burstable" and limit > allowed[-1]
+        if limit not in allowed and not at_request and not _withdrawn(pod):
             self.fail("within bounds", f"{resize} is not in {allowed}")
 
     def _check_harmless(self, before, after):

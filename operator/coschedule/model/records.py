@@ -104,7 +104,10 @@ class Pod(Object):
         """The most CPU that the container has, or may get without another write from us."""
         if container.limit is None:
             return self.unused_grant(container) or 0
-        charge = max(container.limit, container.allocated or 0, container.actual or 0)
+        # Until the runtime has reported on a limit, it may yet round that up.
+        reported = container.in_force == container.limit
+        limit = container.limit if reported else round_up(container.limit)
+        charge = max(limit, container.allocated or 0, container.actual or 0)
         grant = self.grant
         if grant is None or grant.container != container.name:
             return charge
