@@ -5,6 +5,7 @@ python benchmarks/demand.py [--first SEED] [--plot docs/images/cost-gap.png]
 
 import argparse
 import asyncio
+import logging
 import random
 import sys
 from pathlib import Path
@@ -64,14 +65,19 @@ def gap_history(seed):
         for number in range(4):
             world.pod(f"shard-{number}", None, container(600))
         world.schedule(2400)
-        for second in range(3600):
-            if second % 5 == 0:
-                for number in range(4):
-                    level = 1000 if number == second // 1200 else 200
-                    world.set_demand(f"shard-{number}", level * rng.gauss(1, 0.1))
-            await world.run(1)
-            costs = world.progress.last.plan.groups[0].costs
-            rows.append((second / 60, costs.in_force, costs.gap, *world.limits().values()))
+        start, passed = world.now(), world.progress.passed
+
+        def record(done):
+            passed(done)
+            costs, minutes = done.plan.groups[0].costs, (world.now() - start) / 60
+            rows.append((minutes, costs.in_force, costs.gap, *world.limits().values()))
+
+        world.progress.passed = record
+        for second in range(0, 3600, 5):
+            for number in range(4):
+                level = 1000 if number == second // 1200 else 200
+                world.set_demand(f"shard-{number}", level * rng.gauss(1, 0.1))
+            await world.run(5)
 
     run()
     return list(zip(*rows, strict=True))
@@ -83,9 +89,9 @@ def draw(path, minutes, cost, gap, *limits):
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True)
     for number, limit in enumerate(limits):
-        upper.plot(minutes, limit, label=f"shard-{number}")
-    lower.plot(minutes, cost, color="0.6", label="cost")
-    lower.plot(minutes, gap, color="black", label="cost gap")
+        upper.step(minutes, limit, where="post", label=f"shard-{number}")
+    lower.step(minutes, cost, where="post", color="0.6", label="cost")
+    lower.step(minutes, gap, where="post", color="black", label="cost gap")
     upper.set(ylabel="limit, millicores")
     lower.set(xlabel="minutes", ylabel="cores")
     for axes in upper, lower:
@@ -98,6 +104,7 @@ def main():
     parser.add_argument("--first", type=int, default=7000, help="the first seed")
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
+    logging.disable()
     seeds = range(options.first, options.first + SEEDS)
     print(
         "| Demands | Noise | Resized per sample | After the first 10 minutes |\n|---|---|--:|--:|"

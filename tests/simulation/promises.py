@@ -42,7 +42,7 @@ class Promises:
         self._edits = []
         self._capacities = {0: []}
         self._schedules = {0: []}
-        self._labelled = {}
+        self._edited = {}
         self._resized_at = defaultdict(lambda: deque(maxlen=FLAPS))
         books.cluster.on_change(self._changed)
 
@@ -69,8 +69,8 @@ class Promises:
 
     def _outside(self, kind, before, after):
         if kind in ("Pod", KERNEL):
-            if after and (not before or _labels(before) != _labels(after)):
-                self._labelled[key_of(after)] = self._store.version
+            if after and (not before or _grounds(before) != _grounds(after)):
+                self._edited[key_of(after)] = self._store.version
             self._recount("Pod", key_of(before or after))
             return
         if kind == "NodeCapacity":
@@ -112,9 +112,9 @@ class Promises:
         return raised
 
     def _note_grounds(self, pod, account, claim):
-        """To count a pod takes knowing both its labels and the edit by which they select it."""
+        """To count a pod takes knowing its labels, its size, and the edit that selects it."""
         key = key_of(pod)
-        self._edits.append(Edit("Pod", self._labelled[key], account, joined=key))
+        self._edits.append(Edit("Pod", self._edited[key], account, joined=key))
         for earlier, version in itertools.pairwise(self._schedules):
             was = self._books.claims(pod, self._schedules[earlier]).get(account)
             if was is None or claim.managed > was.managed:
@@ -190,6 +190,10 @@ class Promises:
 
 def adopted(pod):
     return ORIGINAL in pod["metadata"].get("annotations", ())
+
+
+def _grounds(pod):
+    return _labels(pod), size(pod)
 
 
 def _labels(pod):
