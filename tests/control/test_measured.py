@@ -247,3 +247,18 @@ async def test_room_that_another_schedule_cannot_pay_for_goes_to_the_starved_pod
     await world.run(20 * SAMPLE)
     assert world.limits()["idle"] <= 100
     assert world.limits()["busy"] >= 1250
+
+
+@scenario
+async def test_one_sample_of_a_full_node_cuts_unknown_pods_once(world):
+    world.metrics.served = True
+    for name in "xy":
+        world.pod(name, None, container(2000), demand=2000)
+        world.metrics.overrides["default", name] = None
+    await world.run(2 * SAMPLE)
+    world.metrics.overrides["", "a"] = Reading(1000)
+    world.schedule(4000, interval="1m")
+    await world.run(SAMPLE)
+    world.metrics.overrides["", "a"] = Reading(6100)
+    await world.run(60)
+    assert [len(world.sent(name)) for name in "xy"] == [1, 1]

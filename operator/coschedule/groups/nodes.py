@@ -12,7 +12,7 @@ from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Mask, realigned
 from coschedule.model.tuning import DEVIATIONS, LOAD_MEMORY, LOAD_NOISE
 
-_UNSEEN = np.full(3, np.nan)
+_UNSEEN = np.full(4, np.nan)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,8 @@ class Nodes:
     used: Mask
     """It has a managed container."""
     steady: Floats
-    """Memory of measured load: its held value, and since when and how far it has been lower."""
+    """Memory of measured load: its held value, since when and how far it has been lower, and the
+    time of the last sample."""
 
 
 def sizes(snapshot: Snapshot) -> Floats:
@@ -81,11 +82,14 @@ def survey(
 
 def _steadied(steady: Floats, least: Floats, most: Floats, time: Floats, size: Floats) -> Floats:
     """Load rises at once and falls late. `least` is under `most` while some usage is unknown."""
-    held, since, peak = steady.T
+    held, since, peak, seen = steady.T
+    # `least` rises with every cut of an unknown container, which an old sample cannot justify.
+    least = np.where((time <= seen) & (least < most), 0, least)
     load = np.fmin(np.maximum(held, least), most)
     lower = load < held - DEVIATIONS * LOAD_NOISE * size
     since = np.where(lower, np.fmin(since, time), np.nan)
     peak = np.where(lower, np.fmax(peak, load), np.nan)
     moves = ~(load <= held) | (time - since >= LOAD_MEMORY)
     moved = np.fmax(peak, load) + LOAD_NOISE * size
-    return np.where(moves, (moved, moved * np.nan, moved * np.nan), (held, since, peak)).T
+    reset = moved * np.nan
+    return np.where(moves, (moved, reset, reset, time), (held, since, peak, time)).T
