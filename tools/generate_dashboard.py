@@ -118,6 +118,19 @@ ROWS: dict[str, list[Figure | Graph]] = {
             dashed="demand",
         ),
         Graph(
+            "Pods starved below their home share",
+            "Pods that want back CPU which they lent. Each should have it within three samples.",
+            "none",
+            {SCHEDULE: each("starved_below_home_pods")},
+        ),
+        Graph(
+            "CPU borrowed and lent",
+            "Each pod's limit less its home share: above zero it borrows, and below it lends. "
+            "Empty when per-pod series are off.",
+            CORES,
+            {POD: f"{each('pod_limit_cores', 'pod')} - {each('pod_home_cores', 'pod')}"},
+        ),
+        Graph(
             "Node load against ceiling",
             "The managed limits of all CoSchedules plus the node's other load.",
             CORES,

@@ -50,6 +50,18 @@ CASES = {
         | gauge("condition", "0x30", type="Conflict"),
         None,
     ),
+    "a lender that stays starved": (
+        RUNNING | books(2) | gauge("starved_below_home_pods", "1x30"),
+        "StarvedBelowHome",
+    ),
+    "lenders that are each starved for three samples": (
+        RUNNING | books(2) | gauge("starved_below_home_pods", "1 1 1 0 " * 4 + "0 0 1 1 1"),
+        None,
+    ),
+    "starved at its own limit in Recommend mode": (
+        RUNNING | books(2, applying=0) | gauge("starved_below_home_pods", "1x30"),
+        None,
+    ),
     "a stuck resize": (
         RUNNING | gauge("skipped_pods", "1x30", reason="ResizeStuck"),
         "ResizeStuck",

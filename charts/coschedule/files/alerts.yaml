@@ -22,6 +22,18 @@ groups:
           summary: Minimums do not fit in the total or under a node's ceiling.
           description: "The Feasible condition of {{ $labels.namespace }}/{{ $labels.schedule }} says which."
           runbook_url: docs/troubleshooting.md#coscheduleinfeasible
+      # A lender is starved for up to three samples of up to a minute, and several may follow each other.
+      - alert: CoScheduleStarvedBelowHome
+        expr: |
+          max by (namespace, schedule) (
+            coschedule_starved_below_home_pods and coschedule_applying == 1
+          ) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Pods are not getting back the CPU that they lent.
+          description: "{{ $value }} of the pods of {{ $labels.namespace }}/{{ $labels.schedule }} are starved below their home share."
+          runbook_url: docs/troubleshooting.md#coschedulestarvedbelowhome
       - alert: CoScheduleResizeStuck
         expr: max by (namespace, schedule) (coschedule_skipped_pods{reason="ResizeStuck"}) > 0
         for: 5m
