@@ -58,6 +58,10 @@ class Curves(ABC):
     def step_level(self, step: Floats) -> Floats:
         """The level at which a container is indifferent to its `step`-th step."""
 
+    def levels_around(self, shares: Floats) -> Floats:
+        """Those of each container's last step, and of its next."""
+        return self.step_level(np.array((shares - TIE, shares + 1)))
+
     @abstractmethod
     def steps_at(self, level: Floats) -> Floats:
         """How many steps lie at or under `level`: the inverse of `step_level`."""
@@ -175,7 +179,7 @@ def margins(curves: Curves, shares: Floats, low: Floats, high: Floats) -> tuple[
 
     Moving a step lowers the cost exactly when the donor's last is above the taker's next.
     """
-    last, following = curves.step_level(np.array((shares - TIE, shares + 1)))
+    last, following = curves.levels_around(shares)
     return np.where(shares > low, last, -np.inf), np.where(shares < high, following, np.inf)
 
 

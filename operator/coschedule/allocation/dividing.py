@@ -139,7 +139,7 @@ def _parts(problems: Mapping[str, Problem], faults: Faults) -> dict[str, Problem
 
 def _solve(problem: Problem, start: Floats, request: Request, trace: bool) -> Allocation:
     if request.topology is None:
-        result = solve_exact(problem)
+        result = solve_exact(problem, start)
         return replace(result, trace=[result.shares] if trace else [])
     return solve_exchange(
         problem,

@@ -3,13 +3,14 @@
 from coschedule.allocation.bounds import Region, millicores
 from coschedule.allocation.curves import curves_of
 from coschedule.allocation.problem import Allocation, Problem
-from coschedule.allocation.resizing import ResizeCurves
+from coschedule.model.grid import STEP
+from coschedule.model.tables import Floats
 
 
-def solve_exact(problem: Problem) -> Allocation:
-    """The optimum on the grid. Where steps are tied, earlier containers get them."""
+def solve_exact(problem: Problem, start: Floats | None = None) -> Allocation:
+    """The optimum on the grid: `start` if that is one. Of tied steps, earlier containers' win."""
     region, curves = Region.of(problem), curves_of(problem)
-    shares = curves.held if isinstance(curves, ResizeCurves) else None
+    shares = None if start is None else start / STEP
     if shares is None or not (region.holds(shares) and region.is_optimal(curves, shares)):
         shares = region.optimum(curves)
     return Allocation(millicores(shares), rounds=0, converged=True)

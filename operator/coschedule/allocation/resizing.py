@@ -26,6 +26,17 @@ class ResizeCurves(Curves):
     held: Floats
     bid: Floats
     ask: Floats
+    last: Floats
+    following: Floats
+    """The levels around `held`, where most containers stay."""
+
+    def levels_around(self, shares: Floats) -> Floats:
+        moved, levels = np.flatnonzero(shares != self.held), np.array((self.last, self.following))
+        if moved.size * 2 > shares.size:
+            return super().levels_around(shares)
+        if moved.size:
+            levels[:, moved] = self[moved].levels_around(shares[moved])
+        return levels
 
     def step_level(self, step: Floats) -> Floats:
         level = self.base.step_level(step)
@@ -48,7 +59,8 @@ class Thresholds:
     """Bids and asks from forecasts, with all that they follow from, so that they can be reused."""
 
     inputs: tuple[Floats, Floats, Floats]
-    bid_and_ask: Floats
+    levels: Floats
+    """Bid, ask, and the two around the share that is held."""
 
 
 def with_resize_cost(
@@ -63,15 +75,17 @@ def with_resize_cost(
         cost = RESIZE_COST * equal_share + RESIZE_SLACK * margin * held
         own = np.array((held, low, high, slack, slack + margin * held, cost))
         found = _reusing(earlier, base, own)
-        bid, ask = found.bid_and_ask
+        bid, ask, last, following = found.levels
     else:
         # An objective's cost is not unmet demand. There a resize costs as much as being up to one
         # step further from the best share, so that a single step is never spread over many pods.
         slack = np.minimum(slack, 1)
         bid, ask = base.step_level(held + 1 + slack), base.step_level(held - slack)
+        last, following = base.levels_around(held)
     stays = (held == np.rint(held)) & (held >= low) & (held <= high)
     bid, ask = np.where(stays, bid, -np.inf), np.where(stays, ask, np.inf)
-    return ResizeCurves(base, held, bid, ask), found
+    around = np.minimum(last, ask), np.maximum(following, bid)
+    return ResizeCurves(base, held, bid, ask, *around), found
 
 
 def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thresholds:
@@ -79,15 +93,15 @@ def _reusing(earlier: Thresholds | None, base: UnmetCurves, own: Floats) -> Thre
     scalars = np.array((*own, *columns, base.objective.give_below, base.objective.give_above))
     inputs = scalars.T, base.chances.knots, base.chances.chances
     if earlier is None or len(earlier.inputs[0]) != len(inputs[0]):
-        return Thresholds(inputs, np.array(_thresholds(base, own)))
+        return Thresholds(inputs, _thresholds(base, own))
     differs = [(a != b).any(axis=1) for a, b in zip(inputs, earlier.inputs, strict=True)]
-    changed, found = np.flatnonzero(np.any(differs, axis=0)), earlier.bid_and_ask.copy()
+    changed, found = np.flatnonzero(np.any(differs, axis=0)), earlier.levels.copy()
     if changed.size:
         found[:, changed] = _thresholds(base[changed], own[:, changed])
     return Thresholds(inputs, found)
 
 
-def _thresholds(base: UnmetCurves, own: Floats) -> tuple[Floats, Floats]:
+def _thresholds(base: UnmetCurves, own: Floats) -> Floats:
     """The most that any increase gains per core, and the least that any decrease loses."""
     held, low, high, slack, cut_slack, cost = own
     bottom = np.where(held > base.floor, np.maximum(base.floor, low), low)
@@ -103,4 +117,5 @@ def _thresholds(base: UnmetCurves, own: Floats) -> tuple[Floats, Floats]:
     ask = level_of(((loss + cost) / np.maximum(moves[1] - cut_slack, 1e-9)).min(axis=0))
     # No resize cost stands between a container and its floor.
     bid = np.where(held < base.floor, np.minimum(bid, FLOOR_LEVEL), bid)
-    return bid, np.where(held > base.floor, np.maximum(ask, FLOOR_LEVEL + 0.1), ask)
+    ask = np.where(held > base.floor, np.maximum(ask, FLOOR_LEVEL + 0.1), ask)
+    return np.array((bid, ask, *base.levels_around(held)))

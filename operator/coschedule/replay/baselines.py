@@ -20,6 +20,13 @@ def floor(trace: Trace, total: int) -> Floats:
     return np.asarray(np.maximum(trace.demand.sum(axis=1) - total, 0))
 
 
+def bound(trace: Trace, settings: Settings) -> Floats:
+    """Millicore-seconds in each row that go unmet under the total and the bounds, at the least."""
+    held = np.clip(trace.demand, settings.minimum, settings.maximum).sum(axis=1)
+    above = np.maximum(trace.demand - settings.maximum, 0).sum(axis=1)
+    return np.asarray((np.maximum(held - settings.total, 0) + above) * trace.durations)
+
+
 def equal_split(trace: Trace, settings: Settings) -> Floats:
     count = len(trace.pods)
     return np.full(count, min(settings.total / count, settings.maximum))

@@ -45,8 +45,9 @@ class _Cluster:
             "min": format_cpu(settings.minimum),
             "max": format_cpu(settings.maximum),
         }
+        # Both solvers reach the least cost, and this one sooner.
         spec = CoScheduleSpec.model_validate(
-            {"totalCPU": format_cpu(settings.total), "jobs": [job]}
+            {"totalCPU": format_cpu(settings.total), "solver": {"method": "Exact"}, "jobs": [job]}
         )
         self._schedule = Schedule(name=_NAME, uid=_NAME, spec=spec)
         self._node = Node(name=_NAME, allocatable=2 * settings.total, capacity=2 * settings.total)

@@ -18,7 +18,7 @@ from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.replay import baselines
 from coschedule.replay.run import Replay, edges_of, intervals
 from coschedule.replay.settings import Settings
-from coschedule.replay.trace import Floats, Trace
+from coschedule.replay.trace import Trace
 
 TOTAL_TOLERANCE = 0.02
 _LONG = 1000
@@ -35,26 +35,28 @@ def searching(trace: Trace, settings: Settings) -> Iterator[Callable[[Replay], i
     """
     allowed = _allowed(trace, settings)
     if settings.intervals(trace) < _LONG:
-        yield lambda at: None if at.unmet.sum() > allowed else _search(trace, settings)
+        yield lambda at: None if at.unmet.sum() > allowed else _search(trace, settings, allowed)
         return
     context = multiprocessing.get_context("spawn")
     with context.Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        found = pool.apply_async(_search, (trace, settings))
+        found = pool.apply_async(_search, (trace, settings, allowed))
         yield lambda at: None if at.unmet.sum() > allowed else found.get()
 
 
-def _search(trace: Trace, settings: Settings) -> int:
+def _search(trace: Trace, settings: Settings, allowed: float) -> int:
     """A total that a whole replay has shown to be enough, or else the given one."""
-    allowed, enough = _allowed(trace, settings), round_down(settings.total)
+    enough = round_down(settings.total)
     totals = range(len(trace.pods) * settings.minimum, enough + 1, STEP)
 
     def least(excess: float) -> int:
         def serves(total: int) -> bool:
-            return bool(_bound(trace, replace(settings, total=total)).sum() + excess <= allowed)
+            bound = baselines.bound(trace, replace(settings, total=total))
+            return bool(bound.sum() + excess <= allowed)
 
         return totals[min(bisect.bisect_left(totals, True, key=serves), len(totals) - 1)]
 
-    too_small, guess = least(0) - STEP, least(0)
+    guess = least(0)
+    too_small = guess - STEP
     if settings.intervals(trace) >= _LONG:
         rows = len(trace.demand) // _EXCERPT + 1
         excerpt = replace(trace, edges=trace.edges[: rows + 1], demand=trace.demand[:rows])
@@ -75,7 +77,7 @@ def _search(trace: Trace, settings: Settings) -> int:
 
 def _probe(trace: Trace, settings: Settings, allowed: float) -> tuple[float, bool]:
     """The excess, and whether the total serves. It stops once it cannot, and extrapolates."""
-    edges, bound = edges_of(trace, settings), _bound(trace, settings)
+    edges, bound = edges_of(trace, settings), baselines.bound(trace, settings)
     so_far = np.interp(edges[1:], trace.edges, np.append(0, np.cumsum(bound)))
     missed = excess = 0.0
     for index, (_, by_pod) in enumerate(intervals(trace, settings)):
@@ -89,10 +91,3 @@ def _probe(trace: Trace, settings: Settings, allowed: float) -> tuple[float, boo
 def _allowed(trace: Trace, settings: Settings) -> float:
     equal = trace.durations @ baselines.unmet(trace, baselines.equal_split(trace, settings))
     return float(equal + 1e-9 * trace.work)
-
-
-def _bound(trace: Trace, settings: Settings) -> Floats:
-    """Millicore-seconds in each row that go unmet under the total and the bounds, at the least."""
-    held = np.clip(trace.demand, settings.minimum, settings.maximum).sum(axis=1)
-    above = np.maximum(trace.demand - settings.maximum, 0).sum(axis=1)
-    return np.asarray((np.maximum(held - settings.total, 0) + above) * trace.durations)
