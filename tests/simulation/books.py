@@ -91,10 +91,10 @@ class Books:
         beside = {name: each for name, each in stages[0].items() if name != "main"}
         return claims | {node: Claim(charge + self._other_load(pod, beside), True)}
 
-    def caps(self, capacities):
+    def caps(self, capacities, schedules=None):
         caps = {
             total_account(schedule): millicores(schedule["spec"]["totalCPU"])
-            for schedule in self.cluster.objects("CoSchedule")
+            for schedule in (self.cluster.objects("CoSchedule") if schedules is None else schedules)
         }
         for node in self.cluster.objects("Node"):
             specs = [each["spec"] for each in capacities]

@@ -142,15 +142,32 @@ class Promises:
         overdrawn = {a: over for a in raised if (over := self.held(a) - self.caps.get(a, 0)) > 0}
         self.counts["excused"] += bool(overdrawn)
         for account, over in overdrawn.items():
-            if over > (excused := self._unknown(account)):
+            excused = self._unknown(account)
+            if over > excused and not self._fits_unknown_schedules(after):
                 promise = "no overspending" if "total" in account else "no crowding"
                 self.fail(promise, f"{resize} passed {account} by {over}m, {excused}m excused")
 
-    def _unknown(self, account):
+    def _fits_unknown_schedules(self, pod):
+        """The increase fits, under CoSchedules that its sender had not been told were outdated."""
+        pods, capacities = self._books.cluster.objects("Pod"), [*self._capacities.values()][-1]
+        for version, outdated_at in itertools.pairwise(self._schedules):
+            schedules = self._schedules[version]
+            if outdated_at <= self.sender_knew["CoSchedule"]:
+                continue
+            caps, own = self._books.caps(capacities, schedules), self._books.claims(pod, schedules)
+            claims = [self._books.claims(each, schedules) for each in pods]
+            held = {a: sum(c[a].millicores for c in claims if a in c) for a in own}
+            fits = (held[a] <= caps.get(a, 0) + self._unknown(a, but="CoSchedule") for a in own)
+            if all(claim.managed for claim in own.values()) and all(fits):
+                return True
+        return False
+
+    def _unknown(self, account, but=None):
         edits = [
             edit
             for edit in self._edits
             if edit.account == account and edit.version > self.sender_knew[edit.kind]
+            if edit.kind != but
         ]
         joined = [self.claims.get(key, {}) for key in {edit.joined for edit in edits}]
         return sum(edit.millicores for edit in edits) + sum(
