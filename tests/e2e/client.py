@@ -1,5 +1,6 @@
 """The tests' own way to the cluster: raw JSON and kubectl, with nothing from the operator."""
 
+import contextlib
 import os
 import subprocess
 import time
@@ -50,7 +51,7 @@ class Kube:
         self.session.trust_env = False  # REQUESTS_CA_BUNDLE would replace the cluster's authority.
         # A new CRD answers 429 until its storage is ready.
         patience = Retry(60, connect=0, read=0, status_forcelist=[429], allowed_methods=None)
-        self.session.mount("https://", HTTPAdapter(max_retries=patience))
+        self.session.mount("https://", HTTPAdapter(max_retries=patience, pool_maxsize=32))
         self.session.verify = self.settings.ssl_ca_cert
         self.session.headers["User-Agent"] = FIELD_MANAGER
         if self.settings.cert_file:
@@ -96,6 +97,21 @@ class Kube:
     def apply_example(self, namespace, path):
         text = path.read_text().replace("image: busybox\n", f"image: {BUSYBOX}\n")
         self.apply(namespace, *yaml.safe_load_all(text))
+
+    @contextlib.contextmanager
+    def fresh_namespace(self):
+        """Yields its name. Its pods are gone on return."""
+        created = self.create("/api/v1/namespaces", {"metadata": {"generateName": "test-"}})
+        name = created["metadata"]["name"]
+        path = f"/api/v1/namespaces/{name}"
+        try:
+            eventually(lambda: bool(self.get(f"{path}/serviceaccounts")["items"]))  # Pods need one.
+            yield name
+        finally:
+            self.delete(path)
+            # The namespace controller would do the same, but only after several seconds.
+            self.delete(f"{COSCHEDULE_API}/namespaces/{name}/coschedules")
+            self.delete(f"{path}/pods", gracePeriodSeconds=0)
 
     def pods(self, namespace):
         items = self.get(f"/api/v1/namespaces/{namespace}/pods")["items"]

@@ -20,7 +20,7 @@ COLLECTIONS = {
 
 class Change(NamedTuple):
     revision: int  # One etcd numbers all kinds, so this orders changes across watches.
-    seen: float
+    seen: float  # Comparable with the timestamps in objects.
     kind: str
     uid: str
     body: dict | None  # None: deleted.
@@ -45,7 +45,7 @@ class Recorder:
         threading.Thread(target=self.follow, daemon=True).start()
 
     def note(self, revision, uid, body, seen=None):
-        self.changes.append(Change(revision, seen or time.monotonic(), self.kind, uid, body))
+        self.changes.append(Change(revision, seen or time.time(), self.kind, uid, body))
         if body is None:
             self.objects.pop(uid, None)
         else:

@@ -4,6 +4,39 @@ from tests.e2e.client import BUSYBOX
 
 IDLE = "trap exit TERM; sleep 1000000 & wait"
 
+# Scripts count their own CPU time, so they cost the same on a machine of any speed.
+BURN = """
+burn() {
+  read now rest </proc/self/schedstat; end=$((now + $1 * 1000000))
+  while [ $now -lt $end ]; do read now rest </proc/self/schedstat; done
+}
+trap exit TERM
+"""
+PORT = 8080
+
+
+def working(millicores):
+    """A script that wants about this much CPU, or what is written to /tmp/load."""
+    return f"""{BURN}
+echo {millicores} >/tmp/load
+while true; do
+  read load </tmp/load; burn $((load / 5)); usleep $((200000 - load * 200))
+done
+"""
+
+
+def starting(work):
+    """A script that opens PORT after `work` millicore-seconds, and fails once /tmp/crash exists."""
+    return f"""{BURN}
+burn {work}; httpd -p {PORT}; echo started
+until [ -e /tmp/crash ]; do sleep 1; done; exit 1
+"""
+
+
+def probe(period=1, failures=3):
+    """It asks the kernel, and so takes none of the container's CPU."""
+    return {"tcpSocket": {"port": PORT}, "periodSeconds": period, "failureThreshold": failures}
+
 
 def container(limit=None, request=10, *, name="main", script=IDLE, **fields):
     amounts = {"limits": limit, "requests": request}
@@ -30,16 +63,64 @@ def pod(name, *containers, node=None, demand=None, labels=None, **spec):
     }
 
 
+def guaranteed(cpu, **fields):
+    amounts = {"cpu": f"{cpu}m", "memory": "64Mi"}
+    return container(resources={"requests": amounts, "limits": amounts}, **fields)
+
+
+def template(*containers, app="work", **spec):
+    return {"metadata": {"labels": {"app": app}}, "spec": pod(app, *containers, **spec)["spec"]}
+
+
+def replicated(kind, replicas, pods, **spec):
+    """A Deployment or a StatefulSet, named after the `app` of the template `pods`."""
+    labels = pods["metadata"]["labels"]
+    return {
+        "apiVersion": "apps/v1",
+        "kind": kind,
+        "metadata": {"name": labels["app"]},
+        "spec": {"replicas": replicas, "selector": {"matchLabels": labels}, "template": pods}
+        | spec,
+    }
+
+
+def deployment(replicas, pods):
+    """It rolls one pod at a time, and starts the new one first."""
+    strategy = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}
+    return replicated("Deployment", replicas, pods, strategy=strategy)
+
+
+def autoscaler(utilization, least, most, target="work"):
+    goal = {"type": "Utilization", "averageUtilization": utilization}
+    return {
+        "apiVersion": "autoscaling/v2",
+        "kind": "HorizontalPodAutoscaler",
+        "metadata": {"name": target},
+        "spec": {
+            "scaleTargetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": target},
+            "minReplicas": least,
+            "maxReplicas": most,
+            "metrics": [{"type": "Resource", "resource": {"name": "cpu", "target": goal}}],
+        },
+    }
+
+
+def policy(kind, **spec):
+    return {"apiVersion": "v1", "kind": kind, "metadata": {"name": "policy"}, "spec": spec}
+
+
 def job(app="work", **fields):
     return {"name": app, "selector": {"matchLabels": {"app": app}}, **fields}
 
 
 def schedule(total, *jobs, name="budget", **spec):
+    """With a total of None, the pods pool what they have."""
+    budget = {} if total is None else {"totalCPU": f"{total}m"}
     return {
         "apiVersion": "coschedule.dev/v1alpha1",
         "kind": "CoSchedule",
         "metadata": {"name": name},
-        "spec": {"totalCPU": f"{total}m", "jobs": list(jobs) or [job()], **spec},
+        "spec": {**budget, "jobs": list(jobs) or [job()], **spec},
     }
 
 

@@ -4,7 +4,9 @@ It works from the documented rules alone and must never import the operator, who
 would then share. A node's measured load cannot be known afterwards, so only `reserved` counts.
 """
 
+import json
 from collections import Counter
+from datetime import datetime
 from typing import NamedTuple
 
 from tests.e2e.client import FIELD_MANAGER, millicores
@@ -12,6 +14,10 @@ from tests.e2e.history import COLLECTIONS, History
 
 # A patch that is already on its way cannot know of an outside change this many seconds old.
 IN_FLIGHT = 5
+# Seconds after it got its node for which a pod that has not started is charged.
+PATIENCE = 60
+PROXIES = {"istio-proxy", "linkerd-proxy"}
+ON_ITS_WAY = {"ContainerCreating", "PodInitializing"}
 
 
 class Overdraft(NamedTuple):
@@ -58,20 +64,65 @@ def cpu_limit(container):
 def charge(pod, name):
     """The largest of the desired, allocated and actual values; nothing without a limit."""
     desired, status = cpu_limit(container_spec(pod, name)), container_status(pod, name)
-    if not desired or pod.get("status", {}).get("phase") in ("Succeeded", "Failed"):
+    if not desired:
         return 0
     allocated = millicores(status.get("allocatedResources", {}).get("cpu", 0))
     return max(desired, allocated, cpu_limit(status))
 
 
-def written_by_test(pod, name):
+def original_limit(pod, name):
+    record = json.loads(pod["metadata"].get("annotations", {}).get("coschedule.dev/original", "{}"))
+    if (record.get("podUID"), record.get("container")) == (pod["metadata"]["uid"], name):
+        return record["limitMillicores"] or 0
+    return cpu_limit(container_spec(pod, name))
+
+
+def condition(body, kind):
+    found = body.get("status", {}).get("conditions", [])
+    return next((each for each in found if each["type"] == kind), {})
+
+
+def moment(timestamp):
+    return datetime.fromisoformat(timestamp).timestamp()
+
+
+def cannot_start(pod, now):
+    status = pod.get("status", {})
+    containers = status.get("initContainerStatuses", []) + status.get("containerStatuses", [])
+    states = [each.get("state", {}) for each in containers]
+    if status.get("phase") != "Pending" or any("running" in state for state in states):
+        return False
+    reasons = {state["waiting"].get("reason") for state in states if "waiting" in state}
+    placed = condition(pod, "PodScheduled").get("lastTransitionTime")
+    since = moment(placed or pod["metadata"]["creationTimestamp"])
+    return bool(reasons - ON_ITS_WAY) or now >= since + PATIENCE
+
+
+def writers(pod, name):
+    """Each field manager of this container, with the fields that it owns."""
     for entry in pod["metadata"].get("managedFields", []):
         for containers in ("f:containers", "f:initContainers"):
             fields = entry["fieldsV1"].get("f:spec", {}).get(containers, {})
-            resources = fields.get(f'k:{{"name":"{name}"}}', {}).get("f:resources", {})
-            if "f:cpu" in resources.get("f:limits", {}):
-                return entry["manager"].startswith((FIELD_MANAGER, "kubectl"))
+            if owned := fields.get(f'k:{{"name":"{name}"}}'):
+                yield entry["manager"], owned
+
+
+def written_by_test(pod, name):
+    for manager, owned in writers(pod, name):
+        if "f:cpu" in owned.get("f:resources", {}).get("f:limits", {}):
+            return manager.startswith((FIELD_MANAGER, "kubectl"))
     return False
+
+
+def application(pod):
+    """The first container that was not injected. What admission adds has no field manager."""
+    names = [each["name"] for each in pod["spec"]["containers"]]
+    own = (
+        name
+        for name in names
+        if name not in PROXIES and any("f:name" in owned for _, owned in writers(pod, name))
+    )
+    return next(own, names[0])
 
 
 def schedule_account(schedule):
@@ -87,8 +138,10 @@ class Books:
 
     def __init__(self):
         self.objects = {kind: {} for kind in COLLECTIONS}
+        self.now = float("-inf")
 
     def enter(self, change):
+        self.now = max(self.now, change.seen)
         self.objects[change.kind].pop(change.uid, None)
         if change.body is not None:
             self.objects[change.kind][change.uid] = change.body
@@ -113,9 +166,20 @@ class Books:
                     "coschedule.dev/job": job["name"],
                 }
                 if matches(job.get("selector", {"matchLabels": workers}), pod):
-                    first = pod["spec"]["containers"][0]["name"]
-                    return schedule, job.get("container") or default or first
+                    return schedule, job.get("container") or default or application(pod)
         return None, None
+
+    def can_use_cpu(self, pod):
+        node, deadline = pod["spec"].get("nodeName"), pod["metadata"].get("deletionTimestamp")
+        if not node or pod.get("status", {}).get("phase") in ("Succeeded", "Failed"):
+            return False
+        if deadline and self.now >= moment(deadline):
+            return any(
+                each["metadata"]["name"] == node
+                and condition(each, "Ready").get("status") == "True"
+                for each in self.objects["Node"].values()
+            )
+        return not cannot_start(pod, self.now)
 
     def ceiling(self, node):
         rules = [each.get("spec", {}) for each in self.objects["NodeCapacity"].values()]
@@ -130,19 +194,20 @@ class Books:
         """Millicores by which each total and ceiling is passed; negative where there is room."""
         excess = Counter()
         for schedule in self.schedules():
-            excess[schedule_account(schedule)] -= millicores(schedule["spec"]["totalCPU"])
+            excess[schedule_account(schedule)] -= millicores(schedule["spec"].get("totalCPU", 0))
         for node in self.objects["Node"].values():
             excess[node_account(node["metadata"]["name"])] -= self.ceiling(node)
         for pod in self.objects["Pod"].values():
             schedule, name = self.owner(pod)
-            if schedule is None:
+            if schedule is None or not self.can_use_cpu(pod):
                 continue
+            if "totalCPU" not in schedule["spec"]:
+                excess[schedule_account(schedule)] -= original_limit(pod, name)
             excess[schedule_account(schedule)] += charge(pod, name)
             # A pod that is left alone weighs on its node by its usage, not by its limit.
             policy = container_spec(pod, name).get("resizePolicy", [])
             restarts = {"resourceName": "cpu", "restartPolicy": "RestartContainer"} in policy
-            managed = schedule["spec"].get("mode") != "Recommend" and not restarts
-            if managed and "nodeName" in pod["spec"]:
+            if schedule["spec"].get("mode") != "Recommend" and not restarts:
                 excess[node_account(pod["spec"]["nodeName"])] += charge(pod, name)
         return excess
 

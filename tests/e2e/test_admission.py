@@ -5,7 +5,7 @@ import copy
 import pytest
 
 from tests.e2e.client import eventually, millicores
-from tests.e2e.objects import container, job, node_capacity, pod, schedule
+from tests.e2e.objects import container, job, node_capacity, pod, policy, schedule
 from tests.e2e.observer import container_spec, container_status
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("operator")]
@@ -17,15 +17,6 @@ def with_resources(requests, limits, **fields):
 
 def restarting_on(resource):
     return [{"resourceName": resource, "restartPolicy": "RestartContainer"}]
-
-
-def policy(kind, **spec):
-    return {"apiVersion": "v1", "kind": kind, "metadata": {"name": "policy"}, "spec": spec}
-
-
-def requests(work):
-    specs = {name: container_spec(pod, "main") for name, pod in work.pods().items()}
-    return {name: spec["resources"]["requests"]["cpu"] for name, spec in specs.items()}
 
 
 def apart_from_cpu(pod):
@@ -93,21 +84,18 @@ def test_shares_stay_inside_a_limit_range_which_is_named(work, nodes):
     work.set_demands(a=600, b=10)
     work.apply(schedule(600, job(requests="Follow")))
     work.reaches({"a": 500, "b": 100})
-    assert requests(work) == {"a": "167m", "b": "50m"}
+    assert work.requests() == {"a": "167m", "b": "50m"}
     work.bounds({"a": "LimitRange", "b": None})
 
     work.apply(policy("LimitRange", limits=[rule | {"maxLimitRequestRatio": {"cpu": "2"}}]))
     work.set_demands(a=200, b=400)
     work.reaches({"a": 200, "b": 400})
-    assert requests(work) == {"a": "100m", "b": "200m"}
+    assert work.requests() == {"a": "100m", "b": "200m"}
 
 
 def test_cpu_moves_inside_a_full_quota_and_what_does_not_fit_is_explained(work, nodes):
     work.start(*(pod(name, container(300), node=nodes[0]) for name in "ab"))
-    work.apply(policy("ResourceQuota", hard={"limits.cpu": "600m"}))
-    work.kubectl(
-        "wait", "quota/policy", r"--for=jsonpath={.status.used.limits\.cpu}=600m", "--timeout=120s"
-    )
+    work.set_quota({"limits.cpu": "600m"})
     work.set_demands(a=500, b=100)
     work.apply(schedule(600))
     work.reaches({"a": 500, "b": 100})
@@ -124,13 +112,7 @@ def test_cpu_moves_inside_a_full_quota_and_what_does_not_fit_is_explained(work, 
 
 def test_a_refusal_by_a_quota_on_requests_is_explained_and_retried(work, nodes):
     work.start(pod("a", container(200, 100), node=nodes[0], demand=400))
-    work.apply(policy("ResourceQuota", hard={"requests.cpu": "100m"}))
-    work.kubectl(
-        "wait",
-        "quota/policy",
-        r"--for=jsonpath={.status.used.requests\.cpu}=100m",
-        "--timeout=120s",
-    )
+    work.set_quota({"requests.cpu": "100m"})
     work.apply(schedule(400, job(requests="Follow")))
     eventually(lambda: "exceeded quota" in work.condition("Converged", "False")["message"])
     assert work.desired() == {"a": 200}

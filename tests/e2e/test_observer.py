@@ -1,5 +1,6 @@
 """The observer catches what it should and nothing else, on written histories."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from tests.e2e.objects import container, job, node_capacity, pod, schedule
 from tests.e2e.observer import IN_FLIGHT, audit
 
 LATER = object()
+START = "1970-01-01T00:00:00Z"
 WORKER = {"coschedule.dev/schedule": "budget", "coschedule.dev/job": "model"}
 
 
@@ -18,10 +20,42 @@ def sized(name, desired, actual=None, *, allocated=10, by="operator", phase="Run
     body = pod(name, container(desired), node="node", **fields)
     status = container(actual or desired) | {"allocatedResources": {"cpu": f"{allocated}m"}}
     body["status"] = {"phase": phase, "containerStatuses": [status]}
-    owned = {'k:{"name":"main"}': {"f:resources": {"f:limits": {"f:cpu": {}}}}}
+    owned = {'k:{"name":"main"}': {"f:name": {}, "f:resources": {"f:limits": {"f:cpu": {}}}}}
     entry = {"manager": by, "fieldsV1": {"f:spec": {"f:containers": owned}}}
     body["metadata"]["managedFields"] = [entry]
     return body
+
+
+def edited(body, **parts):
+    return body | {part: body[part] | fields for part, fields in parts.items()}
+
+
+def pooled(name, desired):
+    """A pod that had 300m at first."""
+    record = {"podUID": name, "container": "main", "limitMillicores": 300}
+    annotations = {"coschedule.dev/original": json.dumps(record)}
+    return edited(sized(name, desired), metadata={"annotations": annotations})
+
+
+def waiting(reason):
+    """A third pod, whose container has not started."""
+    statuses = [{"name": "main", "state": {"waiting": {"reason": reason}}}]
+    return edited(sized("c", 300, phase="Pending"), status={"containerStatuses": statuses})
+
+
+def behind(name, body):
+    return edited(
+        body, spec={"containers": [container(50, name=name), *body["spec"]["containers"]]}
+    )
+
+
+def node(ready):
+    status = {"allocatable": {"cpu": "2"}, "conditions": [{"type": "Ready", "status": ready}]}
+    return {"kind": "Node", "metadata": {"name": "node"}, "status": status}
+
+
+def ending(grace):
+    return edited(sized("b", 300), metadata={"deletionTimestamp": f"1970-01-01T00:00:{grace:02}Z"})
 
 
 def deleted(body):
@@ -30,14 +64,13 @@ def deleted(body):
 
 def violations(*steps):
     """Audit `steps`, after two pods of 300m on a node of 2 cores under a total of 600m."""
-    node = {"kind": "Node", "metadata": {"name": "node"}, "status": {"allocatable": {"cpu": "2"}}}
     changes, now = [], 0
-    for body in (node, sized("a", 300), sized("b", 300), schedule(600), *steps):
+    for body in (node("True"), sized("a", 300), sized("b", 300), schedule(600), *steps):
         if body is LATER:
             now += IN_FLIGHT + 1
             continue
         uid = body["metadata"]["name"]
-        body["metadata"] |= {"uid": uid, "namespace": "shop", "creationTimestamp": "2026"}
+        body["metadata"] |= {"uid": uid, "namespace": "shop", "creationTimestamp": START}
         kept = None if "deleted" in body else body
         changes.append(Change(len(changes), now, body["kind"], uid, kept))
     return [text for _, text in audit(changes)]
@@ -59,6 +92,27 @@ BROKEN = {
             sized("w", 300, labels=WORKER),
             sized("w", 400, labels=WORKER),
         ],
+        TOTAL,
+    ),
+    "growing past what the pods pool": ([schedule(None), pooled("a", 400)], TOTAL),
+    "pooling the limit of a pod with no node": (
+        [schedule(None), pod("c", container(300)), pooled("a", 400)],
+        TOTAL,
+    ),
+    "taking the share of a pod that is about to start": (
+        [schedule(900), waiting("ContainerCreating"), LATER, sized("a", 400)],
+        TOTAL,
+    ),
+    "taking the share of a pod within its grace": (
+        [node("Unknown"), ending(30), LATER, sized("a", 400)],
+        TOTAL,
+    ),
+    "taking the share of an overdue pod on a Ready node": (
+        [ending(1), LATER, sized("a", 400)],
+        TOTAL,
+    ),
+    "growing the application behind an injected container": (
+        [behind("agent", sized("a", 300)), LATER, behind("agent", sized("a", 400))],
         TOTAL,
     ),
     "passing the default ceiling": ([schedule(2000), sized("a", 1300)], CEILING),
@@ -90,6 +144,22 @@ KEPT = {
     "restoring after deletion": [deleted(schedule(600)), sized("a", 1600)],
     "restoring a pod that stopped matching": [sized("a", 900, labels={"app": "other"})],
     "reusing a finished pod's share": [sized("b", 300, phase="Succeeded"), sized("a", 600)],
+    "lending within a pool": [schedule(None), pooled("b", 200), pooled("a", 400)],
+    "ignoring a pod with no node": [
+        *(pod("c", container(300)), LATER),
+        *(sized("b", 200), sized("a", 400)),
+    ],
+    "ignoring a pod with no image": [
+        schedule(900),
+        waiting("ErrImagePull"),
+        LATER,
+        sized("a", 600),
+    ],
+    "ignoring a pod that does not start": [
+        *(schedule(900), waiting("ContainerCreating")),
+        *(*[LATER] * 10, sized("a", 600)),
+    ],
+    "ignoring an overdue pod on a lost node": [node("Unknown"), ending(1), LATER, sized("a", 600)],
     "reusing a deleted pod's share": [deleted(sized("b", 300)), sized("a", 600)],
 }
 

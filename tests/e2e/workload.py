@@ -1,6 +1,7 @@
 """One test's namespace: its pods and schedules, as a user with kubectl sees them."""
 
 from tests.e2e.client import COSCHEDULE_API, eventually, millicores
+from tests.e2e.objects import policy
 from tests.e2e.observer import container_spec, container_status, cpu_limit
 
 QUOTA = (
@@ -61,6 +62,24 @@ class Workload:
     def generations(self):
         """Each patch to a pod's size adds one to its generation."""
         return {name: pod["metadata"]["generation"] for name, pod in self.pods().items()}
+
+    def requests(self):
+        specs = {name: container_spec(pod, "main") for name, pod in self.pods().items()}
+        return {name: spec["resources"]["requests"]["cpu"] for name, spec in specs.items()}
+
+    def usage(self):
+        """metrics-server's latest sample of each pod that has one."""
+        found = self.kube.get(f"/apis/metrics.k8s.io/v1beta1/namespaces/{self.namespace}/pods")
+        return {
+            pod["metadata"]["name"]: sum(millicores(c["usage"]["cpu"]) for c in pod["containers"])
+            for pod in found["items"]
+        }
+
+    def set_quota(self, hard):
+        """Wait until it is counted, because admission refuses every pod until then."""
+        self.apply(policy("ResourceQuota", hard=hard))
+        path = f"{self.core}/resourcequotas/policy"
+        eventually(lambda: self.kube.get(path)["status"].get("used", {}).keys() == hard.keys())
 
     def set_demands(self, **demands):
         for name, demand in demands.items():
