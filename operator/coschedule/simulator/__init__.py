@@ -1,13 +1,14 @@
 """An in-memory Kubernetes behind the same `Api` as a real one, for the demo and for tests.
 
-It knows nothing of the control loop. It has no scheduler, workload controllers or CRD schemas.
+It knows nothing of the control loop. It has no CRD schemas.
 """
 
-from coschedule.simulator.builders import container, node, pod
+from coschedule.simulator.builders import autoscaler, container, node, pod, workload
 from coschedule.simulator.clock import run_virtual
 from coschedule.simulator.cluster import EmbeddedCluster
 from coschedule.simulator.kubelet import KERNEL, Behaviour
 from coschedule.simulator.metrics import Reading
+from coschedule.simulator.programs import Program
 from coschedule.simulator.store import Change
 
 __all__ = [
@@ -15,9 +16,12 @@ __all__ = [
     "Behaviour",
     "Change",
     "EmbeddedCluster",
+    "Program",
     "Reading",
+    "autoscaler",
     "container",
     "node",
     "pod",
     "run_virtual",
+    "workload",
 ]

@@ -1,11 +1,12 @@
 """Admission of pods and resizes, for CPU: node capacity, LimitRange and ResourceQuota. All 403."""
 
+import math
 from collections.abc import Iterator
 
 from coschedule.api.quantity import format_cpu, parse_cpu
 from coschedule.kube.protocol import ApiError, Json
 from coschedule.simulator import sizes
-from coschedule.simulator.clock import Clock
+from coschedule.simulator.clock import Clock, epoch
 from coschedule.simulator.store import Change, Store, key_of
 
 _QUOTA_SIDES = {"limits.cpu": "limits", "requests.cpu": "requests", "cpu": "requests"}
@@ -72,7 +73,7 @@ class Quotas:
             used = dict(quota["status"]["used"])
             for name in sorted(used):
                 side, hard = _QUOTA_SIDES[name], quota["spec"]["hard"][name]
-                more = _usage(after, side) - (_usage(before, side) if before else 0)
+                more = sizes.held(after, side) - (sizes.held(before, side) if before else 0)
                 if more > 0 and parse_cpu(used[name]) + more > parse_cpu(hard):
                     raise _forbidden(
                         after,
@@ -85,9 +86,10 @@ class Quotas:
             self._store.put(quota)
 
     def counted(self, quota: Json) -> Json:
-        pods, hard = self._store.within("Pod", key_of(quota)[0]), quota["spec"].get("hard", {})
+        now, hard = self._clock.now(), quota["spec"].get("hard", {})
+        pods = [pod for pod in self._store.within("Pod", key_of(quota)[0]) if now < _expiry(pod)]
         used = {
-            name: format_cpu(sum(_usage(pod, side) for pod in pods))
+            name: format_cpu(sum(sizes.held(pod, side) for pod in pods))
             for name, side in _QUOTA_SIDES.items()
             if name in hard
         }
@@ -99,6 +101,8 @@ class Quotas:
             if namespace not in self._due:
                 self._due.add(namespace)
                 self._clock.loop.call_later(self.recount_delay, self._recount, namespace)
+            if change.after and (left := _expiry(change.after) - self._clock.now()) < math.inf:
+                self._clock.loop.call_later(left + self.recount_delay, self._recount, namespace)
 
     def _recount(self, namespace: str) -> None:
         self._due.discard(namespace)
@@ -106,15 +110,8 @@ class Quotas:
             self._store.put(self.counted(quota))
 
 
-def _usage(pod: Json, side: str) -> int:
-    if sizes.finished(pod):
-        return 0
-    wanted = sizes.desired(pod)
-    statuses = [each for each in sizes.container_statuses(pod) if each["name"] in wanted]
-    stages = [
-        {each["name"]: each.get("resources", {}) for each in statuses},
-        {each["name"]: {"requests": each.get("allocatedResources", {})} for each in statuses},
-    ]
-    if not any(each.get("reason") == "Infeasible" for each in pod["status"].get("conditions", ())):
-        stages.append(dict(wanted))
-    return max(sizes.effective(pod, stage, side) for stage in stages)
+def _expiry(pod: Json) -> float:
+    """A pod that is stuck terminating stops counting after a second grace period."""
+    if (grace := pod["metadata"].get("deletionGracePeriodSeconds")) is None:
+        return math.inf
+    return epoch(pod["metadata"]["deletionTimestamp"]) + float(grace)

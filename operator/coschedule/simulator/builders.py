@@ -1,4 +1,4 @@
-"""Nodes and pods as JSON, from a few words. CPU is in millicores."""
+"""Nodes, pods and workloads as JSON, from a few words. CPU is in millicores."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -53,4 +53,39 @@ def pod(
         | {field: dict(entries) for field, entries in metadata.items() if entries},
         "spec": {"containers": list(containers or [container()]), **spec}
         | ({"nodeName": node} if node else {}),
+    }
+
+
+def workload(kind: str, template: Json, **spec: Any) -> Json:
+    """A Deployment, StatefulSet or Job with the name, namespace and labels of a `pod`."""
+    metadata = dict(template["metadata"])
+    identity = {field: metadata.pop(field) for field in ("name", "namespace")}
+    labels = metadata.setdefault("labels", {"app": identity["name"]})
+    job = kind == "Job"
+    pod_spec = ({"restartPolicy": "Never"} if job else {}) | template["spec"]
+    return {
+        "apiVersion": "batch/v1" if job else "apps/v1",
+        "kind": kind,
+        "metadata": identity,
+        "spec": ({} if job else {"selector": {"matchLabels": labels}})
+        | {"template": {"metadata": metadata, "spec": pod_spec}, **spec},
+    }
+
+
+def autoscaler(target: Json, utilization: int, least: int, most: int, **spec: Any) -> Json:
+    """An HPA that holds a workload's CPU usage at `utilization` percent of its requests."""
+    metadata = {field: target["metadata"][field] for field in ("name", "namespace")}
+    reference = {"apiVersion": "apps/v1", "kind": target["kind"], "name": metadata["name"]}
+    cpu = {"name": "cpu", "target": {"type": "Utilization", "averageUtilization": utilization}}
+    return {
+        "apiVersion": "autoscaling/v2",
+        "kind": "HorizontalPodAutoscaler",
+        "metadata": metadata,
+        "spec": {
+            "scaleTargetRef": reference,
+            "minReplicas": least,
+            "maxReplicas": most,
+            "metrics": [{"type": "Resource", "resource": cpu}],
+            **spec,
+        },
     }

@@ -3,16 +3,19 @@
 The operator gets `api`. The other methods act at once, need no permission and are not logged.
 """
 
+import asyncio
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from coschedule.api.quantity import format_cpu
 from coschedule.kube.protocol import Json
 from coschedule.simulator import builders, sizes
 from coschedule.simulator.clock import Clock
+from coschedule.simulator.controllers import Plane, start_controllers
 from coschedule.simulator.kubelet import Behaviour, Kubelets
 from coschedule.simulator.metrics import Metrics
-from coschedule.simulator.registry import KINDS, Registry
+from coschedule.simulator.registry import KINDS, WORKLOADS, Registry
 from coschedule.simulator.server import Server, Written
 from coschedule.simulator.store import Change, Key, Store, key_of
 
@@ -20,9 +23,12 @@ _DEFAULT = "default"
 
 
 class EmbeddedCluster:
-    """Make it inside the event loop that is to run it."""
+    """Make it inside the event loop that is to run it.
 
-    def __init__(self, behaviour: Behaviour | None = None) -> None:
+    `controllers` adds the scheduler, the workload and node controllers, the HPA and contention.
+    """
+
+    def __init__(self, behaviour: Behaviour | None = None, *, controllers: bool = False) -> None:
         clock = Clock()
         self.now = clock.now
         self.store = Store()
@@ -32,6 +38,16 @@ class EmbeddedCluster:
         self._registry = Registry(self.store, clock)
         self.quotas = self._registry.quotas
         self.api = Server(self.store, self._registry, self.metrics, clock)
+        self.programs = self.kubelets.programs
+        self.kubelets.contended = controllers
+        self._plane = Plane(self.store, self._registry, self.metrics, clock)
+        self.creations = self._plane.creations
+        """The latest attempts of controllers to create pods, refused or not."""
+        self._lost: dict[str, tuple[Behaviour, asyncio.TimerHandle]] = {}
+        if controllers:
+            start_controllers(self._plane)
+        else:
+            self.api.absent.update(WORKLOADS)
 
     def apply(self, body: Json) -> Json:
         """Create or replace an object. A new pod on a known node is running on return."""
@@ -86,7 +102,9 @@ class EmbeddedCluster:
         return {
             name: sizes.cpu(pod.kernel[container or next(iter(pod.kernel))], "limits")
             for (within, name), pod in self.kubelets.pods.items()
-            if within == namespace and (container in pod.kernel if container else pod.kernel)
+            if within == namespace
+            and (container in pod.kernel if container else pod.kernel)
+            and any(process.has_run for process in pod.processes.values())
         }
 
     def set_demand(
@@ -101,10 +119,49 @@ class EmbeddedCluster:
     def set_load(self, node: str, millicores: float) -> None:
         """Usage on a node that belongs to no pod."""
         self.metrics.set_load(node, millicores)
+        self.kubelets.divide(node)
+
+    def crash(self, name: str, namespace: str = _DEFAULT, container: str | None = None) -> None:
+        """A pod's first container, or the named one, exits with an error if it is running."""
+        processes = self.kubelets.pods[namespace, name].processes
+        processes[container or next(iter(processes))].exit(1)
+
+    def evict(self, name: str, namespace: str = _DEFAULT) -> None:
+        self._plane.evict(self.get("Pod", name, namespace), "EvictionByEvictionAPI")
+
+    def cordon(self, node: str, cordoned: bool = True) -> None:
+        self.patch("Node", node, {"spec": {"unschedulable": cordoned or None}})
+
+    def drain(self, node: str) -> None:
+        self.cordon(node)
+        for pod in self._plane.pods_on(node):
+            self._plane.evict(pod, "EvictionByEvictionAPI")
+
+    def lose_node(self, node: str, noticed_after: float = 50) -> None:
+        """Cut it off: its containers run on, but nothing is heard from it, samples included."""
+        if node not in self._lost:
+            before = self.kubelets.behaviours.get(node, self.kubelets.default)
+            timer = self._plane.clock.loop.call_later(noticed_after, self._notice_loss, node)
+            self._lost[node] = before, timer
+            self.set_node_behaviour(node, replace(before, fault="silent"))
+            self.metrics.unreachable.add(node)
+
+    def regain_node(self, node: str) -> None:
+        before, timer = self._lost.pop(node)
+        timer.cancel()
+        self.metrics.unreachable.discard(node)
+        self.set_node_behaviour(node, before)
+        self.set_ready(node, True)
+
+    def _notice_loss(self, node: str) -> None:
+        if ("", node) in self.store.objects["Node"]:
+            self.set_ready(node, False)
 
     def set_ready(self, node: str, ready: bool) -> None:
         condition = {"type": "Ready", "status": "True" if ready else "Unknown"}
         self.patch("Node", node, {"status": {"conditions": [condition]}}, part="status")
+        if ready and self.kubelets.contended:
+            self.kubelets.report_anew(node)
 
     def set_node_behaviour(self, node: str, behaviour: Behaviour | None) -> None:
         """None returns it to the cluster's."""

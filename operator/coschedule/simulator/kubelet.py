@@ -4,16 +4,19 @@ Each step takes time, so the status can be behind the kernel, and the kernel beh
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from coschedule.api.quantity import format_cpu
 from coschedule.kube.protocol import Json
 from coschedule.simulator import pod_status, sizes
 from coschedule.simulator.clock import Clock, timestamp
+from coschedule.simulator.contention import divided
 from coschedule.simulator.metrics import Metrics
 from coschedule.simulator.pod_status import Condition
+from coschedule.simulator.programs import Process, Program
 from coschedule.simulator.sizes import Sizes
 from coschedule.simulator.store import Change, Key, Store, key_of
 
@@ -21,6 +24,8 @@ KERNEL = "Kernel"
 """The kind of a Change in which only a pod's kernel limits moved."""
 
 Fault = Literal["deferred", "infeasible", "stuck", "error", "silent"]
+
+_STATIC = 'Resize is infeasible for Guaranteed Pods alongside CPU Manager policy "static"'
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,6 +43,8 @@ class Behaviour:
     """Limits reach the kernel as multiples of 10m, as with the systemd cgroup driver."""
     reports_generation: bool = True
     """False is a kubelet before 1.34, which sets no `observedGeneration`."""
+    static_cpu_manager: bool = False
+    """Any change to a Guaranteed pod's CPU is Infeasible."""
 
 
 @dataclass(slots=True, eq=False)
@@ -53,8 +60,14 @@ class Running:
     observed: int = 0
     pending: Condition | None = None
     progress: Condition | None = None
-    restarted: list[str] = field(default_factory=list)
+    processes: dict[str, Process] = field(default_factory=dict)
+    news: bool = False
+    """Its processes have changed since the last report."""
     scheduled: set[str] = field(default_factory=set)
+
+    def wanted(self, container: str) -> float:
+        """Millicores that it would use now with no limit, on an idle node."""
+        return self.processes[container].wanted(self.demand.get(container))
 
 
 class Kubelets:
@@ -63,6 +76,12 @@ class Kubelets:
         self.default = Behaviour()
         self.behaviours: dict[str, Behaviour] = {}
         """By node."""
+        self.programs: dict[str, Program] = {}
+        """By image. Any other image starts at once and runs for ever."""
+        self.contended = False
+        """Whether a node's containers can use no more than its capacity together."""
+        self.watchers: list[Callable[[str], None]] = []
+        """Called with a node's name whenever its CPU has been divided anew."""
         self._on_node: defaultdict[str, dict[Key, Running]] = defaultdict(dict)
         self._store = store
         self._metrics = metrics
@@ -77,10 +96,16 @@ class Kubelets:
         for pod in self._on_node.get(node, {}).values():
             self._after(self.behaviour(pod).admit, self.sync, pod)
 
+    def report_anew(self, node: str) -> None:
+        """Overwrite what others have said of a node's pods while it was away."""
+        for pod in self._on_node.get(node, {}).values():
+            pod.news = True
+        self.wake(node)
+
     def sync(self, pod: Running) -> None:
         body, behaviour = self._body(pod), self.behaviour(pod)
         if "deletionTimestamp" in body["metadata"]:
-            self._store.remove("Pod", pod.key)
+            self._terminate(pod, body["metadata"].get("deletionGracePeriodSeconds", 0))
             return
         pod.observed = body["metadata"]["generation"]
         if not pod.kernel:
@@ -96,10 +121,36 @@ class Kubelets:
         self._after(behaviour.report, self._report, pod)
 
     def account(self, pod: Running) -> None:
-        for name, resources in pod.kernel.items():
-            demand = pod.demand.get(name, 0.0)
-            usage = min(demand, sizes.cpu(resources, "limits") or demand)
-            self._metrics.use(pod.key, name, pod.node, usage)
+        """Take up a change in what a pod wants or may use."""
+        if self.contended:
+            self.divide(pod.node)
+        else:
+            self._give(pod.node, [pod], float("inf"))
+
+    def divide(self, node: str) -> None:
+        if self.contended and (body := self._store.objects["Node"].get(("", node))):
+            capacity = sizes.cpu(body["status"], "capacity") - self._metrics.load(node)
+            self._give(node, self._on_node.get(node, {}).values(), capacity)
+
+    def _give(self, node: str, pods: Iterable[Running], capacity: float) -> None:
+        running = [
+            (pod, name)
+            for pod in pods
+            for name, process in pod.processes.items()
+            if process.began is not None
+        ]
+        wants = [
+            min(pod.wanted(name), sizes.cpu(pod.kernel[name], "limits") or float("inf"))
+            for pod, name in running
+        ]
+        if sum(wants) > capacity:
+            requests = [sizes.cpu(pod.kernel[name], "requests") for pod, name in running]
+            wants = divided(capacity, wants, requests)
+        for (pod, name), cpu in zip(running, wants, strict=True):
+            pod.processes[name].give(cpu)
+            self._metrics.use(pod.key, name, node, cpu)
+        for watcher in self.watchers:
+            watcher(node)
 
     def _changed(self, change: Change) -> None:
         if change.kind == "Node" and not change.before:
@@ -131,15 +182,47 @@ class Kubelets:
     def _start(self, pod: Running, body: Json) -> None:
         pod.allocated = sizes.desired(body)
         self._enforce(pod)
-        status = pod_status.started(body, timestamp(self._clock.now()))
+        for spec in sizes.lasting_containers(body):
+            name, program = spec["name"], self.programs.get(spec.get("image", ""), Program())
+            policy = spec.get("restartPolicy") or body["spec"].get("restartPolicy", "Always")
+            changed = partial(self._process_changed, pod, name)
+            pod.processes[name] = Process(spec, policy, program, self._clock, changed)
+        for process in pod.processes.values():
+            process.create()
+        pod.news = True
+        status = pod_status.accepted(body, timestamp(self._clock.now()))
         self._report(pod, body | {"status": status})
+
+    def _process_changed(self, pod: Running, name: str) -> None:
+        if pod.processes[name].began is None:
+            self._metrics.forget_container(pod.key, name, pod.node)
+        pod.news = True
+        self.account(pod)
+        if "startTime" in self._body(pod)["status"]:
+            self._after(self.behaviour(pod).report, self._report, pod)
+
+    def _terminate(self, pod: Running, grace: float) -> None:
+        running = [each for each in pod.processes.values() if each.began is not None]
+        seconds = min(max((each.program.stop_seconds for each in running), default=0), grace)
+        if not seconds:
+            self._remove(pod)
+            return
+        for process in pod.processes.values():
+            process.never_restart()
+        self._after(seconds, self._remove, pod)
+
+    def _remove(self, pod: Running) -> None:
+        self._store.remove("Pod", pod.key)
 
     def _stop(self, key: Key) -> None:
         if pod := self.pods.pop(key, None):
             del self._on_node[pod.node][key]
             if not self._on_node[pod.node]:
                 del self._on_node[pod.node]
+            for process in pod.processes.values():
+                process.stop()
             self._metrics.forget_pod(key, pod.node)
+            self.divide(pod.node)
             self._retry_deferred(pod.node)
 
     def _verdict(self, pod: Running, body: Json, wanted: Sizes) -> Condition | None:
@@ -149,6 +232,9 @@ class Kubelets:
         lack = f"Node didn't have enough %s: cpu, requested: {request}, capacity: {capacity}"
         if fault == "infeasible" or request > capacity:
             return Condition(pod.observed, "Infeasible", lack % "capacity")
+        static = self.behaviour(pod).static_cpu_manager
+        if static and body["status"]["qosClass"] == "Guaranteed" and request != held:
+            return Condition(pod.observed, "Infeasible", _STATIC)
         if fault == "deferred" and any(
             sizes.cpu(resources, side) > sizes.cpu(pod.allocated[name], side)
             for name, resources in wanted.items()
@@ -179,12 +265,10 @@ class Kubelets:
             before, pod.progress = pod.kernel, None
             self._enforce(pod)
             restart = {"resourceName": "cpu", "restartPolicy": "RestartContainer"}
-            pod.restarted += (
-                each["name"]
-                for each in sizes.lasting_containers(body)
-                if restart in each.get("resizePolicy", ())
-                and before[each["name"]] != pod.kernel[each["name"]]
-            )
+            for name, process in pod.processes.items():
+                resized = before[name] != pod.kernel[name]
+                if resized and restart in process.spec.get("resizePolicy", ()):
+                    process.restart()
             self._store.announce(Change(KERNEL, body, body))
         self._after(behaviour.report, self._report, pod)
 
@@ -196,10 +280,11 @@ class Kubelets:
 
     def _report(self, pod: Running, body: Json | None = None) -> None:
         body = body or self._body(pod)
-        status = pod_status.with_sizes(body["status"], pod.allocated, pod.kernel)
-        while pod.restarted:
-            moment = timestamp(self._clock.now())
-            status = pod_status.with_restart(status, pod.restarted.pop(), moment)
+        created = {name: pod.kernel[name] for name, each in pod.processes.items() if each.has_run}
+        status = pod_status.with_sizes(body["status"], pod.allocated, created)
+        if pod.news:
+            pod.news = False
+            status = pod_status.with_processes(status, pod.processes, timestamp(self._clock.now()))
         observed = pod.observed if self.behaviour(pod).reports_generation else None
         status = pod_status.with_conditions(status, pod.pending, pod.progress, observed)
         self._store.put(body | {"status": status})

@@ -46,7 +46,10 @@ class Metrics:
         self.lag = 5.0
         self.overrides: dict[Key, Reading | None] = {}
         """By namespace, which is empty for a node, and name. None leaves the sample out."""
+        self.unreachable: set[str] = set()
+        """Nodes that give no samples, of themselves or of their pods."""
         self._clock = clock
+        self._homes: dict[Key, str] = {}
         self._pods: dict[Key, dict[str, _Series]] = {}
         self._nodes: dict[str, _Series] = {}
         self._loads: dict[str, float] = {}
@@ -54,9 +57,13 @@ class Metrics:
     def use(self, pod: Key, container: str, node: str, millicores: float) -> None:
         now = self._clock.now()
         series = self._pods.setdefault(pod, {}).setdefault(container, _Series(now))
-        change = millicores - series.steps[-1][1]
-        series.add(change, now, self._memory)
-        self._add_to_node(node, change)
+        self._homes[pod] = node
+        if change := millicores - series.steps[-1][1]:
+            series.add(change, now, self._memory)
+            self._add_to_node(node, change)
+
+    def load(self, node: str) -> float:
+        return self._loads.get(node, 0.0)
 
     def set_load(self, node: str, millicores: float) -> None:
         self._add_to_node(node, millicores - self._loads.get(node, 0))
@@ -69,23 +76,28 @@ class Metrics:
         del self._nodes[node]
         self._loads.pop(node, None)
 
+    def forget_container(self, pod: Key, container: str, node: str) -> None:
+        if series := self._pods.get(pod, {}).pop(container, None):
+            self._add_to_node(node, -series.steps[-1][1])
+
     def forget_pod(self, pod: Key, node: str) -> None:
+        self._homes.pop(pod, None)
         self._add_to_node(node, -sum(s.steps[-1][1] for s in self._pods.pop(pod, {}).values()))
 
     def nodes(self) -> list[Json]:
         items = []
         for name, series in self._nodes.items():
-            if sample := self._sample(("", name), series):
+            if name not in self.unreachable and (sample := self._sample(("", name), series)):
                 items.append({"metadata": {"name": name}, **sample})
         return items
 
     def pods(self, namespace: str | None) -> list[Json]:
         items = []
         for key, containers in self._pods.items():
-            if namespace not in (None, key[0]):
+            if namespace not in (None, key[0]) or self._homes[key] in self.unreachable:
                 continue
             samples = {name: self._sample(key, series) for name, series in containers.items()}
-            if all(samples.values()):
+            if samples and all(samples.values()):
                 usages = [{"name": name, "usage": s.pop("usage")} for name, s in samples.items()]
                 metadata = {"namespace": key[0], "name": key[1]}
                 times = next(iter(samples.values()))

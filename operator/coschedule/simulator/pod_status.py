@@ -1,10 +1,13 @@
 """The parts of a pod's status that its kubelet writes. What a test put there is left as it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from coschedule.kube.protocol import Json
-from coschedule.simulator.sizes import LISTS, Sizes, desired
+from coschedule.simulator.clock import timestamp
+from coschedule.simulator.conditions import with_condition
+from coschedule.simulator.programs import Exit, Process
+from coschedule.simulator.sizes import LISTS, Sizes
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,19 +17,57 @@ class Condition:
     message: str = ""
 
 
-def started(pod: Json, moment: str) -> Json:
-    lasting = desired(pod)
-    running: Json = {"running": {"startedAt": moment}}
-    done: Json = {"terminated": {"exitCode": 0, "reason": "Completed"}}
-    status: Json = pod["status"] | {"phase": "Running", "startTime": moment}
-    status["conditions"] = [{"type": "Ready", "status": "True"}]
+def accepted(pod: Json, moment: str) -> Json:
+    """Every container is listed as completed, until `with_processes` says otherwise."""
+    done = {"terminated": {"exitCode": 0, "reason": "Completed"}}
+    status: Json = pod["status"] | {"startTime": moment}
     for listed, reported in LISTS.items():
         if names := [each["name"] for each in pod["spec"].get(listed, ())]:
-            status[reported] = [
-                {"name": name, "restartCount": 0, "state": running if name in lasting else done}
-                for name in names
-            ]
+            status[reported] = [{"name": name, "restartCount": 0, "state": done} for name in names]
     return status
+
+
+def with_processes(status: Json, processes: Mapping[str, Process], moment: str) -> Json:
+    def current(container: Json) -> Json:
+        process = processes.get(container["name"])
+        return container | _container_status(process) if process else container
+
+    status = _with_containers(status, current)
+    status["phase"] = _phase([processes[each["name"]] for each in status["containerStatuses"]])
+    ready = all(process.ready for process in processes.values())
+    why = "PodCompleted" if status["phase"] == "Succeeded" else "ContainersNotReady"
+    for name in ("Ready", "ContainersReady"):
+        status = with_condition(status, name, ready, moment, **({} if ready else {"reason": why}))
+    return status
+
+
+def _phase(processes: list[Process]) -> str:
+    if not all(process.has_run for process in processes):
+        return "Pending"
+    if not all(process.finished for process in processes):
+        return "Running"
+    return "Failed" if any(p.last_exit and p.last_exit.code for p in processes) else "Succeeded"
+
+
+def _container_status(process: Process) -> Json:
+    state, last = {}, _terminated(process.last_exit) if process.last_exit else {}
+    if process.began is not None:
+        state = {"running": {"startedAt": timestamp(process.began)}}
+    elif process.waiting:
+        state = {"waiting": {"reason": process.waiting}}
+    return {
+        "state": state or last,
+        "lastState": last if state else {},
+        "ready": process.ready,
+        "started": process.started,
+        "restartCount": process.restarts,
+    }
+
+
+def _terminated(end: Exit) -> Json:
+    reason = "Error" if end.code else "Completed"
+    times = {"startedAt": timestamp(end.began), "finishedAt": timestamp(end.ended)}
+    return {"terminated": {"exitCode": end.code, "reason": reason, **times}}
 
 
 def with_sizes(status: Json, allocated: Sizes, kernel: Sizes) -> Json:
@@ -37,16 +78,6 @@ def with_sizes(status: Json, allocated: Sizes, kernel: Sizes) -> Json:
         return container | {"allocatedResources": requests, "resources": kernel[name]}
 
     return _with_containers(status, sized)
-
-
-def with_restart(status: Json, name: str, moment: str) -> Json:
-    def restarted(container: Json) -> Json:
-        if container["name"] != name:
-            return container
-        count = container["restartCount"] + 1
-        return container | {"restartCount": count, "state": {"running": {"startedAt": moment}}}
-
-    return _with_containers(status, restarted)
 
 
 def with_conditions(

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from coschedule.api.names import API_VERSION
 from coschedule.kube.protocol import ApiError, Json
-from coschedule.simulator import admission, sizes, validation
+from coschedule.simulator import admission, limit_ranges, sizes, validation
 from coschedule.simulator.clock import Clock, timestamp
+from coschedule.simulator.conditions import condition
 from coschedule.simulator.patches import merged
 from coschedule.simulator.store import Key, Store, key_of, with_metadata
 
@@ -20,7 +21,13 @@ class Served:
     namespaced: bool = True
 
 
-KINDS = {
+WORKLOADS = {
+    "Deployment": Served("apps/v1", "deployments"),
+    "ReplicaSet": Served("apps/v1", "replicasets"),
+    "StatefulSet": Served("apps/v1", "statefulsets"),
+    "Job": Served("batch/v1", "jobs"),
+}
+KINDS = WORKLOADS | {
     "Pod": Served("v1", "pods"),
     "Node": Served("v1", "nodes", namespaced=False),
     "Event": Served("v1", "events"),
@@ -61,13 +68,17 @@ class Registry:
             **({"namespace": namespace} if namespace else {}),
         )
         if kind == "Pod":
-            body = sizes.defaulted(body)
+            body = limit_ranges.with_defaults(self._store, sizes.defaulted(body))
             body["status"] = {"phase": "Pending", "qosClass": sizes.qos_class(body)}
             validation.check_pod(body)
             admission.check_limit_ranges(self._store, body)
             self.quotas.charge(None, body)
         elif kind == "ResourceQuota":
             body = self.quotas.counted(body)
+        elif kind == "LimitRange":
+            body = limit_ranges.completed(body)
+        elif kind in WORKLOADS:
+            body["status"] = {}
         elif kind == "Event" and len(existing) >= _EVENTS_KEPT:
             self._store.remove(kind, next(iter(existing)))
         elif kind != "Node":
@@ -84,6 +95,8 @@ class Registry:
         if part == "status":
             return self._store.put(before | {"status": body.get("status", {})})
         after = self._resized(before, body) if part == "resize" else _edited(before, body)
+        if kind == "LimitRange":
+            after = limit_ranges.completed(after)
         if after.get("spec") != before.get("spec"):
             after = with_metadata(after, generation=before["metadata"]["generation"] + 1)
         return self._store.put(self.quotas.counted(after) if kind == "ResourceQuota" else after)
@@ -91,20 +104,31 @@ class Registry:
     def delete(self, kind: str, key: Key, *, graceful: bool) -> Json:
         """A pod that is deleted gracefully stays until its kubelet has stopped it."""
         body = self.get(kind, key)
-        if not (graceful and kind == "Pod" and body["status"]["phase"] == "Running"):
+        if not (graceful and kind == "Pod" and _is_with_kubelet(body)):
             return self._store.remove(kind, key)
         if "deletionTimestamp" in body["metadata"]:
             return body
-        moment, generation = timestamp(self._clock.now()), body["metadata"]["generation"] + 1
-        return self._store.put(with_metadata(body, deletionTimestamp=moment, generation=generation))
+        grace = body["spec"].get("terminationGracePeriodSeconds", 30)
+        marked = with_metadata(
+            body,
+            deletionTimestamp=timestamp(self._clock.now() + grace),
+            deletionGracePeriodSeconds=grace,
+            generation=body["metadata"]["generation"] + 1,
+        )
+        return self._store.put(marked)
 
     def _resized(self, before: Json, patched: Json) -> Json:
-        after = validation.resized(before, patched)
+        after = limit_ranges.with_defaults(self._store, validation.resized(before, patched))
         validation.check_resize(before, after)
         admission.check_limit_ranges(self._store, after)
         admission.check_node(self._store, after)
         self.quotas.charge(before, after)
         return after
+
+
+def _is_with_kubelet(pod: Json) -> bool:
+    bound = condition(pod, "PodScheduled").get("status") == "True" or "startTime" in pod["status"]
+    return bound and not sizes.finished(pod)
 
 
 def _check_preconditions(stored: Json, given: Json) -> None:
@@ -132,7 +156,7 @@ def _edited(before: Json, body: Json) -> Json:
         after["status"] = before["status"]
     if before["kind"] == "Pod" and after["spec"] != before["spec"]:
         after = sizes.defaulted(after)
-        # With no scheduler, setting the node once stands in for a binding.
+        # Setting the node once stands in for a binding.
         bound = {"nodeName": after["spec"].get("nodeName")} | before["spec"]
         if after["spec"] not in (before["spec"], bound):
             fault = "spec: Forbidden: pod updates may not change fields other than the image"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from coschedule.kube.protocol import JSON, MERGE_PATCH, STRATEGIC_PATCH, ApiError, Json
 from coschedule.simulator.clock import Clock
 from coschedule.simulator.metrics import Metrics
-from coschedule.simulator.registry import KINDS, Registry
+from coschedule.simulator.registry import KINDS, WORKLOADS, Registry
 from coschedule.simulator.store import Store
 
 _PATH = re.compile(
@@ -87,12 +87,15 @@ class Server:
     def _read(self, path: str, params: Mapping[str, str]) -> Json:
         if path.startswith(f"/apis/{_METRICS}"):
             return self._read_metrics(path)
+        selector = params.get("labelSelector", "")
+        params = {name: value for name, value in params.items() if name != "labelSelector"}
         kind, namespace, name, _ = self._route("get", path, params)
         if name:
             return self._registry.get(kind, (namespace, name))
-        return self._store.page(
+        page = self._store.page(
             kind, namespace, int(params.get("limit", 0)), params.get("continue")
         )
+        return page | {"items": _selected(page["items"], selector)} if selector else page
 
     def _read_metrics(self, path: str) -> Json:
         version = {"groupVersion": f"{_METRICS}/v1beta1", "version": "v1beta1"}
@@ -122,7 +125,9 @@ class Server:
         if method == "DELETE":
             graceful = params.get("gracePeriodSeconds") != "0"
             return self._registry.delete(kind, key, graceful=graceful)
-        strategic = content_type == STRATEGIC_PATCH and KINDS[kind].api_version == "v1"
+        strategic = content_type == STRATEGIC_PATCH and (
+            KINDS[kind].api_version == "v1" or kind in WORKLOADS
+        )
         if not strategic and content_type != MERGE_PATCH:
             raise ApiError(415, "the body of the request was in an unknown format")
         return self._registry.patch(kind, key, part, body, strategic=strategic)
@@ -136,7 +141,7 @@ class Server:
         if kind is None or kind in self.absent or (part == "resize" and kind != "Pod"):
             raise _no_route()
         if "labelSelector" in params or "fieldSelector" in params:
-            raise ApiError(400, "the embedded cluster has no selectors")
+            raise ApiError(400, "the embedded cluster selects only lists, by label")
         verb = "list" if verb == "get" and not name else verb
         resource = f"{plural}/{part}" if part else plural
         if (verb, resource) in self.forbidden:
@@ -148,6 +153,16 @@ class Server:
                 f' in API group "{version.rpartition("/")[0]}" {scope}',
             )
         return kind, namespace, name, part
+
+
+def _selected(items: list[Json], selector: str) -> list[Json]:
+    for term in selector.split(","):
+        if not (match := re.fullmatch(r"([\w./-]+)(?:==?([\w.-]*))?", term)):
+            raise ApiError(400, "the embedded cluster selects only by `key` and `key=value`")
+        key, value = match.groups()
+        labelled = ((each, each["metadata"].get("labels", {})) for each in items)
+        items = [each for each, has in labelled if key in has and value in (None, has[key])]
+    return items
 
 
 def _no_route() -> ApiError:

@@ -54,6 +54,21 @@ def effective(pod: Json, sizes: Sizes, side: str) -> int:
     return total + cpu(pod["spec"], "overhead") if total or side == "requests" else 0
 
 
+def held(pod: Json, side: str) -> int:
+    """What quotas and the scheduler count: in mid-resize, the largest of its"""
+    if finished(pod):
+        return 0
+    wanted = desired(pod)
+    statuses = [each for each in container_statuses(pod) if each["name"] in wanted]
+    stages = [
+        {each["name"]: each.get("resources", {}) for each in statuses},
+        {each["name"]: {"requests": each.get("allocatedResources", {})} for each in statuses},
+    ]
+    if not any(each.get("reason") == "Infeasible" for each in pod["status"].get("conditions", ())):
+        stages.append(dict(wanted))
+    return max(effective(pod, stage, side) for stage in stages)
+
+
 def qos_class(pod: Json) -> str:
     whole = pod["spec"].get("resources")
     pairs = [

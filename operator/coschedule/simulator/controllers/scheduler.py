@@ -1,0 +1,80 @@
+"""The scheduler: the emptiest node whose CPU requests leave room, or preemption, or none."""
+
+from coschedule.kube.protocol import Json
+from coschedule.simulator import sizes
+from coschedule.simulator.conditions import is_ready
+from coschedule.simulator.controllers.plane import REACTION, Plane, terminating
+from coschedule.simulator.store import Change, key_of
+
+_NAME = "default-scheduler"
+
+
+class Scheduler:
+    def __init__(self, plane: Plane) -> None:
+        self._plane = plane
+        self._due = False
+
+    def changed(self, change: Change) -> None:
+        if change.kind in ("Pod", "Node") and not self._due and self._waiting():
+            self._due = True
+            self._plane.clock.loop.call_later(REACTION, self._schedule)
+
+    def _waiting(self) -> list[Json]:
+        return [
+            pod
+            for pod in self._plane.store.objects["Pod"].values()
+            if "nodeName" not in pod["spec"] and pod["spec"].get("schedulerName", _NAME) == _NAME
+        ]
+
+    def _schedule(self) -> None:
+        for pod in sorted(self._waiting(), key=_priority, reverse=True):
+            self._place(pod)
+        self._due = False
+
+    def _place(self, pod: Json) -> None:
+        nodes = self._plane.store.within("Node", "")
+        suitable = [node for node in nodes if _suits(node, pod)]
+        room = {key_of(node)[1]: self._room(node) - _request(pod) for node in suitable}
+        if fitting := [node for node in suitable if room[key_of(node)[1]] >= 0]:
+            best = max(fitting, key=lambda node: room[key_of(node)[1]] / _allocatable(node))
+            pod = self._plane.set_condition(pod, "PodScheduled", True)
+            self._plane.store.put(pod | {"spec": pod["spec"] | {"nodeName": key_of(best)[1]}})
+            return
+        why = f"{len(suitable)} Insufficient cpu" if suitable else "no node suits the pod"
+        message = f"0/{len(nodes)} nodes are available: {why}."
+        self._plane.set_condition(
+            pod, "PodScheduled", False, reason="Unschedulable", message=message
+        )
+        choices = [self._victims(pod, node, -left) for node, left in room.items()]
+        for victim in min(filter(None, choices), key=len, default=()):
+            self._plane.evict(victim, "PreemptionByScheduler")
+
+    def _room(self, node: Json) -> int:
+        return _allocatable(node) - sum(map(_request, self._plane.pods_on(key_of(node)[1])))
+
+    def _victims(self, pod: Json, node: str, lack: int) -> list[Json]:
+        """Empty if evicting pods of lower priority would not make room."""
+        lower = [each for each in self._plane.pods_on(node) if _priority(each) < _priority(pod)]
+        victims = []
+        for each in sorted(lower[::-1], key=lambda p: (not terminating(p), _priority(p))):
+            if lack > 0 and _request(each):
+                victims.append(each)
+                lack -= _request(each)
+        return victims if lack <= 0 else []
+
+
+def _suits(node: Json, pod: Json) -> bool:
+    selected = pod["spec"].get("nodeSelector", {}).items() <= node["metadata"]["labels"].items()
+    return selected and is_ready(node) and not node.get("spec", {}).get("unschedulable")
+
+
+def _allocatable(node: Json) -> int:
+    return sizes.cpu(node["status"], "allocatable")
+
+
+def _priority(pod: Json) -> int:
+    return int(pod["spec"].get("priority", 0))
+
+
+def _request(pod: Json) -> int:
+    return sizes.held(pod, "requests")
