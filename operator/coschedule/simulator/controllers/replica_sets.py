@@ -41,4 +41,5 @@ def _least_useful_first(pods: list[Json]) -> list[Json]:
         node = pod["spec"].get("nodeName")
         return bool(node), pod["status"]["phase"] == "Running", is_ready(pod), -crowd[node]
 
-    return sorted(pods[::-1], key=use)
+    newest_first = pods[::-1]
+    return sorted(newest_first, key=use)

@@ -55,8 +55,9 @@ class Scheduler:
     def _victims(self, pod: Json, node: str, lack: int) -> list[Json]:
         """Empty if evicting pods of lower priority would not make room."""
         lower = [each for each in self._plane.pods_on(node) if _priority(each) < _priority(pod)]
+        lower.reverse()
         victims = []
-        for each in sorted(lower[::-1], key=lambda p: (not terminating(p), _priority(p))):
+        for each in sorted(lower, key=lambda p: (not terminating(p), _priority(p))):
             if lack > 0 and _request(each):
                 victims.append(each)
                 lack -= _request(each)
