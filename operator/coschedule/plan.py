@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from coschedule.allocation import Costs, Division
+from coschedule.api.status import Skip
 from coschedule.demand import Demands
 from coschedule.groups import Grouping
 from coschedule.groups.group import Group
@@ -41,11 +42,15 @@ class Share:
 
     @property
     def request(self) -> int:
-        return self.member.bounds.request_for(self.limit, self.member.container.request)
+        return self.member.bounds.request_for(self.limit)
 
     @property
     def home(self) -> int:
         return int(self.plan.group.home[self.index])
+
+    @property
+    def starting(self) -> bool:
+        return self.plan.is_forecast and bool(self.plan.demands.starting[self.index])
 
     @property
     def reached(self) -> bool:
@@ -68,9 +73,17 @@ class Share:
     def bound_by(self) -> str | None:
         bounds, limit, demands = self.member.bounds, self.limit, self.plan.demands
         binding = self.plan.division.bindings[self.index]
+        row = self.plan.group.rows[self.index]
+        if binding in ("Minimum", "Maximum") and bounds.low < limit < bounds.high:
+            # A bound of this pass, and not of the pod.
+            if limit in (row["low"], row["high"]):
+                return Skip.QUOTA
+            binding = "NodeCeiling" if self.plan.past_ceiling[self.index] else None
         if binding in ("Minimum", "Maximum"):
             at_top = limit == bounds.high and (limit > bounds.low or self.demand.millicores > limit)
             return bounds.high_by if at_top else bounds.low_by
+        if not binding and self.starting:
+            return "Starting"
         if binding or demands.declared[self.index] or not self.plan.is_forecast:
             return binding
         if math.isnan(demands.usage[self.index]):
@@ -128,12 +141,11 @@ class GroupPlan:
 
     @property
     def is_forecast(self) -> bool:
-        """Its costs are cores of demand expected to go unmet, and not the objective's."""
-        return self.group.spec.objective != "Balanced" and not self.demands.declared.all()
+        return self.division.is_forecast
 
     @property
     def total(self) -> int:
-        return self.group.spec.total_cpu
+        return self.group.total
 
     @cached_property
     def skipped_charge(self) -> int:
@@ -144,13 +156,22 @@ class GroupPlan:
         """A ResourceQuota leaves less than the total."""
         return self.group.budget < self.total - self.skipped_charge
 
-    @property
-    def crowded(self) -> list[str]:
-        """Nodes whose ceilings the minimums break."""
+    @cached_property
+    def past_ceiling(self) -> Mask:
+        """Which members are on nodes whose ceilings the plan cannot keep."""
         problem = self.division.problem
         over = np.bincount(problem.node, problem.minimum, problem.room.size) > problem.room
-        members = np.flatnonzero(over[problem.node]).tolist()
+        return np.asarray(over[problem.node])
+
+    @property
+    def crowded(self) -> list[str]:
+        members = np.flatnonzero(self.past_ceiling).tolist()
         return sorted({self.group.members[index].node.name for index in members})
+
+    @property
+    def starved_below_home(self) -> int:
+        starved = (self.demands.state["starved"] > 0) & ~np.isnan(self.demands.usage)
+        return int((starved & (self.group.rows["limit"] < self.group.home)).sum())
 
     @property
     def planned(self) -> int:
@@ -214,6 +235,17 @@ class Plan:
     def nodes(self) -> Mapping[str, NodeRoom]:
         """Those with managed containers of schedules in Apply mode."""
         return _rooms(self.grouping.nodes)
+
+    @cached_property
+    def overdrafts(self) -> Mapping[str, int]:
+        """By node, how far past its room the plan goes so that other load starves nobody."""
+        nodes = self.grouping.nodes
+        planned = nodes.charged.copy()
+        for each in (each for each in self.groups if each.group.applies):
+            rows = each.group.rows
+            np.add.at(planned, rows["node"].astype(np.int64), each.limits - rows["charge"])
+        over = np.minimum(planned, nodes.box) - (nodes.ceiling - nodes.other_load)
+        return {nodes.names[index]: int(over[index]) for index in np.flatnonzero(over > 0).tolist()}
 
     def nodes_after(self, *, imagined: bool) -> dict[str, NodeRoom]:
         """Once every share is reached; `imagined`, as if every schedule were in Apply mode."""

@@ -88,7 +88,7 @@ async def test_a_shortage_falls_on_declared_starved_and_satisfied_pods_alike(wor
 
 
 @scenario
-async def test_a_short_outage_of_metrics_does_not_turn_node_load_into_requests(world):
+async def test_an_outage_of_metrics_does_not_turn_node_load_into_requests(world):
     world.pod("neighbour", None, container(7000, 6000), app="other", demand=500)
     world.metrics.served = True
     await world.run(4 * SAMPLE)
@@ -97,8 +97,8 @@ async def test_a_short_outage_of_metrics_does_not_turn_node_load_into_requests(w
     world.metrics.served = False
     await world.run(8 * SAMPLE)
     assert (world.resizes(), world.condition("DemandKnown")[1]) == ([], "MetricsUnavailable")
-    await world.run(8 * SAMPLE)
-    assert world.condition("Feasible")[1] == "MinimumsExceedCeiling"
+    await world.run(40 * SAMPLE)
+    assert (world.resizes(), world.condition("Feasible")[1]) == ([], "Feasible")
 
 
 @scenario
@@ -113,7 +113,8 @@ async def test_balancing_needs_no_demand(world):
 async def test_a_node_over_its_ceiling_gives_back_about_the_excess_and_settles(world):
     world.object("NodeCapacity", "all", {"maxUtilization": 80})
     world.set_load("a", 1000)
-    measured(world, 5000, **dict.fromkeys("vwxyz", 3000))
+    measured(world, 2500, **dict.fromkeys("vwxyz", 3000))
+    world.schedule(5000)
     await world.run(10 * SAMPLE)
     assert sum(world.limits().values()) == 5000
     world.set_load("a", 8000 * 0.82 - 5000)
@@ -166,7 +167,7 @@ async def test_restart_policies_are_honoured_and_a_crashed_pod_is_not_idle(world
     world.schedule(2000)
     await world.run(20 * SAMPLE)
     assert (world.sent("cpu"), world.skipped()) == ([], {"cpu": "RestartOnResize"})
-    assert (world.sent("crashed"), world.share("crashed")["boundBy"]) == ([], "UnknownUsage")
+    assert (world.sent("crashed"), world.share("crashed")["boundBy"]) == ([], "Starting")
     assert world.limits()["memory"] < 100
 
 
@@ -253,12 +254,13 @@ async def test_room_that_another_schedule_cannot_pay_for_goes_to_the_starved_pod
 async def test_one_sample_of_a_full_node_cuts_unknown_pods_once(world):
     world.metrics.served = True
     for name in "xy":
-        world.pod(name, None, container(2000), demand=2000)
+        world.pod(name, None, container(500), demand=2000)
         world.metrics.overrides["default", name] = None
     await world.run(2 * SAMPLE)
     world.metrics.overrides["", "a"] = Reading(1000)
     world.schedule(4000, interval="1m")
     await world.run(SAMPLE)
+    world.api.writes.clear()
     world.metrics.overrides["", "a"] = Reading(6100)
     await world.run(60)
     assert [len(world.sent(name)) for name in "xy"] == [1, 1]

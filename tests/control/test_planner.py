@@ -156,7 +156,7 @@ def test_requests(size, requests, demand, expected):
         ({"limit": None, "request": None}, "BestEffort", 0),
         ({"limit": None}, "NoLimit", 0),
         ({"resizePolicy": RESTARTS}, "RestartOnResize", 500),
-        ({"on": None}, "Unscheduled", 500),
+        ({"on": None}, "Unscheduled", 0),
         ({"on": "gone"}, "NodeUnknown", 500),
         ({"status": {"phase": "Pending"}}, "NotRunning", 500),
         ({"status": {"phase": "Failed"}}, "Finished", 0),
@@ -175,7 +175,7 @@ def test_requests(size, requests, demand, expected):
         ),
     ],
 )
-def test_a_skipped_pod_names_why_and_is_still_charged(fields, reason, charge):
+def test_a_skipped_pod_names_why_and_is_charged_if_it_can_use_cpu(fields, reason, charge):
     (group,) = plan(node(), pod("x", "1"), pod("z", **fields), schedule()).groups
     assert [(s.pod.name, s.reason, s.charge) for s in group.group.skipped] == [
         ("z", reason, charge)

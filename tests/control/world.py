@@ -12,8 +12,8 @@ from coschedule.telemetry.progress import Progress
 class World(EmbeddedCluster):
     """One 8-core node, no metrics until a test serves them, and a record of the highest sum."""
 
-    def __init__(self):
-        super().__init__()
+    def __init__(self, controllers=False):
+        super().__init__(controllers=controllers)
         self.metrics.served = False
         self.add_node("a", 8000)
         self.progress = Progress(self.now)
@@ -38,7 +38,8 @@ class World(EmbeddedCluster):
 
     def schedule(self, total, name="search", app="web", job=None, **spec):
         jobs = [{"name": app, "selector": {"matchLabels": {"app": app}}, **(job or {})}]
-        self.object("CoSchedule", name, {"totalCPU": f"{total}m", "jobs": jobs, **spec})
+        spec |= {"totalCPU": f"{total}m"} if total else {}
+        self.object("CoSchedule", name, {"jobs": jobs, **spec})
 
     def object(self, kind, name, spec, version="coschedule.dev/v1alpha1"):
         self.apply({"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": spec})
@@ -85,13 +86,13 @@ class World(EmbeddedCluster):
         ]
 
 
-def scenario(test):
+def scenario(test, controllers=False):
     """Runs an async test, whose first argument is a fresh World, in virtual time."""
 
     @functools.wraps(test)
     def run(**arguments):
         async def main():
-            world = World()
+            world = World(controllers)
             try:
                 await test(world, **arguments)
             finally:
@@ -103,3 +104,7 @@ def scenario(test):
     run.__signature__ = signature.replace(parameters=list(signature.parameters.values())[1:])
     del run.__wrapped__
     return run
+
+
+def scenario_with_controllers(test):
+    return scenario(test, controllers=True)

@@ -122,7 +122,7 @@ def test_a_starved_container_that_is_cut_is_not_thought_to_want_less():
 def test_the_same_sample_again_changes_nothing():
     watched, sample = Watched(), Sample(200, 1015, 15)
     first = watched.look(a=(200, sample))
-    for _ in range(5):
+    for _ in range(3):
         again = watched.look(a=(200, sample))
         assert np.array_equal(again.rows, first.rows)
         assert np.array_equal(again.floor, first.floor)

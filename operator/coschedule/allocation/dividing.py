@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coschedule.allocation.bounds import Bound, binding
+from coschedule.allocation.curves import Curves
 from coschedule.allocation.exact import solve_exact
 from coschedule.allocation.exchange import solve_exchange
 from coschedule.allocation.pairing import Topology
@@ -17,8 +18,8 @@ from coschedule.allocation.sharing import share_room
 from coschedule.allocation.unmet import Forecasts, UnmetCurves, unmet_curves
 from coschedule.model.faults import Faults
 from coschedule.model.grid import STEP
-from coschedule.model.tables import Floats
-from coschedule.model.tuning import RESIZE_SLACK
+from coschedule.model.tables import Floats, Integers
+from coschedule.model.tuning import READING_ERROR, RESIZE_SLACK
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Request:
     quantization: float | None
     max_rounds: int | None
     earlier: Thresholds | None = None
+    box: Integers | int = 0
+    """The room that the nodes would have with no other load."""
+    kept: Floats | int = 0
+    """What other load cannot take from each container."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,10 +73,14 @@ class Division:
     def bindings(self) -> list[Bound | None]:
         return binding(self.problem, self.result.shares)
 
+    @property
+    def is_forecast(self) -> bool:
+        """Its costs are cores of demand expected to go unmet, and not the objective's."""
+        return isinstance(_base(self.problem), UnmetCurves)
+
     def costs(self, in_force: Floats) -> Costs:
         """None of them counts resizes."""
-        curves = self.problem.curves
-        curves = curves.base if isinstance(curves, ResizeCurves) else curves
+        curves = _base(self.problem)
         problem = replace(self.problem, curves=curves)
         each = in_force, self.result.shares, solve_exact(problem).shares, equal_split(problem)
         if isinstance(curves, UnmetCurves):
@@ -92,12 +101,53 @@ def divide(
     requests: Mapping[str, Request], faults: Faults, *, free_resizes: bool, trace: bool
 ) -> dict[str, Division]:
     """By schedule UID. All requests index the same nodes."""
-    costed, divisions = {}, {}
+    costed = {}
     for uid, request in requests.items():
         with faults.of(uid):
             costed[uid] = _costed(request, free_resizes)
-    problems = {uid: _reachable(each.problem, requests[uid]) for uid, each in costed.items()}
-    for uid, part in _parts(problems, faults).items():
+    divisions = _divided(requests, costed, faults, trace)
+    if not any(_squeezed(requests[uid], each) for uid, each in divisions.items()):
+        return divisions
+    # What a container would have had without other load becomes its minimum, up to what it keeps.
+    unloaded = {
+        uid: replace(each.problem, room=np.asarray(requests[uid].box), curves=_base(each.problem))
+        for uid, each in costed.items()
+    }
+    for uid, problem in _parts(unloaded, requests, faults).items():
+        with faults.of(uid):
+            minimum = _kept_minimum(requests[uid], solve_exact(problem).shares)
+            costed[uid] = replace(
+                costed[uid], problem=replace(costed[uid].problem, minimum=minimum)
+            )
+    return _divided(requests, costed, faults, trace)
+
+
+def _kept_minimum(request: Request, unloaded: Integers) -> Integers:
+    held = request.held // STEP * STEP
+    # Where the total or the box is short too, noise moves these shares. Nearly will do there.
+    nearly = (unloaded < request.kept) & (held >= unloaded * (1 - READING_ERROR))
+    kept = np.minimum(unloaded, np.where(nearly, held, request.kept))
+    return np.maximum(request.problem.minimum, kept.astype(np.int64))
+
+
+def _base(problem: Problem) -> Curves | None:
+    """Its curves without the cost of a resize."""
+    return problem.curves.base if isinstance(problem.curves, ResizeCurves) else problem.curves
+
+
+def _squeezed(request: Request, division: Division) -> bool:
+    """Some container is short of what it keeps, on a node that other load has filled."""
+    shares, own, whole = division.result.shares, division.problem, request.problem
+    full = np.bincount(own.node, shares, own.room.size) + STEP > own.room
+    short = shares < np.minimum(request.kept, own.maximum)
+    return bool((short & full[own.node] & (whole.room < request.box)[whole.node]).any())
+
+
+def _divided(
+    requests: Mapping[str, Request], costed: Mapping[str, _Costed], faults: Faults, trace: bool
+) -> dict[str, Division]:
+    divisions = {}
+    for uid, part in _parts({u: c.problem for u, c in costed.items()}, requests, faults).items():
         with faults.of(uid):
             problem = replace(costed[uid].problem, node=part.node, room=part.room)
             result = _solve(problem, costed[uid].start, requests[uid], trace)
@@ -124,8 +174,11 @@ def _reachable(problem: Problem, request: Request) -> Problem:
     return replace(problem, minimum=minimum, maximum=problem.minimum)
 
 
-def _parts(problems: Mapping[str, Problem], faults: Faults) -> dict[str, Problem]:
+def _parts(
+    problems: Mapping[str, Problem], requests: Mapping[str, Request], faults: Faults
+) -> dict[str, Problem]:
     """Each with its own part of the room. If that fails, those that fail alone are left out."""
+    problems = {u: _reachable(each, requests[u]) for u, each in problems.items() if u not in faults}
     try:
         return dict(zip(problems, share_room(list(problems.values())), strict=True))
     except Exception:
@@ -134,7 +187,7 @@ def _parts(problems: Mapping[str, Problem], faults: Faults) -> dict[str, Problem
                 solve_exact(problem)
         if not problems.keys() & faults:
             raise
-    return _parts({uid: each for uid, each in problems.items() if uid not in faults}, faults)
+    return _parts(problems, requests, faults)
 
 
 def _solve(problem: Problem, start: Floats, request: Request, trace: bool) -> Allocation:

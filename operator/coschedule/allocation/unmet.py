@@ -31,12 +31,11 @@ class Forecasts:
 
     knots: Floats
     chances: Floats
-    """That demand passes each knot. They count only where it is measured."""
+    """That demand passes each knot. Beside a certain demand, they are for more than that."""
     measured: Mask
     declared: Mask
-    """A container that is neither is taken to need what it has."""
+    """A container that is neither is taken to need its floor, or with none, what it has."""
     floor: Floats
-    """Where it is measured."""
     home: Floats
     margin: Floats
     """The part by which noise may move a floor."""
@@ -78,7 +77,6 @@ class UnmetCurves(Curves):
         level = level_of(np.where(wanted > 0, np.maximum(wanted, spare), spare))
         if self._any_certain:
             rank = np.arctan(self.objective.step_level(step)) / np.pi
-            level = np.where(self.certain_level, level_of(spare), level)
             level = np.where(middle < self.certain, self.certain_level + rank, level)
         # Where not all floors fit, each container gets the same part of its home share.
         return np.where(middle < self.floor, FLOOR_LEVEL - 1 + middle / self.home, level)
@@ -90,7 +88,7 @@ class UnmetCurves(Curves):
         if self._any_certain:
             rank = np.tan(np.pi * np.clip(level - self.certain_level, -0.5 + 1e-12, 0.5 - 1e-12))
             certain = np.minimum(self.objective.steps_at(rank), self.certain)
-            wanted = np.where(self.certain_level, certain, wanted)
+            wanted = np.maximum(wanted, certain)
         shares = np.maximum(wanted, self.spare_from - spare)
         floor = np.minimum((level - FLOOR_LEVEL + 1) * self.home, self.floor)
         return np.asarray(np.floor(np.maximum(shares, floor) + 0.5))
@@ -118,17 +116,18 @@ class UnmetCurves(Curves):
 def unmet_curves(problem: Problem, known: Forecasts, limit: Floats, held: Floats) -> UnmetCurves:
     """`problem.demand` is that of the declared, and `held` is in steps."""
     unknown = ~(known.measured | known.declared)
+    limit = np.where(known.floor > 0, known.floor, limit)
     demand = np.where(unknown & (limit > 0), limit, problem.demand)
     objective = objective_curves(replace(problem, demand=demand))
     certain = demand / STEP * ~known.measured
-    floor = np.where(known.measured, known.floor / STEP, np.minimum(known.home / STEP, certain))
-    if (own := np.flatnonzero(known.declared)).size:
+    floor = np.maximum(known.floor / STEP, np.minimum(known.home / STEP, certain))
+    if (own := np.flatnonzero(known.declared & (known.floor == 0))).size:
         # The declared keep their home shares together, and the objective divides those.
         most = np.floor(certain[own])
         joint = np.array([min(known.home[own].sum() / STEP, most.sum())])
         floor[own] = fill(objective[own], 0 * most, most, 0 * own, joint)
     chances = Chances.of(known.knots, known.chances)
-    top = chances.passed_with(np.zeros(1)) / STEP * known.measured
+    top = chances.passed_with(np.zeros(1)) / STEP
     spare_from = np.max([top, held, floor, certain], axis=0, initial=0.5)
     level = _UNKNOWN_LEVEL * unknown + _DECLARED_LEVEL * known.declared
     home = np.maximum(known.home / STEP, floor) + 1

@@ -22,7 +22,7 @@ def definitions() -> list[Schema]:
             CoScheduleSpec,
             CoScheduleStatus,
             [
-                _column("Total", "string", ".spec.totalCPU"),
+                _column("Total", "string", ".status.total"),
                 _column("Allocated", "string", ".status.allocated"),
                 _column("Pods", "integer", ".status.managedPods"),
                 _column("Gap", "number", ".status.gap"),

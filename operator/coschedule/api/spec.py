@@ -22,6 +22,7 @@ _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 _ONE_SOURCE = "give exactly one of selector and training"
 _NO_CONTAINER = "container does not go with training"
 _ORDERED = "min (50m by default) must not be above max"
+_NEEDS_TOTAL = "a training job needs totalCPU, since its workers have no limits to pool"
 _INTERVAL = "must be from 1s to 1h"
 _POSITIVE = rules(("quantity(string(self)).isGreaterThan(quantity('0'))", "must be above zero"))
 
@@ -62,7 +63,8 @@ class Job(Model):
     this field starts a new run."""
     container: str | None = Field(default=None, pattern=_NAME, max_length=63)
     """The container or sidecar to resize. Left out, the one named by the pod's
-    kubectl.kubernetes.io/default-container annotation, else the first."""
+    kubectl.kubernetes.io/default-container annotation, else the first that no mesh or agent
+    injected."""
     demand: Cpu | None = None
     """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
     overrides both. For a training job it is the mean over the workers, who divide the sum by
@@ -83,7 +85,8 @@ class Job(Model):
     """A heavier job is cut less in a shortage and gets more of any spare CPU."""
     requests: Literal["Floor", "Follow"] = "Floor"
     """For Burstable pods: Floor leaves the request alone and makes it a minimum; Follow keeps its
-    original ratio to the limit. A Guaranteed pod's request always moves with its limit."""
+    original ratio to the limit, unless an HPA reads it. A Guaranteed pod's request always moves
+    with its limit, and so does a training worker's."""
     add_missing_limit: bool = Field(default=False, strict=True)
     """Give a CPU limit to a container that has none, instead of skipping it. Kubernetes never
     lets a limit be removed from a running pod."""
@@ -100,8 +103,15 @@ class Job(Model):
 
 
 class CoScheduleSpec(Model):
-    total_cpu: Cpu = Field(alias="totalCPU", json_schema_extra=_POSITIVE)
-    """The budget: the sum of the CPU limits of all selected containers."""
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            ("has(self.totalCPU) || self.jobs.all(job, !has(job.training))", _NEEDS_TOTAL)
+        )
+    )
+
+    total_cpu: Cpu | None = Field(default=None, alias="totalCPU", json_schema_extra=_POSITIVE)
+    """The budget: the sum of the CPU limits of all selected containers. Left out, the pods pool
+    their original limits, so it follows scaling and rollouts. A training job needs it."""
     mode: Literal["Apply", "Recommend"] = "Apply"
     """Apply resizes pods. Recommend only reports, in status and metrics."""
     objective: Objective = "Quadratic"
@@ -129,9 +139,15 @@ class CoScheduleSpec(Model):
     )
     """The groups of pods that share the budget. A pod belongs to the first job that matches it."""
 
+    @model_validator(mode="after")
+    def _training_has_a_total(self) -> Self:
+        if self.total_cpu is None and any(job.training for job in self.jobs):
+            raise ValueError(_NEEDS_TOTAL)
+        return self
+
     @field_validator("total_cpu")
     @classmethod
-    def _total_is_positive(cls, total: int) -> int:
+    def _total_is_positive(cls, total: int | None) -> int | None:
         return _positive(total)
 
     @field_validator("interval")
@@ -171,10 +187,10 @@ class NodeCapacitySpec(Model):
     @field_validator("cpu")
     @classmethod
     def _capacity_is_positive(cls, cpu: int | None) -> int | None:
-        return cpu if cpu is None else _positive(cpu)
+        return _positive(cpu)
 
 
-def _positive(millicores: int) -> int:
-    if millicores <= 0:
+def _positive(millicores: int | None) -> int | None:
+    if millicores is not None and millicores <= 0:
         raise ValueError("must be above zero")
     return millicores

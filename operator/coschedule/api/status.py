@@ -31,6 +31,7 @@ class Skip(StrEnum):
     POD_LEVEL = "PodLevelResources"
     CRITICAL = "SystemCritical"
     LIMIT_RANGE = "LimitRange"
+    AUTOSCALED = "Autoscaled"
     CLAIMED = "ClaimedByOther"
     RELEASING = "Releasing"
     UNREADABLE = "UnreadableAnnotation"
@@ -134,7 +135,8 @@ class CoScheduleStatus(Report):
     conditions: list[Condition] = Field(default_factory=list, json_schema_extra=_BY_TYPE)
     """Ready, Feasible, Converged, DemandKnown and Conflict; with a training job, Trained."""
     total: str | None = None
-    """The budget; always allocated + inTransit + unplaced."""
+    """The budget: totalCPU, or the sum of the original limits. It is always
+    allocated + inTransit + unplaced."""
     allocated: str | None = None
     """CPU that is where it should be, plus what skipped pods are charged. In Recommend mode, the
     sum of the recommended shares and those charges."""

@@ -69,16 +69,23 @@ def _requests(
     memory: Memory,
     faults: Faults,
 ) -> dict[str, Request]:
-    room, requests = (nodes.ceiling - nodes.other_load).astype(np.int64), {}
+    aside, requests = np.zeros(len(nodes.names)), {}
     for uid, group in groups.items():
-        node = group.table["node"].astype(np.int64)
         # What is set aside keeps its room, and so does all of a schedule that cannot be planned.
-        count = 0 if uid in faults else len(group.members)
-        np.subtract.at(room, node[count:], group.table["charge"][count:].astype(np.int64))
+        rows = group.table[0 if uid in faults else len(group.members) :]
+        np.add.at(aside, rows["node"].astype(np.int64), rows["charge"])
+    room, box = (np.array([nodes.ceiling - nodes.other_load, nodes.box]) - aside).astype(np.int64)
+    for uid, group in groups.items():
         if uid in faults:
             continue
         rows, own, solver = group.rows, demands[uid], group.spec.solver
-        node, sharing = node[:count], np.bincount(node)[node[:count]]
+        everyone = group.table["node"].astype(np.int64)
+        node, forecasts, high = everyone[: rows.size], None, rows["high"]
+        sharing = np.bincount(everyone)[node]
+        if group.spec.objective != "Balanced" and (own.starting | ~own.declared).any():
+            kinds = ~np.isnan(own.usage), own.declared
+            forecasts = Forecasts(*own.forecasts(group), *kinds, own.floor, group.home, own.margin)
+            high = np.where(own.lost, group.home, high)
         problem = Problem(
             objective=group.spec.objective,
             total=group.budget,
@@ -87,15 +94,10 @@ def _requests(
             capacity=np.maximum(nodes.capacity[node], 1) / sharing,
             other_load=nodes.other_load[node] / sharing,
             minimum=rows["low"].astype(np.int64),
-            maximum=rows["high"].astype(np.int64),
+            maximum=high.astype(np.int64),
             node=node,
             room=room,
         )
-        forecasts = None
-        if group.spec.objective != "Balanced" and not own.declared.all():
-            curve = own.state["knots"].copy(), own.state["chances"].copy()
-            kinds = ~np.isnan(own.usage), own.declared
-            forecasts = Forecasts(*curve, *kinds, own.floor, group.home, own.margin)
         held = rows["asked"].copy()
         if group.applies and uid in memory.targets:
             # Starting afresh from a half-done transfer would break ties anew, and waste resizes.
@@ -104,6 +106,6 @@ def _requests(
             held = np.where(np.isnan(target), held, target)
         earlier = memory.divisions[uid].thresholds if uid in memory.divisions else None
         topology = solver.topology if solver.method == "Exchange" else None
-        options = topology, solver.quantization, solver.max_rounds, earlier
+        options = topology, solver.quantization, solver.max_rounds, earlier, box, own.kept
         requests[uid] = Request(problem, forecasts, rows["asked"], held, *options)
     return requests

@@ -7,6 +7,7 @@ import numpy as np
 
 from coschedule.demand import forecast, starvation
 from coschedule.demand.declared import declared_demands
+from coschedule.demand.starting import appetite, starting
 from coschedule.demand.state import BLANK, Peers, named
 from coschedule.groups.group import Group
 from coschedule.model.grid import STEP
@@ -16,6 +17,8 @@ from coschedule.model.tables import Floats, Mask, Table, realigned
 STARVED_SAMPLES = 2
 """After so many in a row a pod has its home share. With the sample in which its demand rose, that
 makes the three that are promised."""
+_PATIENCE = 60.0
+"""Seconds without a new sample, or three samples if that is longer, until usage stays unknown."""
 _NO_LIMIT = 1e15
 
 
@@ -32,12 +35,30 @@ class Demands:
     usage: Floats
     """NaN unless the pod is measured."""
     floor: Floats
-    """The part of its home share that a measured pod does not lend."""
+    """The part of its home share that a pod does not lend."""
+    kept: Floats
+    """What other load on its node cannot take: at most its demand, and its original limit."""
     margin: Floats
+    starting: Mask
+    unsampled: Mask
+    """It runs, and no sample of this run has come yet."""
+    lost: Mask
+    """Its usage stays unknown, so it has just its home share."""
+    heard: Floats
+    """When its last sample arrived."""
 
     @property
     def state(self) -> Table:
         return named(self.rows)
+
+    def forecasts(self, group: Group) -> tuple[Floats, Floats]:
+        """Knots and chances. A pod that is neither measured nor starting has none above zero."""
+        knots, chances = self.state["knots"].copy(), self.state["chances"].copy()
+        none = np.isnan(self.usage)
+        knots[none], chances[none], chances[none, 0] = 0, 0, 1
+        if (borrows := self.starting & self.unsampled).any():
+            knots[borrows], chances[borrows] = appetite(group, borrows, knots.shape[1])
+        return knots, chances
 
 
 def forecast_demands(
@@ -47,15 +68,17 @@ def forecast_demands(
     declared = declared_demands(snapshot, group)
     # From files that hold no usage at all, pods are planned by their original limits.
     certain = ~np.isnan(declared) | (snapshot.now is None and not snapshot.usage.containers)
-    usage = np.where(certain, np.nan, samples[0, : limit.size])
+    sampled, time, window, _ = samples[:, : limit.size]
+    usage = np.where(certain, np.nan, sampled)
     measured = ~np.isnan(usage)
 
-    rows = np.broadcast_to(BLANK, (limit.size, BLANK.size))
+    rows, heard = np.broadcast_to(BLANK, (limit.size, BLANK.size)), np.full(limit.size, now)
     if earlier and not certain.all():
         rows = realigned(earlier.rows, earlier.keys, group.keys, BLANK)
+        heard = realigned(earlier.heard, earlier.keys, group.keys, np.array(now))
     state, bound = named(rows), np.where(limit > 0, limit, _NO_LIMIT)
     resized = (state["limits"][:, 0] != bound) & ~certain
-    unseen = (samples[1, : limit.size] > state["time"]) | (state["seconds"] == 0)
+    unseen = (time > state["time"]) | (state["seconds"] == 0)
     new = np.flatnonzero(measured & unseen)
     if new.size or resized.any():
         state = named(rows := rows.copy())
@@ -72,14 +95,31 @@ def forecast_demands(
         )
         rows[new] = fresh
 
-    need, margin, starved = state["need"], forecast.margin(state), state["starved"]
+    heard, since = np.where(certain | (measured & unseen), now, heard), group.rows["since"]
+    patience = np.maximum(3 * np.maximum(state["window"], group.spec.interval), _PATIENCE)
+    lost = now - heard > patience
+    usage[lost], measured[lost] = np.nan, False
+    starts = starting(group, sampled, snapshot.now, patience)
+    # A container that has just started, or is about to, has no history to lend by.
+    new_run = ~certain & ~measured & (snapshot.now is not None) & (now - since < patience)
+    unsampled = ~(measured & (time - window >= since - 1)) & (since < np.inf)
+
+    need, margin, starved = state["need"], forecast.margin(state), state["starved"] * measured
     # A limit that is short of the need by no more than its margin will do.
     enough = (limit * (1 + margin) >= need) & (starved == 0)
     claim = np.ceil(np.where(enough, np.minimum(need, limit), need) / STEP) * STEP
-    floor = np.where(starved >= STARVED_SAMPLES, group.home, np.minimum(claim, group.home))
+    wants_home = (starved >= STARVED_SAMPLES) | starts | new_run | lost
+    floor = np.where(wants_home, group.home, np.minimum(claim * measured, group.home))
     unmeasured = np.where(np.isnan(declared), group.rows["original"], declared)
     millicores = np.where(measured, np.maximum(need, floor * (starved > 0)), unmeasured)
-    return Demands(group.keys, now, rows, millicores, certain, usage, floor, margin)
+    # Were a pod cut to every dip of its claim, noise would resize it on every sample.
+    kept = np.where(limit <= claim * (1 + 2 * margin) + STEP, np.maximum(limit, claim), claim)
+    kept = np.where(measured, kept, np.where(certain, np.ceil(unmeasured / STEP) * STEP, limit))
+    kept = np.minimum(np.where(wants_home, np.inf, kept), group.rows["original"]) // STEP * STEP
+    kinds = starts, unsampled, lost & ~starts
+    return Demands(
+        group.keys, now, rows, millicores, certain, usage, floor, kept, margin, *kinds, heard
+    )
 
 
 def _take_in(state: Table, peers: Peers, samples: Floats, sized: Mask, home: Floats) -> None:

@@ -26,5 +26,5 @@ def _worker_demand(snapshot: Snapshot, group: Group, member: Member) -> float:
     even = 1 / job.training.workers
     fraction = state.fractions.get(worker.index, even) if state and worker else even
     if job.demand is None:
-        return fraction * group.spec.total_cpu / len(group.spec.jobs)
+        return fraction * group.total / len(group.spec.jobs)
     return fraction * job.demand * job.training.workers

@@ -3,6 +3,7 @@
 Most passes find most objects as they were, so what followed from those is taken from the last.
 """
 
+import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,8 @@ class Roster:
     requested: Floats
     """By all pods on each node."""
     complete: bool
+    until: float
+    """When time alone outdates it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,12 +68,16 @@ def form_groups(
 
 
 def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
-    schedules = {schedule.uid: schedule for schedule in snapshot.schedules}
+    schedules, now = {each.uid: each for each in snapshot.schedules}, snapshot.now or 0.0
     if last and last.complete and _rules(snapshot) == _rules(last.snapshot):
         # By identity: an equal record may be of a newer version, which a patch must name.
         pods, old = snapshot.pods, last.snapshot
         same = len(pods) == len(old.pods) and all(map(operator.is_, pods, old.pods))
-        if same and (snapshot.holds, snapshot.quotas) == (old.holds, old.quotas):
+        if (
+            same
+            and now < last.until
+            and (snapshot.holds, snapshot.quotas) == (old.holds, old.quotas)
+        ):
             fresh = [replace(g, schedule=schedules[g.schedule.uid]) for g in last.groups]
             return replace(last, snapshot=snapshot, groups=fresh)
         membership, size, known = last.membership, last.sizes, last.placements
@@ -87,8 +94,13 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
     relevant = [p for p in snapshot.pods if p.namespace in membership.namespaces or p.original]
     for pod in sorted(relevant, key=lambda pod: (pod.namespace, len(pod.name), pod.name)):
         placement, hold = known.get(pod.uid), snapshot.holds.get(pod.uid)
-        if placement is None or placement.pod is not pod or placement.hold != hold:
-            placement = membership.place(pod, hold, placement, faults)
+        if (
+            not placement
+            or placement.pod is not pod
+            or placement.hold != hold
+            or now >= placement.until
+        ):
+            placement = membership.place(pod, hold, placement, now, faults)
         placements[pod.uid] = placement
         for index, role in enumerate(placement.roles):
             roles[placement.matches[index][0].uid].append(role)
@@ -99,9 +111,16 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
         with faults.of(uid):
             groups.append(assemble(snapshot, schedules[uid], roles[uid]))
     load = np.array(list(requested.values()), dtype=np.float64)
-    return Roster(snapshot, membership, size, placements, groups, released, load, not faults)
+    until = min((each.until for each in placements.values()), default=math.inf)
+    return Roster(snapshot, membership, size, placements, groups, released, load, not faults, until)
 
 
 def _rules(snapshot: Snapshot) -> tuple[object, ...]:
     nodes = list(snapshot.nodes.values())
-    return snapshot.schedules, snapshot.limit_ranges, snapshot.capacities, nodes
+    return (
+        snapshot.schedules,
+        snapshot.limit_ranges,
+        snapshot.capacities,
+        snapshot.autoscalers,
+        nodes,
+    )

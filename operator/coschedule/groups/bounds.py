@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coschedule.api.quantity import MAX_MILLICORES, format_cpu
 from coschedule.api.spec import Job
+from coschedule.api.status import Skip
 from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.model.records import Container, CpuRule, Pod
 from coschedule.model.snapshot import Hold
@@ -14,7 +15,7 @@ _LIMIT_RANGE = "LimitRange"
 
 
 class NoValidSize(Exception):
-    """A LimitRange would refuse every resize of this pod."""
+    """A LimitRange would refuse every resize of this pod, or change more than its CPU."""
 
 
 @dataclass(slots=True)
@@ -26,7 +27,9 @@ class Bounds:
     high: int = MAX_MILLICORES
     high_by: str = "Maximum"
     request_ratio: float | None = None
-    """Request over limit, or None if the request stays as it is."""
+    """Request over limit, or None if the request is fixed."""
+    request: int = 0
+    """The fixed request."""
     request_low: int = 0
     request_gap: int = 0
     """How far the request must stay below the limit to keep the pod Burstable."""
@@ -51,18 +54,28 @@ class Bounds:
             return False
         return True
 
-    def request_for(self, limit: int, present: int) -> int:
+    def request_for(self, limit: int) -> int:
         if self.request_ratio is None:
-            return present
+            return self.request
         request = max(round(limit * self.request_ratio), self.request_low)
         for cap, limits, requests in self.ratio_caps:
             request = max(request, math.ceil((limit + limits) / cap) - requests)
         return min(request, limit - self.request_gap)
 
 
-def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]) -> Bounds:
-    """Kubernetes' own rules always hold; between the job's, the minimum comes first."""
-    bounds = Bounds(request_ratio=_request_ratio(pod, container, job))
+def bounds_of(
+    pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule], *, autoscaled: bool
+) -> Bounds:
+    """Kubernetes' own rules always hold; between the job's, the minimum comes first.
+
+    An `autoscaled` container has its original request, since an HPA divides usage by that.
+    """
+    if objection := added_default(pod, container, rules):
+        raise NoValidSize(objection)
+    ratio = _request_ratio(pod, container, job)
+    if autoscaled and not pod.guaranteed:
+        container, ratio = replace(container, request=original_size(pod, container)[1]), None
+    bounds = Bounds(request_ratio=ratio, request=container.request)
     bounds.request_gap = int(container.decides_qos and not pod.guaranteed)
     if bounds.request_ratio is None:
         bounds.at_least(container.request, "Request")
@@ -76,6 +89,9 @@ def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]
             f"a LimitRange allows at most {format_cpu(max(bounds.high, 0))}, but the limit "
             f"cannot go below {format_cpu(bounds.low)}"
         )
+    if autoscaled and pod.guaranteed:
+        size = round_up(original_size(pod, container)[1])
+        return replace(bounds, low=size, high=size, low_by=Skip.AUTOSCALED, high_by=Skip.AUTOSCALED)
     least = round_up(job.min)
     if least > bounds.high:
         bounds.low, bounds.low_by = bounds.high, bounds.high_by
@@ -86,6 +102,22 @@ def bounds_of(pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule]
             max(job.max, bounds.low), "Maximum" if job.max >= bounds.low else bounds.low_by
         )
     return bounds
+
+
+def added_default(pod: Pod, container: Container, rules: Sequence[CpuRule]) -> str | None:
+    """What a resize would change beside the container's CPU: admission fills in defaults anew."""
+    defaults = frozenset[str]().union(*(rule.defaults for rule in rules))
+    if not defaults:
+        return None
+    stated = {each.name: each.stated for each in pod.containers}
+    stated[container.name] |= {"limits.cpu", "requests.cpu"}
+    lacking = {f"container {name}": defaults - own for name, own in stated.items()}
+    if pod.stated_by_inits is not None:
+        lacking["an init container"] = defaults - pod.stated_by_inits
+    for who, added in lacking.items():
+        if added:
+            return f"on any resize a LimitRange would add {min(added)} to {who}; recreate the pod"
+    return None
 
 
 def highest_limit(pod: Pod, container: Container, rules: Sequence[CpuRule]) -> int:
@@ -109,14 +141,14 @@ def original_size(pod: Pod, container: Container) -> tuple[int | None, int]:
 def _request_ratio(pod: Pod, container: Container, job: Job) -> float | None:
     if pod.guaranteed:
         return 1.0
-    if job.requests == "Floor":
+    if job.requests == "Floor" and not job.training:
         return None
     limit, request = original_size(pod, container)
     return request / limit if limit else None
 
 
 def _obey(rule: CpuRule, bounds: Bounds, pod: Pod, container: Container) -> None:
-    others = [other for other in pod.containers if other is not container]
+    others = [other for other in pod.containers if other.name != container.name]
     limits = requests = 0
     if rule.whole_pod:
         limits = sum(other.limit or 0 for other in others)

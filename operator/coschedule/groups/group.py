@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coschedule.api.spec import CoScheduleSpec
-from coschedule.api.status import Skip
 from coschedule.groups.member import ROW, Member, Skipped
+from coschedule.groups.quotas import within_quotas
 from coschedule.model.grid import STEP
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import Snapshot
@@ -28,6 +28,7 @@ class Group:
     """Under which their samples are found."""
     keys: Sequence[str]
     """Under which the members are remembered."""
+    total: int
     budget: int
     """What the members may have together."""
     home: Floats
@@ -46,28 +47,25 @@ def assemble(snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Sk
     members = [role for role in roles if isinstance(role, Member)]
     skipped = [role for role in roles if isinstance(role, Skipped)]
     managed = members + [each.held for each in skipped if each.held]
-    table = np.frombuffer(b"".join([each.row for each in managed]), ROW)
+    table = np.frombuffer(bytearray().join([each.row for each in managed]), ROW)
     rows = table[: len(members)]
-    budget = schedule.spec.total_cpu - sum(each.charge for each in skipped)
-    quotas = [quota for quota in snapshot.quotas if quota.namespace == schedule.namespace]
-    if caps := [quota.limits for quota in quotas if quota.limits is not None]:
-        # Counted from the pods: the quota's own count lags a shrink, and would cut a donor twice.
-        used = sum(
-            pod.overhead + sum(map(pod.charge, pod.containers))
-            for pod in snapshot.pods
-            if pod.namespace == schedule.namespace and pod.obstacle is not Skip.FINISHED
-        )
-        budget = min(budget, min(caps) - used + int(rows["charge"].sum()))
+    total = schedule.spec.total_cpu or int(rows["original"].sum()) + sum(s.pooled for s in skipped)
+    budget = total - sum(each.charge for each in skipped)
+    home = _home_shares(rows, budget)
+    if members and any(quota.namespace == schedule.namespace for quota in snapshot.quotas):
+        budget = min(budget, within_quotas(snapshot, schedule, members, rows, home, total))
+        home = _home_shares(rows, budget)
     names = [(each.pod.namespace, each.pod.name, each.container.name) for each in managed]
     keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
-    home = _home_shares(rows["weight"] * rows["original"], rows["low"], rows["high"], budget)
     return Group(
-        schedule, schedule.spec, members, skipped, managed, table, names, keys, budget, home
+        schedule, schedule.spec, members, skipped, managed, table, names, keys, total, budget, home
     )
 
 
-def _home_shares(claim: Floats, low: Floats, high: Floats, budget: int) -> Floats:
-    """`claim` times the one factor that makes the shares, within their bounds, sum to `budget`."""
+def _home_shares(rows: Table, budget: int) -> Floats:
+    """Weight times original limit, scaled so that within their bounds they sum to `budget`."""
+    claim: Floats = rows["weight"] * rows["original"]
+    low, high = rows["low"], rows["high"]
     if not claim.size:
         return claim
     high = np.minimum(high, np.maximum(low, budget))
@@ -75,5 +73,5 @@ def _home_shares(claim: Floats, low: Floats, high: Floats, budget: int) -> Float
     order = np.argsort(corners)
     rates = np.maximum(np.cumsum(np.concatenate((claim, -claim))[order])[:-1], 0)
     sums = low.sum() + np.append(0, np.cumsum(rates * np.diff(corners[order])))
-    shares = np.clip(claim * np.interp(budget, sums, corners[order]), low, high)
+    shares: Floats = np.clip(claim * np.interp(budget, sums, corners[order]), low, high)
     return np.floor(shares / STEP + 1e-6) * STEP

@@ -29,6 +29,7 @@ _EXPLANATIONS = {
     Skip.WINDOWS: "Windows pods cannot be resized",
     Skip.POD_LEVEL: "it sets pod-level resources",
     Skip.CRITICAL: "raising a system-critical pod's request can make the kubelet evict others",
+    Skip.AUTOSCALED: "an HPA reads its request, which in a Guaranteed pod moves with the limit",
     Skip.RELEASING: "another of its containers is being released first",
     Skip.UNREADABLE: "its coschedule.dev/original or /grant annotation is damaged or too new",
 }
@@ -45,6 +46,7 @@ ROW = np.dtype(
         ("declared", "f8"),  # the demand, or NaN
         ("request", "f8"),  # what the container adds to its pod's effective request
         ("since", "f8"),  # when it started; infinite while it is not running
+        ("probation", "f8"),  # seconds from then for which it counts as starting
         ("settled", "f8"),  # 1 if it needs no write for as long as its limit is right
         ("sized", "f8"),  # 1 if we have resized it
         ("node", "f8"),  # position among the snapshot's nodes
@@ -78,35 +80,73 @@ class Skipped:
     held: Member | None = None
     """For a member set aside for now: its limit, not its usage, still counts against its node."""
 
+    @property
+    def pooled(self) -> int:
+        """What it brings to a total that the pods pool."""
+        if self.charge and self.container and self.pod.original:
+            limit, request = original_size(self.pod, self.container)
+            return limit or request
+        return self.charge
 
-def admit(
-    pod: Pod, job: Job, site: tuple[Node, int] | None, rules: Sequence[CpuRule], hold: Hold | None
-) -> Member | Skipped:
-    """`site` is the pod's node and its position."""
-    if job.container:
-        container = pod.container(job.container)
-    else:
-        container = pod.container(pod.default_container) or pod.containers[0]
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    node: Node | None
+    node_index: int
+    rules: Sequence[CpuRule]
+    autoscaled: bool
+    """An HPA acts on the pod's CPU utilization."""
+    hold: Hold | None
+    now: float
+
+
+def admit(pod: Pod, job: Job, around: Surroundings) -> Member | Skipped:
+    container, node, hold = _managed_container(pod, job), around.node, around.hold
     if container is None:
         message = f"it has no container or sidecar named {job.container}"
         return Skipped(pod, None, job, Skip.NO_CONTAINER, message, 0)
-    charge = 0 if pod.obstacle is Skip.FINISHED else pod.charge(container)
-    reason = pod.obstacle or _obstacle(pod, container, job)
-    if reason or not site or not site[0].ready:
-        reason = reason or (Skip.NODE_NOT_READY if site else Skip.NODE_UNKNOWN)
+    charge = pod.charge(container) if _can_use_cpu(pod, container, around) else 0
+    reason = pod.obstacle or _obstacle(pod, container, job, around)
+    if reason or not node:
+        reason = reason or Skip.NODE_UNKNOWN
         return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
     try:
-        bounds = bounds_of(pod, container, job, rules)
+        bounds = bounds_of(pod, container, job, around.rules, autoscaled=around.autoscaled)
     except NoValidSize as error:
         return Skipped(pod, container, job, Skip.LIMIT_RANGE, str(error), charge)
+    # One that has lent CPU stays a member until that has been paid back.
+    if (
+        around.autoscaled
+        and pod.guaranteed
+        and container.request >= original_size(pod, container)[1]
+        and not pod.verdict
+    ):
+        return Skipped(pod, container, job, Skip.AUTOSCALED, _EXPLANATIONS[Skip.AUTOSCALED], charge)
     aside = hold and not bounds.obey(hold) and hold.else_skip
-    member = _member(pod, container, job, site[0], site[1], bounds, charge)
+    member = _member(pod, container, job, node, around.node_index, bounds, charge)
     if hold and aside:
         return Skipped(pod, container, job, hold.reason, hold.message, charge, member)
     return member
 
 
-def _obstacle(pod: Pod, container: Container, job: Job) -> Skip | None:
+def _managed_container(pod: Pod, job: Job) -> Container | None:
+    if job.container:
+        return pod.container(job.container)
+    own = (each for each in pod.containers if not (each.injected or each.sidecar))
+    return pod.container(pod.default_container) or next(own, pod.containers[0])
+
+
+def _can_use_cpu(pod: Pod, container: Container, around: Surroundings) -> bool:
+    if pod.node is None or pod.obstacle is Skip.FINISHED:
+        return False
+    if around.now < pod.given_up_at:
+        return True
+    if pod.obstacle is Skip.TERMINATING:
+        return bool(around.node and around.node.ready)
+    return container.started > 0
+
+
+def _obstacle(pod: Pod, container: Container, job: Job, around: Surroundings) -> Skip | None:
     if container.restarts_on_resize:
         return Skip.RESTART_POLICY
     if container.limit is None and not job.add_missing_limit:
@@ -115,6 +155,10 @@ def _obstacle(pod: Pod, container: Container, job: Job) -> Skip | None:
         return Skip.CRITICAL
     if pod.original and pod.original.container != container.name:
         return Skip.RELEASING
+    if around.node and around.node.labels.get("kubernetes.io/os") == "windows":
+        return Skip.WINDOWS
+    if around.node and not around.node.ready:
+        return Skip.NODE_NOT_READY
     return None
 
 
@@ -131,12 +175,12 @@ def _member(
     effective = pod.request - pod.overhead
     for other in pod.containers:
         effective -= 0 if other is own else max(other.request, other.allocated or 0)
-    fits = own.request == bounds.request_for(own.limit or 0, own.request)
+    fits = own.request == bounds.request_for(own.limit or 0)
     settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
     since = max(pod.created, own.started) if own.running else math.inf
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
-        limit or max(request, bounds.low), declared, effective, since, settled,
+        limit or max(request, bounds.low), declared, effective, since, own.probation, settled,
         pod.original is not None, index,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

@@ -1,5 +1,6 @@
 """Which schedule and job each pod belongs to."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from coschedule.api.names import worker_labels
 from coschedule.api.selector import Selector
 from coschedule.api.spec import Job
 from coschedule.api.status import Skip
-from coschedule.groups.member import Member, Skipped, admit
+from coschedule.groups.member import Member, Skipped, Surroundings, admit
 from coschedule.model.faults import Faults
 from coschedule.model.records import CpuRule, Pod, Schedule
 from coschedule.model.snapshot import Hold, Snapshot
@@ -24,10 +25,12 @@ class Placement:
     """What it is in each of those."""
     released: bool
     """It was resized, and no job wants it any more."""
+    until: float = math.inf
+    """When the pod's role changes with no change to the pod."""
 
 
 class Membership:
-    """The rules of one snapshot's schedules, LimitRanges and nodes. They depend on no pod."""
+    """The rules of one snapshot's schedules, LimitRanges, HPAs and nodes, for any pod."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         live = [schedule for schedule in snapshot.schedules if not schedule.deleting]
@@ -39,6 +42,11 @@ class Membership:
         self._rules: dict[str, list[CpuRule]] = defaultdict(list)
         for limit_range in snapshot.limit_ranges:
             self._rules[limit_range.namespace].extend(limit_range.rules)
+        self._autoscaled = {
+            (each.namespace, each.workload)
+            for each in snapshot.autoscalers
+            if each.workload and each.kind == "HorizontalPodAutoscaler"
+        }
         # The jobs in order of precedence, indexed by their namespace and one label each.
         self._jobs: list[tuple[Schedule, Job, Selector]] = []
         self._index: dict[tuple[str, tuple[str, str] | None], list[int]] = defaultdict(list)
@@ -52,7 +60,7 @@ class Membership:
                 self._jobs.append((schedule, job, selector))
 
     def place(
-        self, pod: Pod, hold: Hold | None, was: Placement | None, faults: Faults
+        self, pod: Pod, hold: Hold | None, was: Placement | None, now: float, faults: Faults
     ) -> Placement:
         alike = was and was.pod.labels == pod.labels and was.pod.namespace == pod.namespace
         matches = was.matches if was and alike else self._matches(pod.namespace, pod.labels)
@@ -71,15 +79,18 @@ class Membership:
                 )
                 continue
             try:
-                site, rules = self._sites.get(pod.node or ""), self._rules.get(pod.namespace, ())
-                role = admit(pod, job, site, rules, hold)
+                node, index = self._sites.get(pod.node or "", (None, 0))
+                rules = self._rules.get(pod.namespace, ())
+                autoscaled = (pod.namespace, pod.workload) in self._autoscaled
+                role = admit(pod, job, Surroundings(node, index, rules, autoscaled, hold, now))
             except Exception as error:
                 faults.setdefault(schedule.uid, error)
                 return Placement(pod, hold, (), (), released=False)
             roles.append(role)
             if original and role.container and role.container.name == original.container:
                 released = False
-        return Placement(pod, hold, matches, roles, released)
+        until = pod.given_up_at if pod.given_up_at > now else math.inf
+        return Placement(pod, hold, matches, roles, released, until)
 
     def _matches(self, namespace: str, labels: Mapping[str, str]) -> list[tuple[Schedule, Job]]:
         found: list[tuple[Schedule, Job]] = []

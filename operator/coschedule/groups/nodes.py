@@ -22,6 +22,8 @@ class Nodes:
     names: Sequence[str]
     capacity: Floats
     ceiling: Floats
+    box: Floats
+    """The ceiling less `reserved`: what managed limits stay under, whatever the other load."""
     other_load: Floats
     measured: Mask
     charged: Floats
@@ -31,6 +33,8 @@ class Nodes:
     steady: Floats
     """Memory of measured load: its held value, since when and how far it has been lower, and the
     time of the last sample."""
+    unseen_peak: Floats
+    """The most that has been charged since the node's usage was last known."""
 
 
 def sizes(snapshot: Snapshot) -> Floats:
@@ -59,25 +63,31 @@ def survey(
     """The nodes with these groups as the managed load. Each group comes with its usage."""
     names = list(snapshot.nodes)
     cores, allocatable, capacity, ceiling, reserved = size
-    sums = np.zeros((len(names), 5))
+    sums = np.zeros((len(names), 6))
     for group, usage in tenants:
         charge, unknown = group.table["charge"], np.isnan(usage)
         parts = np.ones(usage.size), charge, group.table["request"], np.fmax(usage, 0)
-        node = group.table["node"].astype(np.int64)
-        np.add.at(sums, node, np.array((*parts, charge * unknown)).T)
-    count, charged, own_request, own_usage, doubt = sums.T
+        node, undeclared = group.table["node"].astype(np.int64), np.isnan(group.table["declared"])
+        np.add.at(sums, node, np.array((*parts, charge * unknown, undeclared)).T)
+    count, charged, own_request, own_usage, doubt, undeclared = sums.T
     usage, time, *_ = believable(snapshot.usage.nodes, names, cores, 0 * cores - 1, snapshot.now)
     load, measured = np.maximum(usage - own_usage, 0), ~np.isnan(usage)
-    steady = np.tile(_UNSEEN, (len(names), 1))
+    steady, peak = np.tile(_UNSEEN, (len(names), 1)), charged
     if earlier:
         steady = realigned(earlier.steady, earlier.names, names, _UNSEEN)
+        peak = np.fmax(peak, realigned(earlier.unseen_peak, earlier.names, names, np.zeros(())))
     if smooth and measured.any():
         latest = _steadied(steady, np.maximum(load - doubt, 0), load, time, allocatable)
         steady = np.where(measured[:, None], latest, steady)
         steady[count == 0] = _UNSEEN
         load = np.where(count > 0, steady[:, 0], load)
-    other = np.ceil(np.where(measured, load, requested - own_request) - 1e-6) + reserved
-    return Nodes(names, capacity, ceiling, other, measured, charged, count > 0, steady)
+    box, assumed = ceiling - reserved, requested - own_request
+    # Where usage should be known and is not, requests stop growth but cut nobody.
+    lost = ~measured & smooth & ((undeclared > 0) | ~np.isnan(steady[:, 0]))
+    assumed = np.where(lost, np.fmax(np.clip(box - peak, 0, assumed), steady[:, 0]), assumed)
+    other = np.ceil(np.where(measured, load, assumed) - 1e-6) + reserved
+    known = names, capacity, ceiling, box, other, measured, charged, count > 0
+    return Nodes(*known, steady, np.where(lost, peak, charged))
 
 
 def _steadied(steady: Floats, least: Floats, most: Floats, time: Floats, size: Floats) -> Floats:

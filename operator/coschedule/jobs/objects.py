@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from coschedule.api.names import API_VERSION, worker_labels
-from coschedule.api.quantity import format_cpu
+from coschedule.api.quantity import format_cpu, parse_quantity
 from coschedule.api.spec import Job
 from coschedule.api.training import Training
 from coschedule.kube.protocol import Json
@@ -58,6 +58,8 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
     # The smallest size, so that new workers hardly overdraw the budget before they get shares.
     cpu = format_cpu(max(round_up(run.job.min), STEP))
     size = {"cpu": cpu, "memory": training.memory}
+    # Just short of Guaranteed, which a node with the static CPU manager would never resize.
+    requests = size | {"memory": f"{parse_quantity(training.memory) // 1024 - 1}Ki"}
     volumes, mounts = _volumes(run)
     worker = {
         "name": "worker",
@@ -69,7 +71,7 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
             {"name": "peers", "containerPort": PEER_PORT},
             {"name": "progress", "containerPort": PROGRESS_PORT},
         ],
-        "resources": {"requests": size, "limits": size},
+        "resources": {"requests": requests, "limits": size},
         "volumeMounts": mounts,
         "securityContext": {
             "allowPrivilegeEscalation": False,

@@ -100,6 +100,8 @@ class Gateway:
         return await self._usage(namespaces)
 
     async def write(self, write: Write) -> None:
+        if write.objection:
+            raise Refusal(Cause.REFUSED, write.objection)
         pod = write.pod
         guard = _guard(pod)
         if write.annotations:

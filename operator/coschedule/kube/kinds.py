@@ -10,7 +10,8 @@ from coschedule.api.fields import Model, faults
 from coschedule.api.names import API_VERSION
 from coschedule.api.quantity import parse_quantity
 from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
-from coschedule.kube.pods import cpu_in, epoch, identity, labels_of, parse_pod
+from coschedule.kube.lifecycle import epoch
+from coschedule.kube.pods import amounts, cpu_in, identity, labels_of, parse_pod
 from coschedule.kube.protocol import Json
 from coschedule.model.records import (
     Autoscaler,
@@ -21,6 +22,7 @@ from coschedule.model.records import (
     Object,
     Quota,
     Schedule,
+    Scope,
 )
 
 T_co = TypeVar("T_co", bound=Object, covariant=True)
@@ -85,11 +87,15 @@ def _limit_range(raw: Json) -> LimitRange:
     rules = []
     for entry in (raw.get("spec") or {}).get("limits") or ():
         ratio = (entry.get("maxLimitRequestRatio") or {}).get("cpu")
+        # The API server takes a missing default from the maximum, or a request's from the minimum.
+        limits = *(entry.get("default") or ()), *(entry.get("max") or ())
+        requests = *limits, *(entry.get("defaultRequest") or ()), *(entry.get("min") or ())
         rule = CpuRule(
             whole_pod=entry.get("type") == "Pod",
             minimum=cpu_in(entry.get("min")),
             maximum=cpu_in(entry.get("max")),
             ratio=None if ratio is None else max(float(parse_quantity(ratio)), 1.0),
+            defaults=frozenset() if entry.get("type") == "Pod" else amounts(limits, requests),
         )
         if entry.get("type") in ("Pod", "Container"):
             rules.append(rule)
@@ -98,8 +104,22 @@ def _limit_range(raw: Json) -> LimitRange:
 
 def _quota(raw: Json) -> Quota:
     spec = raw.get("spec") or {}
-    scoped = spec.get("scopes") or spec.get("scopeSelector")
-    return Quota(**identity(raw), limits=None if scoped else cpu_in(spec.get("hard"), "limits.cpu"))
+    hard, selector = spec.get("hard"), spec.get("scopeSelector") or {}
+    scopes = [Scope(name=name) for name in spec.get("scopes") or ()] + [
+        Scope(
+            name=each["scopeName"],
+            operator=each["operator"],
+            values=tuple(each.get("values") or ()),
+        )
+        for each in selector.get("matchExpressions") or ()
+    ]
+    requests = [cap for key in ("requests.cpu", "cpu") if (cap := cpu_in(hard, key)) is not None]
+    return Quota(
+        **identity(raw),
+        limits=cpu_in(hard, "limits.cpu"),
+        requests=min(requests, default=None),
+        scopes=tuple(scopes),
+    )
 
 
 def _autoscaler(raw: Json, kind: str, reference: str, acts_on_cpu: bool) -> Autoscaler:

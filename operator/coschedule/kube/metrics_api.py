@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 
 from coschedule.api.fields import parse_duration
 from coschedule.api.quantity import parse_quantity
-from coschedule.kube.pods import epoch
+from coschedule.kube.lifecycle import epoch
 from coschedule.kube.protocol import Api, ApiError, Json
 from coschedule.model.snapshot import Sample, Usage
 

@@ -1,8 +1,8 @@
 """A Pod's JSON, reduced to the small record that the operator keeps."""
 
+import math
 import sys
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -12,12 +12,15 @@ from coschedule.api import names
 from coschedule.api.annotations import Grant, Original, Record
 from coschedule.api.quantity import MAX_MILLICORES, parse_cpu, parse_quantity
 from coschedule.api.status import Skip
+from coschedule.kube.injection import injected
+from coschedule.kube.lifecycle import condition, epoch, given_up_at, probation
 from coschedule.kube.protocol import Json
 from coschedule.model.records import Container, Pod, Worker
 
 _DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container"
 _PENDING, _IN_PROGRESS = "PodResizePending", "PodResizeInProgress"
 _SYSTEM_CRITICAL = 2_000_000_000
+_TEMPLATE_HASHES = {"Deployment": "pod-template-hash", "Rollout": "rollouts-pod-template-hash"}
 _NOTHING: Mapping[str, Any] = {}
 
 R = TypeVar("R", bound=Record)
@@ -38,13 +41,6 @@ def identity(raw: Json) -> dict[str, Any]:
 def labels_of(raw: Json) -> dict[str, str]:
     labels = raw["metadata"].get("labels") or _NOTHING
     return {sys.intern(key): sys.intern(value) for key, value in labels.items()}
-
-
-def epoch(timestamp: str | None) -> float:
-    if not timestamp:
-        return 0.0
-    moment = datetime.fromisoformat(timestamp)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def cpu_in(resources: Mapping[str, Any] | None, key: str = "cpu") -> int | None:
@@ -69,8 +65,9 @@ def parse_pod(raw: Json) -> Pod:
         for each in status.get(key) or ()
     }
     sidecars = [each for each in inits if each.get("restartPolicy") == "Always"]
+    ready, added = condition(status, "Ready").get("status") != "False", injected(raw)
     containers = {
-        each["name"]: _container(each, sizes[each["name"]], states, uneven, sidecar)
+        each["name"]: _container(each, sizes[each["name"]], states, uneven, sidecar, ready, added)
         for sidecar, listed in ((False, spec["containers"]), (True, sidecars))
         for each in listed
     }
@@ -86,6 +83,7 @@ def parse_pod(raw: Json) -> Pod:
     obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
     overhead = cpu_in(spec.get("overhead")) or 0
     request = _effective_request(spec, containers, sizes) + overhead
+    by_inits = [sizes[each["name"]].stated for each in inits if each["name"] not in containers]
     labels, generation = labels_of(raw), meta.get("generation") or 0
     conditions, verdict, message = _resize_state(status, generation)
     return Pod(
@@ -99,6 +97,10 @@ def parse_pod(raw: Json) -> Pod:
         guaranteed=not uneven,
         obstacle=obstacle,
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
+        given_up_at=given_up_at(meta, status, states.values()),
+        priority_class=sys.intern(spec.get("priorityClassName") or ""),
+        has_deadline=spec.get("activeDeadlineSeconds") is not None,
+        stated_by_inits=frozenset.intersection(*by_inits) if by_inits else None,
         request=0 if obstacle is Skip.FINISHED else request,
         overhead=overhead,
         resizing=bool(conditions),
@@ -117,7 +119,7 @@ def parse_pod(raw: Json) -> Pod:
 class _Size:
     """A container's resources, with a missing request defaulted to its limit as the server does."""
 
-    __slots__ = ("even", "limit", "memory_even", "request", "sized")
+    __slots__ = ("even", "limit", "memory_even", "request", "sized", "stated")
 
     def __init__(self, limits: Mapping[str, Any], requests: Mapping[str, Any]) -> None:
         requests = {**limits, **requests}
@@ -127,6 +129,12 @@ class _Size:
         self.memory_even = memory[0] == memory[1] != 0
         self.even = self.memory_even and self.limit == self.request
         self.sized = bool(self.limit or self.request or any(memory))
+        self.stated = amounts(tuple(limits), tuple(requests))
+
+
+@lru_cache(maxsize=256)
+def amounts(limits: tuple[str, ...], requests: tuple[str, ...]) -> frozenset[str]:
+    return frozenset([f"limits.{n}" for n in limits] + [f"requests.{n}" for n in requests])
 
 
 def _size(container: Json) -> _Size:
@@ -143,7 +151,13 @@ def _bytes(quantity: str | float | None) -> float:
 
 
 def _container(
-    raw: Json, size: _Size, states: Mapping[str, Json], uneven: list[str], sidecar: bool
+    raw: Json,
+    size: _Size,
+    states: Mapping[str, Json],
+    uneven: list[str],
+    sidecar: bool,
+    pod_ready: bool,
+    added: set[str],
 ) -> Container:
     name = raw["name"]
     status = states.get(name, _NOTHING)
@@ -157,6 +171,9 @@ def _container(
         sidecar=sidecar,
         running="running" in state,
         started=epoch((state.get("running") or _NOTHING).get("startedAt")),
+        probation=probation(raw) if status.get("ready", pod_ready) else math.inf,
+        injected=name in added,
+        stated=size.stated,
         restarts_on_resize=any(
             (policy.get("resourceName"), policy.get("restartPolicy")) == ("cpu", "RestartContainer")
             for policy in raw.get("resizePolicy") or ()
@@ -208,16 +225,16 @@ def _effective_request(
 
 def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:
     kinds, verdict, message = set(), None, ""
-    for condition in status.get("conditions") or ():
-        kind = condition.get("type")
+    for each in status.get("conditions") or ():
+        kind = each.get("type")
         if kind not in (_PENDING, _IN_PROGRESS):
             continue
         kinds.add(kind)
-        message = condition.get("message") or message
+        message = each.get("message") or message
         # A verdict from an older generation is about an earlier patch.
-        current = (condition.get("observedGeneration") or generation) >= generation
+        current = (each.get("observedGeneration") or generation) >= generation
         if kind == _PENDING and current:
-            verdict = Skip.INFEASIBLE if condition.get("reason") == "Infeasible" else Skip.DEFERRED
+            verdict = Skip.INFEASIBLE if each.get("reason") == "Infeasible" else Skip.DEFERRED
     return kinds, verdict, message
 
 
@@ -225,9 +242,9 @@ def _workload(meta: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
     for owner in meta.get("ownerReferences") or ():
         if owner.get("controller"):
             kind, name = owner["kind"], owner["name"]
-            suffix = f"-{labels.get('pod-template-hash')}"
-            if kind == "ReplicaSet" and name.endswith(suffix):
-                kind, name = "Deployment", name.removesuffix(suffix)
+            for above, label in _TEMPLATE_HASHES.items():
+                if kind == "ReplicaSet" and name.endswith(suffix := f"-{labels.get(label)}"):
+                    kind, name = above, name.removesuffix(suffix)
             return sys.intern(kind), sys.intern(name)
     return None
 
@@ -242,11 +259,7 @@ def _worker(meta: Json, status: Mapping[str, Any]) -> Worker | None:
     troubles = [
         waiting.get("message"),
         "a worker ran out of memory" if ended.get("reason") == "OOMKilled" else None,
-        *(
-            c.get("message")
-            for c in status.get("conditions") or ()
-            if c.get("type") == "PodScheduled"
-        ),
+        condition(status, "PodScheduled").get("message"),
     ]
     return Worker(
         job_uid=jobs[0].get("uid", ""),

@@ -1,5 +1,6 @@
 """What the operator keeps of each Kubernetes object. All CPU is in millicores, time in seconds."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,12 @@ class Container:
     sidecar: bool = False
     running: bool = True
     started: float = 0.0
+    probation: float = 0.0
+    """Seconds for which it counts as starting; infinite while it is not ready."""
+    injected: bool = False
+    """A mesh or an agent added it."""
+    stated: frozenset[str] = frozenset()
+    """Which amounts its spec gives, such as `limits.memory`."""
     restarts_on_resize: bool = False
     decides_qos: bool = False
     """Its CPU request and limit alone decide whether the pod is Guaranteed."""
@@ -68,7 +75,13 @@ class Pod(Object):
     guaranteed: bool = False
     obstacle: Skip | None = None
     """Why no container of this pod can be resized."""
+    given_up_at: float = math.inf
+    """When a pod that is still pending has stalled, or a terminating one is past its grace."""
     critical: bool = False
+    priority_class: str = ""
+    has_deadline: bool = False
+    stated_by_inits: frozenset[str] | None = None
+    """The amounts that all its ordinary init containers give, if it has any."""
     request: int = 0
     """The effective request, as the scheduler counts it."""
     overhead: int = 0
@@ -175,12 +188,14 @@ class Capacity(Resource):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CpuRule:
-    """One CPU entry of a LimitRange."""
+    """One entry of a LimitRange."""
 
     whole_pod: bool
     minimum: int | None
     maximum: int | None
     ratio: float | None
+    defaults: frozenset[str] = frozenset()
+    """The amounts, such as `limits.memory`, that it gives to any container that lacks them."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -189,9 +204,19 @@ class LimitRange(Object):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Scope:
+    name: str
+    operator: str = "Exists"
+    values: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Quota(Object):
+    """Caps on the CPU of the pods that are in all of its scopes."""
+
     limits: int | None
-    """The cap on CPU limits, if it applies to every pod of the namespace."""
+    requests: int | None = None
+    scopes: tuple[Scope, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

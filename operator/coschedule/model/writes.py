@@ -23,6 +23,8 @@ class Write:
     size: Size | None = None
     reserves: int = 0
     """What the container must be charged while this write is under way."""
+    objection: str | None = None
+    """Why it must not be sent. It then counts as refused."""
 
 
 class Cause(StrEnum):

@@ -53,6 +53,7 @@ async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], N
         capacities=await read(kinds.CAPACITY, needed=False),
         limit_ranges=await read(kinds.LIMIT_RANGE, needed=False),
         quotas=await read(kinds.QUOTA, needed=False),
+        autoscalers=await read(kinds.HORIZONTAL, needed=False),
         usage=await MetricsApi(api)({schedule.namespace for schedule in schedules}),
         now=time.time(),
     )

@@ -7,7 +7,7 @@ from pydantic.alias_generators import to_camel
 
 from coschedule.api.fields import Cpu, Duration
 from coschedule.api.quantity import parse_quantity
-from coschedule.kube.pods import epoch
+from coschedule.kube.lifecycle import epoch
 
 _Quantity = Annotated[object, BeforeValidator(parse_quantity)]
 _Time = Annotated[str, AfterValidator(epoch)]
@@ -23,12 +23,26 @@ class _Owner(_Shape):
     name: str
 
 
+class _OwnedSpec(_Shape):
+    containers: dict[str, dict[str, object] | None] | None = Field(None, alias="f:containers")
+
+
+class _Owned(_Shape):
+    spec: _OwnedSpec | None = Field(None, alias="f:spec")
+
+
+class _Manager(_Shape):
+    fields_v1: _Owned | None = None
+
+
 class _Metadata(_Shape):
     name: _Name
     namespace: str | None = None
     uid: str | None = None
     generation: int | None = None
     creation_timestamp: _Time | None = None
+    deletion_timestamp: _Time | None = None
+    managed_fields: list[_Manager] | None = None
     labels: dict[str, str] | None = None
     annotations: dict[str, str] | None = None
     owner_references: list[_Owner] | None = None
@@ -48,9 +62,16 @@ class _Resources(_Shape):
     requests: _Amounts | None = None
 
 
+class _Probe(_Shape):
+    initial_delay_seconds: int | None = None
+    period_seconds: int | None = None
+    failure_threshold: int | None = None
+
+
 class _Container(_Shape):
     name: _Name
     resources: _Resources | None = None
+    liveness_probe: _Probe | None = None
     resize_policy: list[dict[str, str]] | None = None
 
 
@@ -59,6 +80,7 @@ class _PodSpec(_Shape):
     init_containers: list[_Container] | None = None
     node_name: str | None = None
     priority: int | None = None
+    priority_class_name: str | None = None
     overhead: _Amounts | None = None
     resources: _Resources | None = None
     os: dict[str, str] | None = None
@@ -88,6 +110,7 @@ class _ContainerStatus(_Shape):
 class _Condition(_Shape):
     message: str | None = None
     observed_generation: int | None = None
+    last_transition_time: _Time | None = None
 
 
 class _PodStatus(_Shape):
@@ -116,6 +139,8 @@ class Node(Named):
 class _Limit(_Shape):
     min: _Amounts | None = None
     max: _Amounts | None = None
+    default: _Amounts | None = None
+    default_request: _Amounts | None = None
     max_limit_request_ratio: _Amounts | None = None
 
 

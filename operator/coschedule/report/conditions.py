@@ -11,6 +11,7 @@ from coschedule.plan import GroupPlan
 
 _HELD_UP = (Skip.STUCK, Skip.DEFERRED, Skip.INFEASIBLE, Skip.QUOTA, Skip.REFUSED)
 _NAMES_SHOWN = 5
+_OTHER_LOAD = "OtherLoad"
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,10 @@ def feasible(plan: GroupPlan) -> Verdict:
     if plan.unplaced < 0:
         needs = f"minimums and skipped pods need {plan.planned}m"
         return Verdict(False, "MinimumsExceedTotal", f"{needs} of {plan.total}m")
+    if (plan.past_ceiling & (plan.division.problem.minimum > plan.group.rows["low"])).any():
+        kept = "pods keep what they need of their original limits"
+        message = f"other load passes the ceiling of {_listed(plan.crowded)}, where {kept}"
+        return Verdict(False, _OTHER_LOAD, message)
     if plan.crowded:
         message = f"minimums and other load pass the ceiling of {_listed(plan.crowded)}"
         return Verdict(False, "MinimumsExceedCeiling", message)
@@ -85,7 +90,8 @@ def conflict(plan: GroupPlan, autoscalers: Iterable[Autoscaler]) -> Verdict:
         if skipped.reason in (Skip.CONTESTED, Skip.CLAIMED):
             return Verdict(True, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
     rivals = [a for a in autoscalers if a.workload and a.namespace == group.schedule.namespace]
-    workloads = {member.pod.workload for member in group.managed} if rivals else set()
+    pods = [m.pod for m in group.members] + [s.pod for s in group.skipped] if rivals else []
+    workloads = {pod.workload for pod in pods}
     for rival in sorted(rivals, key=lambda rival: (rival.kind, rival.name)):
         if rival.workload in workloads:
             message = f"{rival.kind} {rival.name} acts on the CPU of the same pods"
@@ -119,7 +125,7 @@ def ready(
     for pod, refusal in refusals:
         if refusal.cause is Cause.FORBIDDEN:
             return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
-    if not (verdict := feasible(plan)).holds:
+    if not (verdict := feasible(plan)).holds and verdict.reason != _OTHER_LOAD:
         return verdict
     if not plan.group.members:
         if training:

@@ -19,7 +19,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "leader": ((), "1 on the replica that runs the control loop, else 0."),
     "last_pass_timestamp_seconds": ((), "When the leader last completed a pass, or began to lead."),
     "condition": ((*_SCHEDULE, "type"), "1 if the CoSchedule's condition is True, else 0."),
-    "budget_cores": (_SCHEDULE, "The CoSchedule's totalCPU."),
+    "budget_cores": (_SCHEDULE, "The total: totalCPU, or the sum of the original limits."),
     "allocated_cores": (_SCHEDULE, "CPU that is where it should be, skipped pods included."),
     "in_transit_cores": (_SCHEDULE, "CPU that has yet to reach the pods that should have it."),
     "unplaced_cores": (_SCHEDULE, "CPU that fits under no maximum or ceiling, or is kept back."),
@@ -37,6 +37,10 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "solver_rounds": (_SCHEDULE, "Rounds that the solver took in the last pass."),
     "managed_pods": (_SCHEDULE, "Pods being managed."),
     "unknown_usage_pods": (_SCHEDULE, "Pods whose demand should be measured and cannot be."),
+    "starved_below_home_pods": (
+        _SCHEDULE,
+        "Pods that are starved with less than their home share.",
+    ),
     "skipped_pods": ((*_SCHEDULE, "reason"), "Pods selected but not resized."),
     "job_limit_cores": (_JOB, "Summed limits in force of the job's managed pods."),
     "job_demand_cores": (_JOB, "Summed demand of the job's managed pods."),
@@ -46,6 +50,10 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "training_outcome": ((*_JOB, "outcome"), "Always 1; the label is the run's state."),
     "pod_limit_cores": (_POD, "The pod's limit in force."),
     "pod_target_cores": (_POD, "The share that the pod should have."),
+    "pod_home_cores": (
+        _POD,
+        "The pod's home share: what it has when it neither lends nor borrows.",
+    ),
     "pod_demand_cores": (_POD, "What the pod declares or, if it is measured, may need."),
     "node_ceiling_cores": (_NODE, "The most that managed limits and other load may sum to."),
     "node_managed_cores": (_NODE, "Managed limits of all CoSchedules on the node."),
@@ -93,6 +101,7 @@ def _schedule(plan: GroupPlan) -> Iterator[Reading]:
         "solver_rounds": plan.division.result.rounds,
         "managed_pods": len(plan.group.members),
         "unknown_usage_pods": len(plan.unmeasured),
+        "starved_below_home_pods": plan.starved_below_home,
     }
     yield from ((name, key, value) for name, value in values.items() if value is not None)
     for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():
@@ -115,7 +124,7 @@ def _shares(plan: GroupPlan, per_pod: bool) -> Iterator[Reading]:
     for job, (limit, demand) in plan.by_job(limits, demands).items():
         yield "job_limit_cores", (*key, job), limit
         yield "job_demand_cores", (*key, job), demand
-    columns = limits.tolist(), plan.limits.tolist(), demands.tolist()
+    columns = limits.tolist(), plan.limits.tolist(), demands.tolist(), plan.group.home.tolist()
     for member, *values in zip(plan.group.members, *columns, strict=True) if per_pod else ():
-        for name, value in zip(("limit", "target", "demand"), values, strict=True):
+        for name, value in zip(("limit", "target", "demand", "home"), values, strict=True):
             yield f"pod_{name}_cores", (*key, member.job.name, member.pod.name), value

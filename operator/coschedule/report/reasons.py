@@ -8,6 +8,8 @@ def why(share: Share) -> str:
     wanted = round(demand.millicores)
     if share.plan.group.spec.objective == "Balanced":
         return f"gets {limit}m to even out the nodes"
+    if share.starting:
+        return f"is starting, {_loan(share)}"
     if demand.usage is not None:
         use = "is starved at" if demand.starved else "uses"
         return f"{use} {round(demand.usage)}m, may need {wanted}m, {_loan(share)}"

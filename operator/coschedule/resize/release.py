@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
 from coschedule.api.spec import OnDelete
 from coschedule.api.status import Skip
-from coschedule.groups.bounds import highest_limit
-from coschedule.model.records import Container, Pod
+from coschedule.groups.bounds import added_default, highest_limit
+from coschedule.model.records import Container, CpuRule, Pod
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.writes import Size, Write
 from coschedule.resize.setbacks import Setbacks
@@ -48,6 +48,8 @@ def releases(
                 writes.append(Write(pod, container, _FORGET))
             elif pod.charge(container) > (container.limit or 0):
                 shrinking.add(owner)
+        elif objection := added_default(pod, container, _rules(snapshot, pod)):
+            writes.append(Write(pod, container, objection=objection))
         elif size.limit <= (container.limit or 0):
             writes.append(Write(pod, container, revocation(pod, container), size))
             if not setbacks.refusal(pod):
@@ -64,6 +66,10 @@ def _as_good_as_none(snapshot: Snapshot, pod: Pod, container: Container) -> int 
     node = snapshot.nodes.get(pod.node or "")
     if node is None:
         return container.limit
-    ranges = (each for each in snapshot.limit_ranges if each.namespace == pod.namespace)
-    allowed = highest_limit(pod, container, [rule for each in ranges for rule in each.rules])
+    allowed = highest_limit(pod, container, _rules(snapshot, pod))
     return max(min(node.allocatable, allowed), container.request + 1)
+
+
+def _rules(snapshot: Snapshot, pod: Pod) -> list[CpuRule]:
+    ranges = (each for each in snapshot.limit_ranges if each.namespace == pod.namespace)
+    return [rule for each in ranges for rule in each.rules]

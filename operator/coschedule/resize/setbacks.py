@@ -3,6 +3,7 @@
 This is kept in memory. A restart forgets it, which costs a repeated attempt and never a promise.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -34,7 +35,7 @@ class _Barrier:
     until: float
     schedule_generation: int
     both_ways: bool
-    """The other direction was refused just before."""
+    """The other direction was refused just before, or would be."""
 
 
 @dataclass(slots=True)
@@ -180,14 +181,17 @@ class Setbacks:
         pause = min(self.timeout * 2 ** min(ledger.barriers + 1, 10), _LONGEST_PAUSE)
         ledger.barriers += 1
         last, grows = ledger.barrier, (refused or 0) > container.in_force
+        turned = last is not None and now < last.until and (last.refused > last.kept) != grows
+        # Only a lack of CPU depends on the size. The static CPU manager, say, refuses them all.
+        lasting = reason is Skip.INFEASIBLE and bool(message) and "have enough" not in message
         ledger.barrier = _Barrier(
             reason,
             message,
             container.in_force,
             refused or 0,
-            now + pause,
+            math.inf if lasting else now + pause,
             ledger.schedule_generation,
-            both_ways=last is not None and now < last.until and (last.refused > last.kept) != grows,
+            both_ways=lasting or turned,
         )
 
 

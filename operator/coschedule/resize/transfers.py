@@ -13,7 +13,7 @@ from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.group import Group
 from coschedule.groups.member import Member, Skipped
-from coschedule.model.grid import round_down
+from coschedule.model.grid import round_down, round_up
 from coschedule.model.records import Container, Pod
 from coschedule.model.writes import Size, Write
 from coschedule.plan import GroupPlan, Plan, Share
@@ -27,10 +27,15 @@ _PATIENCE = 3.0
 class _Funds:
     total: int
     nodes: dict[str, int]
-    patient: bool
+    overdrafts: Mapping[str, int]
+    patient: bool = False
 
-    def available(self, node: str) -> int:
-        return min(self.total, self.nodes[node])
+    def available(self, share: Share) -> int:
+        """A pod that only takes back its own size is not held up by other load."""
+        member = share.member
+        original, node = original_size(member.pod, member.container)[0], member.node.name
+        returns = share.limit <= round_up(original or 0)
+        return min(self.total, self.nodes[node] + self.overdrafts.get(node, 0) * returns)
 
     def spend(self, node: str, millicores: int) -> None:
         self.total -= millicores
@@ -49,7 +54,7 @@ def plan_transfers(
         with plan.faults.of(each.group.schedule.uid):
             shares = _unfinished(each, refused)
             draining.update(s.member.node.name for s in shares if _about_to_give(s, setbacks, now))
-            work.append((each.group, shares, _funds(each, nodes, under_way)))
+            work.append((each.group, shares, _funds(each, nodes, plan.overdrafts, under_way)))
     batches = []
     for group, shares, funds in work:
         with plan.faults.of(group.schedule.uid):
@@ -86,8 +91,13 @@ def revocation(pod: Pod, container: Container) -> dict[str, str | None]:
     return {GRANT_ANNOTATION: None} if pod.unused_grant(container) else {}
 
 
-def _funds(plan: GroupPlan, nodes: dict[str, int], under_way: Mapping[str, Write]) -> _Funds:
-    funds = _Funds(plan.total - plan.charged, nodes, patient=False)
+def _funds(
+    plan: GroupPlan,
+    nodes: dict[str, int],
+    overdrafts: Mapping[str, int],
+    under_way: Mapping[str, Write],
+) -> _Funds:
+    funds = _Funds(plan.total - plan.charged, nodes, overdrafts)
     for member in plan.group.managed if under_way else ():
         if write := under_way.get(member.pod.uid):
             more = write.reserves - member.pod.charge(member.container)
@@ -122,7 +132,7 @@ def _group_writes(
                 pod, container, annotations, None if sized else Size(share.limit, share.request)
             )
     # Judged before new grants are spent: is the group, or the node, over its limit as it stands?
-    solvent = [funds.available(share.member.node.name) >= 0 for share in takers]
+    solvent = [funds.available(share) >= 0 for share in takers]
     for share, within in sorted(zip(takers, solvent, strict=True), key=lambda t: -_shortfall(t[0])):
         if setbacks.may_write(share.member.pod, now) and (
             write := _increase(group, share, funds, within)
@@ -143,12 +153,12 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
         # A grant that a release left behind is for the original size, which may be off the grid.
         if not (solvent and usable and granted == round_down(granted)):
             return Write(pod, container, revocation(pod, container))
-        size = Size(granted, member.bounds.request_for(granted, container.request))
+        size = Size(granted, member.bounds.request_for(granted))
         return Write(pod, container, _adoption(group, member), size)
     if not pod.confirmed(container):
         return None
     charge = pod.charge(container)
-    limit = min(share.limit, round_down(charge + funds.available(node)))
+    limit = min(share.limit, round_down(charge + funds.available(share)))
     too_little = limit < member.bounds.low or limit <= (container.limit or 0)
     if not solvent or too_little or (limit < share.limit and funds.patient):
         return None
@@ -158,7 +168,7 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
 
 
 def _withdrawal(skipped: Skipped) -> Write | None:
-    """Take back an increase that a skipped pod could otherwise receive much later."""
+    """Take back an increase that a skipped pod could receive much later, or must not keep."""
     pod, container = skipped.pod, skipped.container
     if container is None or skipped.reason in (Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING):
         return None
@@ -170,6 +180,10 @@ def _withdrawal(skipped: Skipped) -> Write | None:
         unsure = pod.applying and limit > (container.limit or 0)
         if (limit, admitted) != (container.limit, container.request) and not unsure:
             return Write(pod, container, annotations, Size(limit, admitted))
+    if skipped.reason is Skip.AUTOSCALED and pod.confirmed(container):
+        _, original = original_size(pod, container)
+        if original < container.request:
+            return Write(pod, container, annotations, Size(original, original))
     return Write(pod, container, annotations) if annotations else None
 
 

@@ -21,7 +21,7 @@ spec:
     additionalPrinterColumns:
     - name: Total
       type: string
-      jsonPath: .spec.totalCPU
+      jsonPath: .status.total
     - name: Allocated
       type: string
       jsonPath: .status.allocated
@@ -77,11 +77,13 @@ spec:
                 anyOf:
                 - type: integer
                 - type: string
-                description: 'The budget: the sum of the CPU limits of all selected containers.'
                 maxLength: 40
                 minimum: 0
                 pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
                 x-kubernetes-int-or-string: true
+                description: 'The budget: the sum of the CPU limits of all selected containers. Left out,
+                  the pods pool their original limits, so it follows scaling and rollouts. A training
+                  job needs it.'
                 x-kubernetes-validations:
                 - message: must be above zero
                   rule: quantity(string(self)).isGreaterThan(quantity('0'))
@@ -381,7 +383,8 @@ spec:
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                       type: string
                       description: The container or sidecar to resize. Left out, the one named by the
-                        pod's kubectl.kubernetes.io/default-container annotation, else the first.
+                        pod's kubectl.kubernetes.io/default-container annotation, else the first that
+                        no mesh or agent injected.
                     demand:
                       anyOf:
                       - type: integer
@@ -428,8 +431,9 @@ spec:
                     requests:
                       default: Floor
                       description: 'For Burstable pods: Floor leaves the request alone and makes it a
-                        minimum; Follow keeps its original ratio to the limit. A Guaranteed pod''s request
-                        always moves with its limit.'
+                        minimum; Follow keeps its original ratio to the limit, unless an HPA reads it.
+                        A Guaranteed pod''s request always moves with its limit, and so does a training
+                        worker''s.'
                       enum:
                       - Floor
                       - Follow
@@ -456,9 +460,11 @@ spec:
                 - name
                 x-kubernetes-list-type: map
             required:
-            - totalCPU
             - jobs
             type: object
+            x-kubernetes-validations:
+            - message: a training job needs totalCPU, since its workers have no limits to pool
+              rule: has(self.totalCPU) || self.jobs.all(job, !has(job.training))
           status:
             description: What is so.
             properties:
@@ -504,7 +510,8 @@ spec:
                 x-kubernetes-list-type: map
               total:
                 type: string
-                description: The budget; always allocated + inTransit + unplaced.
+                description: 'The budget: totalCPU, or the sum of the original limits. It is always allocated
+                  + inTransit + unplaced.'
               allocated:
                 type: string
                 description: CPU that is where it should be, plus what skipped pods are charged. In Recommend

@@ -1,0 +1,45 @@
+"""Where a pod and its containers are in their lives: starting, stalled, or past their grace."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from coschedule.kube.protocol import Json
+
+_ON_ITS_WAY = (None, "ContainerCreating", "PodInitializing")
+_STALLED_AFTER = 60.0
+"""Seconds on its node. A pod that takes longer to start must not keep CPU from those that run."""
+
+
+def epoch(timestamp: str | None) -> float:
+    if not timestamp:
+        return 0.0
+    moment = datetime.fromisoformat(timestamp)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def condition(status: Mapping[str, Any], kind: str) -> Json:
+    return next((each for each in status.get("conditions") or () if each.get("type") == kind), {})
+
+
+def probation(container: Json) -> int:
+    """Seconds in which a liveness probe can kill a start that no other probe would show."""
+    probe = container.get("livenessProbe")
+    if not probe or container.get("startupProbe") or container.get("readinessProbe"):
+        return 0
+    failing = (probe.get("periodSeconds") or 10) * (probe.get("failureThreshold") or 3)
+    return int((probe.get("initialDelaySeconds") or 0) + failing)
+
+
+def given_up_at(meta: Json, status: Mapping[str, Any], containers: Iterable[Json]) -> float:
+    """When a pod that is still terminating, or still pending, should long have moved on."""
+    if meta.get("deletionTimestamp"):
+        return epoch(meta["deletionTimestamp"])  # The end of the grace period, not its start.
+    if status.get("phase") != "Pending":
+        return math.inf
+    waiting = ((each.get("state") or {}).get("waiting") or {} for each in containers)
+    if any(each.get("reason") not in _ON_ITS_WAY for each in waiting):
+        return 0.0
+    scheduled = condition(status, "PodScheduled").get("lastTransitionTime")
+    return epoch(scheduled or meta.get("creationTimestamp")) + _STALLED_AFTER
