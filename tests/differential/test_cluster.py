@@ -118,9 +118,11 @@ async def test_a_bad_image_stops_a_roll(cluster):
 @on_two_nodes
 async def test_a_refused_pod_is_tried_again_ever_more_slowly(cluster):
     cluster.apply(named("ResourceQuota", {"hard": {"limits.cpu": "1"}}))
+    creations = []
+    cluster.on_creation(creations.append)
     cluster.apply(web(replicas=3))
     await asyncio.sleep(60)
-    assert 10 < sum(bool(each.refusal) for each in cluster.creations) < 20
+    assert 10 < sum(bool(each.refusal) for each in creations) < 20
     cluster.delete("ResourceQuota", "rule")
     await asyncio.sleep(120)
     assert len(cluster.limits()) == 3

@@ -12,7 +12,7 @@ from coschedule.api.quantity import format_cpu
 from coschedule.kube.protocol import Json
 from coschedule.simulator import builders, sizes
 from coschedule.simulator.clock import Clock
-from coschedule.simulator.controllers import Plane, start_controllers
+from coschedule.simulator.controllers import Creation, Plane, start_controllers
 from coschedule.simulator.kubelet import Behaviour, Kubelets
 from coschedule.simulator.metrics import Metrics
 from coschedule.simulator.registry import KINDS, WORKLOADS, Registry
@@ -41,8 +41,6 @@ class EmbeddedCluster:
         self.programs = self.kubelets.programs
         self.kubelets.contended = controllers
         self._plane = Plane(self.store, self._registry, self.metrics, clock)
-        self.creations = self._plane.creations
-        """The latest attempts of controllers to create pods, refused or not."""
         self._lost: dict[str, tuple[Behaviour, asyncio.TimerHandle]] = {}
         if controllers:
             start_controllers(self._plane)
@@ -179,6 +177,10 @@ class EmbeddedCluster:
     def on_change(self, hook: Callable[[Change], None]) -> None:
         """Call `hook` after every change of an object or of a kernel limit."""
         self.store.listeners.append(hook)
+
+    def on_creation(self, hook: Callable[[Creation], None]) -> None:
+        """Call `hook` after every attempt of a controller to create a pod, refused or not."""
+        self._plane.watchers.append(hook)
 
     def resizes(self) -> list[Written]:
         """Those of `api.writes` that went to `pods/resize`, refused or not."""

@@ -4,7 +4,8 @@ import asyncio
 import json
 import zlib
 from abc import ABC, abstractmethod
-from collections import Counter, deque
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from coschedule.kube.protocol import ApiError, Json
@@ -19,15 +20,14 @@ REACTION = 0.01
 """Seconds from a change to a controller's answer."""
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.005, 1000.0
-_CREATIONS_KEPT = 10_000
 
 
 @dataclass(frozen=True, slots=True)
 class Creation:
     """A controller's attempt to create a pod. `refusal` is None if it was admitted."""
 
-    time: float
     owner: str
+    pod: Json
     refusal: str | None
 
 
@@ -37,7 +37,7 @@ class Plane:
     registry: Registry
     metrics: Metrics
     clock: Clock
-    creations: deque[Creation] = field(default_factory=lambda: deque(maxlen=_CREATIONS_KEPT))
+    watchers: list[Callable[[Creation], None]] = field(default_factory=list)
     _made: Counter[str] = field(default_factory=Counter)
 
     def owned(self, kind: str, owner: Json) -> list[Json]:
@@ -60,12 +60,15 @@ class Plane:
             "labels": metadata.get("labels", {}) | (labels or {}),
             "ownerReferences": [reference_to(owner)],
         }
+        pod, refusal = template | {"metadata": metadata}, None
         try:
-            self.registry.create("Pod", namespace, template | {"metadata": metadata})
+            self.registry.create("Pod", namespace, pod)
         except ApiError as error:
-            self.creations.append(Creation(self.clock.now(), prefix, error.message))
+            refusal = error.message
             raise
-        self.creations.append(Creation(self.clock.now(), prefix, None))
+        finally:
+            for watcher in self.watchers:
+                watcher(Creation(prefix, pod, refusal))
         self._made[prefix] += 1
 
     def delete(self, body: Json) -> None:

@@ -1,0 +1,88 @@
+"""Play seeded cluster histories with and without the operator, and count the harm that it does.
+
+    python benchmarks/differential.py [--runs 10000] [--first 0]
+    python benchmarks/differential.py --replay SEED
+
+Exits 1 on any harm. When interrupted, it reports the runs that were finished.
+"""
+
+import argparse
+import json
+import signal
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.differential.history import FEATURES
+from tests.differential.run import simulate
+from tests.differential.verdict import EXCUSES
+
+
+def campaign(first, runs):
+    managed, unmanaged, features, excused = Counter(), Counter(), Counter(), Counter()
+    harmed, finished, started, interrupts = {}, 0, time.process_time(), []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: interrupts.append(received))
+    while finished < runs and not interrupts:
+        seed = first + finished
+        outcome = simulate(seed)
+        managed.update(outcome.managed)
+        unmanaged.update(outcome.unmanaged)
+        features.update(outcome.features)
+        excused.update(name for name in EXCUSES if outcome.managed[name])
+        finished += 1
+        for kind, what in outcome.harms.items():
+            harmed.setdefault(seed, {})[kind] = what
+            print(f"seed {seed}: {kind}: {what}", file=sys.stderr)
+        if finished % 250 == 0:
+            print(f"{finished} runs, {len(harmed)} with harm", file=sys.stderr)
+    return {
+        "firstSeed": first,
+        "runs": finished,
+        "harmed": harmed,
+        "cpuSecondsPerPair": round((time.process_time() - started) / max(finished, 1), 3),
+        "managed": _workload(managed),
+        "unmanaged": _workload(unmanaged),
+        "timeCovered": _share(managed["covered seconds"], managed["seconds"]),
+        "checked": {name: managed[name] for name in ("resizes", "increases")},
+        "runsExcused": {name: excused[name] for name in EXCUSES},
+        "runsWith": {name: features[name] for name in FEATURES},
+    }
+
+
+def _workload(counts):
+    return {
+        "demandServed": _share(counts["served"], counts["offered"]),
+        "probeKills": counts["probe kills"],
+        "refusedCreations": counts["refusals"],
+    }
+
+
+def _share(part, whole):
+    return round(part / whole, 4) if whole else None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--replay", type=int, metavar="SEED", help="print one run, step by step")
+    options = parser.parse_args()
+    if options.replay is not None:
+        outcome = simulate(options.replay)
+        print("\n".join(outcome.story))
+        return bool(outcome.harms)
+    report = campaign(options.first, options.runs)
+    text = json.dumps(report, indent=2)
+    out = Path(__file__).parent / "out"
+    out.mkdir(exist_ok=True)
+    (out / "differential.json").write_text(text + "\n")
+    print(text)
+    return bool(report["harmed"])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
