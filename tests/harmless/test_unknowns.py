@@ -127,3 +127,15 @@ async def test_a_pod_that_is_starved_below_its_home_share_is_counted(world):
     world.api.forbidden.clear()
     await world.run(4 * SAMPLE)
     assert gauge(world, "starved_below_home_pods") == 0
+
+
+@pytest.mark.parametrize("declared", [None, 9000])
+@scenario
+async def test_a_schedule_with_a_large_total_crowds_no_other_out_of_its_own(world, declared):
+    measured(world, container(1000), x=900)
+    world.pod("greedy", declared, container(500), app="batch", demand=9000)
+    world.schedule(None)
+    world.schedule(9000, "second", "batch", objective="Proportional", job={"weight": 10})
+    await world.run(20 * SAMPLE)
+    assert world.limits()["greedy"] > 4500
+    assert world.limits()["x"] >= 900

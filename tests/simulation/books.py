@@ -8,6 +8,8 @@ class Claim(NamedTuple):
 
     millicores: int
     managed: bool
+    limit: int = 0
+    """The part of a node's claim that is a managed limit."""
 
 
 def millicores(quantity):
@@ -89,7 +91,7 @@ class Books:
         if schedule["spec"]["mode"] == "Recommend" or not self.resizable(pod):
             return claims | {node: Claim(self._other_load(pod, stages[0]), False)}
         beside = {name: each for name, each in stages[0].items() if name != "main"}
-        return claims | {node: Claim(charge + self._other_load(pod, beside), True)}
+        return claims | {node: Claim(charge + self._other_load(pod, beside), True, charge)}
 
     def caps(self, capacities, schedules=None):
         caps = {

@@ -2,6 +2,7 @@
 
 Only the outside world may put an account over its cap. An increase by the operator must leave
 both of its accounts within theirs, but for the outside edits that its sender had not been told of.
+A pod that only gets its own limit back is not held to its node's other load.
 """
 
 import itertools
@@ -52,6 +53,15 @@ class Promises:
 
     def held(self, account):
         return sum(c[account].millicores for c in self.claims.values() if account in c)
+
+    def in_box(self, account):
+        """The managed limits on a node, without its other load."""
+        return sum(c[account].limit for c in self.claims.values() if account in c)
+
+    def own_limit(self, pod):
+        """What its owner gave it, as far as shares can express that."""
+        limit = (self.originals[pod["metadata"]["uid"]] if adopted(pod) else size(pod))[0]
+        return limit + -limit % 10
 
     def _changed(self, change):
         kind, before, after = change.kind, change.before, change.after
@@ -139,7 +149,11 @@ class Promises:
             self._check_bounds(after, resize)
         raised = self._recount("Pod", key_of(after), outside=False)
         self.counts["increases"] += bool(raised)
-        overdrawn = {a: over for a in raised if (over := self.held(a) - self.caps.get(a, 0)) > 0}
+        held = {account: self.held(account) for account in raised}
+        node = node_account(after["spec"]["nodeName"])
+        if node in held and size(after)[0] <= self.own_limit(after):
+            held[node] = self.in_box(node)
+        overdrawn = {a: over for a in raised if (over := held[a] - self.caps.get(a, 0)) > 0}
         self.counts["excused"] += bool(overdrawn)
         for account, over in overdrawn.items():
             excused = self._unknown(account)

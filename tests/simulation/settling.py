@@ -22,6 +22,7 @@ class Member(NamedTuple):
     weight: float
     demand: float
     measured: bool
+    own: int
 
 
 def unsettled(books, promises):
@@ -33,16 +34,20 @@ def unsettled(books, promises):
             yield f"the kernel's limit on {name_of(pod)} is not that of its spec"
     sizes = {name_of(node): cpu(node["status"], "allocatable") for node in cluster.objects("Node")}
     slack = {name: _slack(books, promises, name, sizes[name]) for name in sizes}
+    box = {n: promises.caps[node_account(n)] - promises.in_box(node_account(n)) for n in sizes}
     for schedule in cluster.objects("CoSchedule"):
         if schedule["spec"]["mode"] == "Recommend":
             continue
         own = [pod for pod in pods if books.owner(pod)[0] is schedule]
-        members = [_member(books, pod) for pod in own if pod in managed]
+        members = [_member(books, pod, promises.own_limit(pod)) for pod in own if pod in managed]
         skipped = sum(cluster.limits(key_of(p)[0])[name_of(p)] for p in own if p not in managed)
         budget = millicores(schedule["spec"]["totalCPU"]) - skipped
         sharing = Counter(member.node for member in members)
         capacity = {name: sizes[name] / sharing[name] for name in sharing}
-        yield from _misplaced(schedule["spec"]["objective"], members, budget, slack, capacity)
+        if len(own) == len(managed) == len(members) and not any(m.measured for m in members):
+            yield from _crowded_out(schedule["spec"]["objective"], members, budget, box, capacity)
+        kept = [_keeping(each, budget, members, slack, box) for each in members]
+        yield from _misplaced(schedule["spec"]["objective"], kept, budget, slack, capacity)
         yield from _misreported(schedule, members, [p for p in own if p not in managed])
 
 
@@ -98,6 +103,27 @@ def optimum(objective, members, budget, room, capacity):
     return shares
 
 
+def _crowded_out(objective, members, budget, box, capacity):
+    """Other load holds no pod below the smaller of its demand and its own limit."""
+    room = dict(box)
+    for member in members:
+        room[member.node] += member.limit
+    unloaded = optimum(objective, members, budget, room, capacity)
+    for member in members if sum(unloaded.values()) <= budget else ():
+        owed = min(member.demand, member.own, 0.9 * unloaded[member.name])
+        if member.low < owed > member.limit + TOLERANCE:
+            yield f"other load holds {member.name} at {member.limit}m"
+
+
+def _keeping(member, budget, members, slack, box):
+    """On a full node, what it keeps against other load is as good as a minimum."""
+    if slack[member.node] >= 10 or box[member.node] < 0 or sum(m.limit for m in members) > budget:
+        return member
+    # A forecast leaves headroom above the true demand.
+    needed = 2 * member.demand + 100 if member.measured else member.demand + -member.demand % 10
+    return member._replace(low=max(member.low, min(member.limit, member.own, needed)))
+
+
 def _misplaced(objective, members, budget, slack, capacity):
     """Other schedules' limits are taken as given: a joint optimum is also each one's optimum."""
     room = dict(slack)
@@ -146,7 +172,7 @@ def _misreported(schedule, members, skipped):
             yield f"the status of {name_of(schedule)} does not say why {name_of(pod)} is skipped"
 
 
-def _member(books, pod):
+def _member(books, pod, own):
     _, job = books.owner(pod)
     limit, request = size(pod)
     declared = (
@@ -164,6 +190,7 @@ def _member(books, pod):
         weight=job["weight"],
         demand=millicores(declared) if declared else true_demand,
         measured=not declared,
+        own=own,
     )
 
 

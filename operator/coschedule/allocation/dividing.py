@@ -10,36 +10,17 @@ from coschedule.allocation.bounds import Bound, binding
 from coschedule.allocation.curves import Curves
 from coschedule.allocation.exact import solve_exact
 from coschedule.allocation.exchange import solve_exchange
-from coschedule.allocation.pairing import Topology
+from coschedule.allocation.keeping import is_squeezed, kept_minimums
 from coschedule.allocation.problem import CORE, Allocation, Problem, cost, equal_split
+from coschedule.allocation.request import Request
 from coschedule.allocation.reserve import with_reserve
 from coschedule.allocation.resizing import ResizeCurves, Thresholds, with_resize_cost
 from coschedule.allocation.sharing import share_room
-from coschedule.allocation.unmet import Forecasts, UnmetCurves, unmet_curves
+from coschedule.allocation.unmet import UnmetCurves, unmet_curves
 from coschedule.model.faults import Faults
 from coschedule.model.grid import STEP
-from coschedule.model.tables import Floats, Integers
-from coschedule.model.tuning import READING_ERROR, RESIZE_SLACK
-
-
-@dataclass(frozen=True)
-class Request:
-    problem: Problem
-    forecasts: Forecasts | None
-    """None if the objective alone decides."""
-    limits: Floats
-    """Those that the containers have been given, or 0 for none."""
-    held: Floats
-    """The shares from which a move costs a resize: the limits, or where they are heading."""
-    topology: Topology | None
-    """Of the exchange; None for the exact solver."""
-    quantization: float | None
-    max_rounds: int | None
-    earlier: Thresholds | None = None
-    box: Integers | int = 0
-    """The room that the nodes would have with no other load."""
-    kept: Floats | int = 0
-    """What other load cannot take from each container."""
+from coschedule.model.tables import Floats
+from coschedule.model.tuning import RESIZE_SLACK
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,41 +87,27 @@ def divide(
         with faults.of(uid):
             costed[uid] = _costed(request, free_resizes)
     divisions = _divided(requests, costed, faults, trace)
-    if not any(_squeezed(requests[uid], each) for uid, each in divisions.items()):
+    if not any(
+        is_squeezed(requests[uid], each.problem, each.result.shares)
+        for uid, each in divisions.items()
+    ):
         return divisions
-    # What a container would have had without other load becomes its minimum, up to what it keeps.
     unloaded = {
         uid: replace(each.problem, room=np.asarray(requests[uid].box), curves=_base(each.problem))
         for uid, each in costed.items()
     }
+    shares = {}
     for uid, problem in _parts(unloaded, requests, faults).items():
         with faults.of(uid):
-            minimum = _kept_minimum(requests[uid], solve_exact(problem).shares)
-            costed[uid] = replace(
-                costed[uid], problem=replace(costed[uid].problem, minimum=minimum)
-            )
+            shares[uid] = solve_exact(problem).shares
+    for uid, minimum in kept_minimums(requests, shares).items():
+        costed[uid] = replace(costed[uid], problem=replace(costed[uid].problem, minimum=minimum))
     return _divided(requests, costed, faults, trace)
-
-
-def _kept_minimum(request: Request, unloaded: Integers) -> Integers:
-    held = request.held // STEP * STEP
-    # Where the total or the box is short too, noise moves these shares. Nearly will do there.
-    nearly = (unloaded < request.kept) & (held >= unloaded * (1 - READING_ERROR))
-    kept = np.minimum(unloaded, np.where(nearly, held, request.kept))
-    return np.maximum(request.problem.minimum, kept.astype(np.int64))
 
 
 def _base(problem: Problem) -> Curves | None:
     """Its curves without the cost of a resize."""
     return problem.curves.base if isinstance(problem.curves, ResizeCurves) else problem.curves
-
-
-def _squeezed(request: Request, division: Division) -> bool:
-    """Some container is short of what it keeps, on a node that other load has filled."""
-    shares, own, whole = division.result.shares, division.problem, request.problem
-    full = np.bincount(own.node, shares, own.room.size) + STEP > own.room
-    short = shares < np.minimum(request.kept, own.maximum)
-    return bool((short & full[own.node] & (whole.room < request.box)[whole.node]).any())
 
 
 def _divided(

@@ -11,6 +11,7 @@ from coschedule.groups import Grouping, form_groups
 from coschedule.groups.group import Group
 from coschedule.groups.nodes import Nodes
 from coschedule.model.faults import Faults
+from coschedule.model.grid import STEP
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, realigned
 from coschedule.plan import GroupPlan, Plan
@@ -74,7 +75,8 @@ def _requests(
         # What is set aside keeps its room, and so does all of a schedule that cannot be planned.
         rows = group.table[0 if uid in faults else len(group.members) :]
         np.add.at(aside, rows["node"].astype(np.int64), rows["charge"])
-    room, box = (np.array([nodes.ceiling - nodes.other_load, nodes.box]) - aside).astype(np.int64)
+    rooms = np.array([nodes.ceiling - nodes.other_load + nodes.frozen, nodes.box])
+    room, box = (rooms - aside).astype(np.int64)
     for uid, group in groups.items():
         if uid in faults:
             continue
@@ -86,6 +88,8 @@ def _requests(
             kinds = ~np.isnan(own.usage), own.declared
             forecasts = Forecasts(*own.forecasts(group), *kinds, own.floor, group.home, own.margin)
             high = np.where(own.lost, group.home, high)
+        unmoved = np.clip(np.maximum(rows["asked"] // STEP * STEP, own.kept), rows["low"], high)
+        high = np.where(nodes.frozen[node] > 0, unmoved, high)
         problem = Problem(
             objective=group.spec.objective,
             total=group.budget,

@@ -25,6 +25,8 @@ class Nodes:
     box: Floats
     """The ceiling less `reserved`: what managed limits stay under, whatever the other load."""
     other_load: Floats
+    frozen: Floats
+    """What is charged beyond the room and stays, because the other load is only assumed."""
     measured: Mask
     charged: Floats
     """The present charges of the managed containers of all schedules."""
@@ -33,8 +35,6 @@ class Nodes:
     steady: Floats
     """Memory of measured load: its held value, since when and how far it has been lower, and the
     time of the last sample."""
-    unseen_peak: Floats
-    """The most that has been charged since the node's usage was last known."""
 
 
 def sizes(snapshot: Snapshot) -> Floats:
@@ -72,22 +72,21 @@ def survey(
     count, charged, own_request, own_usage, doubt, undeclared = sums.T
     usage, time, *_ = believable(snapshot.usage.nodes, names, cores, 0 * cores - 1, snapshot.now)
     load, measured = np.maximum(usage - own_usage, 0), ~np.isnan(usage)
-    steady, peak = np.tile(_UNSEEN, (len(names), 1)), charged
+    steady = np.tile(_UNSEEN, (len(names), 1))
     if earlier:
         steady = realigned(earlier.steady, earlier.names, names, _UNSEEN)
-        peak = np.fmax(peak, realigned(earlier.unseen_peak, earlier.names, names, np.zeros(())))
     if smooth and measured.any():
         latest = _steadied(steady, np.maximum(load - doubt, 0), load, time, allocatable)
         steady = np.where(measured[:, None], latest, steady)
         steady[count == 0] = _UNSEEN
         load = np.where(count > 0, steady[:, 0], load)
-    box, assumed = ceiling - reserved, requested - own_request
+    box, last_known = ceiling - reserved, steady[:, 0]
+    load = np.ceil(np.where(measured, load, np.fmax(requested - own_request, last_known)) - 1e-6)
     # Where usage should be known and is not, requests stop growth but cut nobody.
-    lost = ~measured & smooth & ((undeclared > 0) | ~np.isnan(steady[:, 0]))
-    assumed = np.where(lost, np.fmax(np.clip(box - peak, 0, assumed), steady[:, 0]), assumed)
-    other = np.ceil(np.where(measured, load, assumed) - 1e-6) + reserved
-    known = names, capacity, ceiling, box, other, measured, charged, count > 0
-    return Nodes(*known, steady, np.where(lost, peak, charged))
+    lost = ~measured & smooth & ((undeclared > 0) | ~np.isnan(last_known))
+    beyond = np.minimum(charged, box - np.nan_to_num(last_known)) - (box - load)
+    loads = box, load + reserved, np.maximum(beyond, 0) * lost
+    return Nodes(names, capacity, ceiling, *loads, measured, charged, count > 0, steady)
 
 
 def _steadied(steady: Floats, least: Floats, most: Floats, time: Floats, size: Floats) -> Floats:
