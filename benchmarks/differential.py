@@ -57,6 +57,7 @@ def _workload(counts):
     return {
         "demandServed": _share(counts["served"], counts["offered"]),
         "probeKills": counts["probe kills"],
+        "probeKillsNotCovered": counts["probe kills not covered"],
         "refusedCreations": counts["refusals"],
     }
 

@@ -53,7 +53,7 @@ class Audit:
             return
         verdict.counts["resizes"] += 1
         verdict.tell(f"{name} is resized from {old[0]}m to {new[0]}m, request {new[1]}m")
-        if self._autoscaled and name.startswith("web") and new[1] != member.request:
+        if self._is_autoscaled(member) and new[1] != member.request:
             verdict.harm("HPA misled", f"{name} requests {new[1]}m, not {member.request}m")
         if new[0] > old[0] and not _withdrawn(member, new[0]):
             verdict.counts["increases"] += 1
@@ -74,8 +74,20 @@ class Audit:
         return sum(each.held() for each in charged) - self._pool.total(charged)
 
     def _over_box(self, member, charged):
-        managed = [each for each in charged if each.node == member.node and each.deleted is None]
+        managed = [each for each in charged if each.node == member.node and self._is_managed(each)]
         return sum(each.held() for each in managed) - self._pool.box(member.node)
+
+    def _is_managed(self, member):
+        """A pod that the operator must leave as it is counts as its node's other load."""
+        status, limits = member.body["status"], sizes.desired(member.body)["main"]["limits"]
+        if member.deleted is not None or status["phase"] != "Running":
+            return False
+        if self._is_autoscaled(member) and status["qosClass"] == "Guaranteed":
+            return False
+        return "memory" in limits or not self._cluster.objects("LimitRange")
+
+    def _is_autoscaled(self, member):
+        return self._autoscaled and member.body["metadata"]["labels"]["app"] == "web"
 
 
 def _size(pod):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from coschedule.api.quantity import parse_cpu
 from coschedule.simulator import sizes
-from coschedule.simulator.conditions import is_ready
+from coschedule.simulator.conditions import condition, is_ready
 from coschedule.simulator.contention import divided
 from coschedule.simulator.store import key_of
 from tests.differential.stage import INTERVAL
@@ -20,6 +20,7 @@ ROUNDING = 9.001
 TRANSFER = 3
 """Seconds for a shrink to be confirmed and the increase that it pays for to be applied."""
 LONGEST_BLINDNESS = 60 + INTERVAL
+_NOT_COVERED = "not covered"
 
 
 @dataclass
@@ -160,14 +161,15 @@ class Judge:
             self._verdict.tell(what := f"{member.name} is killed by its probe")
             if start[1] == STRANDED:
                 self._verdict.excuse(STRANDED, what)
+            self._verdict.counts["probe kills not covered"] += start[1] == _NOT_COVERED
             self.probe_kills += start[1] is None
         if process.began != start[0]:
             start[:] = process.began, None
         if not (covered and self._pool.reachable(member)):
-            start[1] = "not covered"
+            start[1] = _NOT_COVERED
 
     def _node_that_would_fit(self, member):
-        if "nodeSelector" in member.body["spec"]:
+        if "nodeSelector" in member.body["spec"] or not condition(member.body, "PodScheduled"):
             return None
         members, room = self._pool.members, {}
         for node in self._cluster.objects("Node"):
