@@ -1,4 +1,4 @@
-# Only a total and a selector: demand is measured, which needs metrics-server.
+# Only a selector: the pods pool their limits, and demand is measured, which needs metrics-server.
 # A consumer works flat out while it has a file /tmp/busy, and CPU follows within a minute or two.
 #
 #   kubectl apply -f examples/measured-demand.yaml
@@ -9,7 +9,6 @@ kind: CoSchedule
 metadata:
   name: consumers
 spec:
-  totalCPU: 600m
   jobs:
     - name: consumers
       selector:

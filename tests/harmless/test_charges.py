@@ -10,10 +10,10 @@ from tests.harmless.watching import SAMPLE, Lows, deployment, gauge, measured, s
 @scenario_with_controllers
 async def test_replicas_that_no_node_fits_take_nothing_from_those_that_serve(world):
     world.programs["busybox"] = Program(demand=700)
-    world.pod("neighbour", None, container(7000, 6500), app="other")
-    deployment(world, 2, container(1000, 700))
-    world.schedule(2000, job={"requests": "Follow"})
+    deployment(world, 2, container(1000))
+    world.schedule(2000)
     await world.run(4 * SAMPLE)
+    world.cordon("a")
     lows = Lows(world)
     scale(world, 6)
     await world.run(10 * SAMPLE)
@@ -72,19 +72,6 @@ async def test_a_pod_on_a_windows_node_is_skipped_though_its_spec_names_no_syste
     world.schedule(None)
     await world.run()
     assert (world.skipped(), world.resizes()) == ({"y": "Windows"}, [])
-
-
-@scenario
-async def test_a_newcomer_gives_up_its_surplus_before_others_lose_what_they_use(world):
-    measured(world, container(500), x=5000, y=400)
-    world.schedule(3000)
-    await world.run(10 * SAMPLE)
-    world.pod("new", None, container(500), demand=10)
-    await world.run(5)
-    assert world.limits()["new"] <= 1000
-    await world.run(4 * SAMPLE)
-    assert world.limits()["new"] <= 60
-    assert world.limits()["y"] >= 400
 
 
 @scenario

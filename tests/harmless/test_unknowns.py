@@ -62,6 +62,7 @@ async def test_one_pod_whose_usage_stays_unknown_goes_to_its_home_share(world, l
     measured(world, container(500), hot=5000, idle=10, idler=10)
     world.schedule(None)
     await world.run(10 * SAMPLE)
+    assert world.limits() == {"hot": 1400, "idle": 50, "idler": 50}
     world.metrics.overrides["default", lost] = None
     await world.run(6 * SAMPLE)
     assert world.limits()[lost] == 500

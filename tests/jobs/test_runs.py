@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from coschedule.groups.bounds import bounds_of
 from coschedule.jobs import objects
 from coschedule.jobs.reports import summarize
 from coschedule.kube import kinds
@@ -35,6 +36,15 @@ def test_an_empty_training_field_is_a_whole_run():
     assert (settings.workers, str(settings.data)) == (4, "/data/data")
     assert [v["persistentVolumeClaim"] for v in spec["volumes"][1:]] == [{"claimName": "churn"}]
     assert spec["automountServiceAccountToken"] is False
+
+
+def test_workers_are_burstable_so_that_the_static_cpu_manager_lets_them_be_resized():
+    training = run()
+    spec = pod_spec(training) | {"nodeName": "a"}
+    worker = kinds.POD.parse({"metadata": {"name": "worker"}, "spec": spec})
+    assert not worker.guaranteed
+    bounds = bounds_of(worker, worker.containers[0], training.job, (), autoscaled=False)
+    assert bounds.request_for(700) == 700
 
 
 def test_a_long_name_still_makes_valid_labels():
