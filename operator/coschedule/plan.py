@@ -78,7 +78,7 @@ class Share:
             # A bound of this pass, and not of the pod.
             if limit in (row["low"], row["high"]):
                 return Skip.QUOTA
-            binding = None if demands.lost[self.index] else "NodeCeiling"
+            binding = None if demands.pinned[self.index] else "NodeCeiling"
         if binding in ("Minimum", "Maximum"):
             at_top = limit == bounds.high and (limit > bounds.low or self.demand.millicores > limit)
             return bounds.high_by if at_top else bounds.low_by

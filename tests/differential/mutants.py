@@ -35,7 +35,7 @@ def lets_a_container_restart_small(patch):
 
     def unaware(snapshot, own, samples, earlier):
         found = forecast(snapshot, own, samples, earlier)
-        floor = np.where(np.isnan(found.usage) & ~found.lost, 0, found.floor)
+        floor = np.where(np.isnan(found.usage) & ~found.pinned, 0, found.floor)
         return replace(found, floor=floor)
 
     patch.setattr(demand, "starting", lambda own, *_: np.zeros(len(own.members), bool))

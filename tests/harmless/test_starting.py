@@ -79,3 +79,19 @@ async def test_a_start_that_goes_nowhere_is_measured_like_any_other(world, progr
     assert world.share("new")["why"] == "is starting, gets its home share of 1000m"
     await world.run(lends_after / 2)
     assert world.limits()["new"] <= 350
+
+
+@scenario
+async def test_a_container_that_keeps_crashing_stays_at_one_size(world):
+    """A kubelet keeps its back-off for each size, so resizes would restart it again and again."""
+    world.programs["broken"] = Program(start_wait=2, run_seconds=1, exit_code=1)
+    measured(world, container(500), wavering=100, idle=10)
+    world.pod("broken", None, container(500, image="broken", **READINESS))
+    world.schedule(None)
+    await world.run(4 * SAMPLE)
+    world.api.writes.clear()
+    for demand in (900, 50) * 5:
+        world.set_demand("wavering", demand)
+        await world.run(4 * SAMPLE)
+    assert restarts(world, "broken") > 4
+    assert (world.limits()["broken"], world.sent("broken")) == (500, [])

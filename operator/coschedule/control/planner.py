@@ -87,7 +87,7 @@ def _requests(
         if group.spec.objective != "Balanced" and (own.starting | ~own.declared).any():
             kinds = ~np.isnan(own.usage), own.declared
             forecasts = Forecasts(*own.forecasts(group), *kinds, own.floor, group.home, own.margin)
-            high = np.where(own.lost, group.home, high)
+            high = np.where(own.pinned, group.home, high)
         unmoved = np.clip(np.maximum(rows["asked"] // STEP * STEP, own.kept), rows["low"], high)
         high = np.where(nodes.frozen[node] > 0, unmoved, high)
         problem = Problem(

@@ -40,10 +40,10 @@ class Demands:
     """What other load on its node cannot take: at most its demand, and its original limit."""
     margin: Floats
     starting: Mask
-    unsampled: Mask
-    """It runs, and no sample of this run has come yet."""
-    lost: Mask
-    """Its usage stays unknown, so it has just its home share."""
+    borrows: Mask
+    """It is starting, and no sample shows yet what that takes."""
+    pinned: Mask
+    """It has just its home share, because its usage stays unknown or it keeps crashing."""
     heard: Floats
     """When its last sample arrived."""
 
@@ -56,7 +56,7 @@ class Demands:
         knots, chances = self.state["knots"].copy(), self.state["chances"].copy()
         none = np.isnan(self.usage)
         knots[none], chances[none], chances[none, 0] = 0, 0, 1
-        if (borrows := self.starting & self.unsampled).any():
+        if (borrows := self.borrows).any():
             knots[borrows], chances[borrows] = appetite(group, borrows, knots.shape[1])
         return knots, chances
 
@@ -116,7 +116,9 @@ def forecast_demands(
     kept = np.where(limit <= claim * (1 + 2 * margin) + STEP, np.maximum(limit, claim), claim)
     kept = np.where(measured, kept, np.where(certain, np.ceil(unmeasured / STEP) * STEP, limit))
     kept = np.minimum(np.where(wants_home, np.inf, kept), group.rows["original"]) // STEP * STEP
-    kinds = starts, unsampled, lost & ~starts
+    looping = group.rows["looping"] > 0
+    pinned = (lost & ~starts) | (looping & ~certain & (starts | new_run))
+    kinds = starts, starts & unsampled & ~looping, pinned
     return Demands(
         group.keys, now, rows, millicores, certain, usage, floor, kept, margin, *kinds, heard
     )

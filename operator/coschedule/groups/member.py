@@ -47,6 +47,7 @@ ROW = np.dtype(
         ("request", "f8"),  # what the container adds to its pod's effective request
         ("since", "f8"),  # when it started; infinite while it is not running
         ("probation", "f8"),  # seconds from then for which it counts as starting
+        ("looping", "f8"),  # 1 if it keeps crashing
         ("settled", "f8"),  # 1 if it needs no write for as long as its limit is right
         ("sized", "f8"),  # 1 if we have resized it
         ("node", "f8"),  # position among the snapshot's nodes
@@ -180,7 +181,7 @@ def _member(
     since = max(pod.created, own.started) if own.running else math.inf
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
-        limit or max(request, bounds.low), declared, effective, since, own.probation, settled,
-        pod.original is not None, index,
+        limit or max(request, bounds.low), declared, effective, since, own.probation,
+        own.looping, settled, pod.original is not None, index,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

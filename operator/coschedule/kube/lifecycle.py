@@ -10,6 +10,8 @@ from coschedule.kube.protocol import Json
 _ON_ITS_WAY = (None, "ContainerCreating", "PodInitializing")
 _STALLED_AFTER = 60.0
 """Seconds on its node. A pod that takes longer to start must not keep CPU from those that run."""
+_BACK_OFF_ENDS = 600.0
+"""Seconds that a container must run for its kubelet to forget its crashes."""
 
 
 def epoch(timestamp: str | None) -> float:
@@ -30,6 +32,15 @@ def probation(container: Json) -> int:
         return 0
     failing = (probe.get("periodSeconds") or 10) * (probe.get("failureThreshold") or 3)
     return int((probe.get("initialDelaySeconds") or 0) + failing)
+
+
+def is_looping(status: Mapping[str, Any]) -> bool:
+    """The container has restarted more than once, and its last run was short."""
+    states = status.get("state") or {}, status.get("lastState") or {}
+    run = states[0].get("terminated") or states[1].get("terminated")
+    if not run or (status.get("restartCount") or 0) < 2:
+        return False
+    return epoch(run.get("finishedAt")) - epoch(run.get("startedAt")) < _BACK_OFF_ENDS
 
 
 def given_up_at(meta: Json, status: Mapping[str, Any], containers: Iterable[Json]) -> float:

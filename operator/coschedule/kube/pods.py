@@ -13,7 +13,7 @@ from coschedule.api.annotations import Grant, Original, Record
 from coschedule.api.quantity import MAX_MILLICORES, parse_cpu, parse_quantity
 from coschedule.api.status import Skip
 from coschedule.kube.injection import injected
-from coschedule.kube.lifecycle import condition, epoch, given_up_at, probation
+from coschedule.kube.lifecycle import condition, epoch, given_up_at, is_looping, probation
 from coschedule.kube.protocol import Json
 from coschedule.model.records import Container, Pod, Worker
 
@@ -172,6 +172,7 @@ def _container(
         running="running" in state,
         started=epoch((state.get("running") or _NOTHING).get("startedAt")),
         probation=probation(raw) if status.get("ready", pod_ready) else math.inf,
+        looping=is_looping(status),
         injected=name in added,
         stated=size.stated,
         restarts_on_resize=any(

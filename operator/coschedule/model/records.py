@@ -34,6 +34,8 @@ class Container:
     started: float = 0.0
     probation: float = 0.0
     """Seconds for which it counts as starting; infinite while it is not ready."""
+    looping: bool = False
+    """It keeps crashing. Each new size would start its kubelet's back-off afresh."""
     injected: bool = False
     """A mesh or an agent added it."""
     stated: frozenset[str] = frozenset()

@@ -90,7 +90,8 @@ class _Running(_Shape):
     started_at: _Time | None = None
 
 
-class _Stopped(_Shape):
+class _Stopped(_Running):
+    finished_at: _Time | None = None
     message: str | None = None
 
 
@@ -103,6 +104,8 @@ class _State(_Shape):
 class _ContainerStatus(_Shape):
     name: _Name
     state: _State | None = None
+    last_state: _State | None = None
+    restart_count: int | None = None
     resources: _Resources | None = None
     allocated_resources: _Amounts | None = None
 
