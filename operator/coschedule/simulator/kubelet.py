@@ -187,6 +187,7 @@ class Kubelets:
             policy = spec.get("restartPolicy") or body["spec"].get("restartPolicy", "Always")
             changed = partial(self._process_changed, pod, name)
             pod.processes[name] = Process(spec, policy, program, self._clock, changed)
+            pod.processes[name].resize(pod.allocated[name])
         for process in pod.processes.values():
             process.create()
         pod.news = True
@@ -266,6 +267,7 @@ class Kubelets:
             self._enforce(pod)
             restart = {"resourceName": "cpu", "restartPolicy": "RestartContainer"}
             for name, process in pod.processes.items():
+                process.resize(pod.allocated[name])
                 resized = before[name] != pod.kernel[name]
                 if resized and restart in process.spec.get("resizePolicy", ()):
                     process.restart()

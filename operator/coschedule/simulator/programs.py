@@ -4,6 +4,7 @@ Nothing ticks. A timer is set for the end of start-up, and moved whenever the CP
 """
 
 import asyncio
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,7 +65,9 @@ class Process:
         self._clock = clock
         self._changed = changed
         self._created = self._counted = clock.now()
-        self._work = self._back_off = 0.0
+        self._work = 0.0
+        self._size = ""
+        self._back_offs: dict[str, float] = {}
         self._timers: dict[str, asyncio.TimerHandle] = {}
 
     @property
@@ -100,14 +103,18 @@ class Process:
             return
         now = self._clock.now()
         if now - self.began > _BACK_OFF_FORGOTTEN:
-            self._back_off = 0.0
+            self._back_offs.clear()
         self._end(code)
         self.finished = self._policy == "Never" or (self._policy == "OnFailure" and not code)
         if not self.finished:
-            self.waiting = "CrashLoopBackOff" if self._back_off else None
-            self._at("run", now + (self._back_off or _NOTICED_AFTER), self._run)
-            self._back_off = min(2 * self._back_off or _FIRST_BACK_OFF, _LONGEST_BACK_OFF)
+            self._back_off(now)
         self._changed()
+
+    def resize(self, resources: Json) -> None:
+        """The kubelet keeps a back-off for each size, so a new size ends the wait."""
+        self._size = json.dumps(resources, sort_keys=True)
+        if self.last_exit and self.began is None and "run" in self._timers:
+            self._back_off(self.last_exit.ended)
 
     def restart(self) -> None:
         """At once and with no back-off, as for a resize."""
@@ -130,6 +137,17 @@ class Process:
         self.last_exit = Exit(code, self.began or 0.0, self._clock.now())
         self.began, self._work, self.cpu = None, 0.0, 0.0
         self.serving = self.started = self.ready = False
+
+    def _back_off(self, since: float) -> None:
+        seconds = self._back_offs.get(self._size, 0.0)
+
+        def run() -> None:
+            self._back_offs[self._size] = min(2 * seconds or _FIRST_BACK_OFF, _LONGEST_BACK_OFF)
+            self._run()
+
+        self.waiting = "CrashLoopBackOff" if seconds else None
+        self._cancel("run")
+        self._at("run", max(since + (seconds or _NOTICED_AFTER), self._clock.now()), run)
 
     def _run(self) -> None:
         self.began = self._counted = self._clock.now()
