@@ -34,6 +34,8 @@ def enforced(body):
 
 
 class Session:
+    poll = 0.1
+
     def __init__(self, api, namespace):
         self.api = api
         self.namespace = namespace
@@ -87,7 +89,7 @@ class Session:
                 except ApiError as error:
                     if error.status not in (404, 503):  # A new metrics-server answers with these.
                         raise
-                await asyncio.sleep(0.1)
+                await asyncio.sleep(self.poll)
 
     async def events(self, path, since):
         params = {"resourceVersion": since, "timeoutSeconds": "1"}

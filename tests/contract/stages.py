@@ -8,6 +8,10 @@ from tests.e2e.objects import BURN, starting, working
 
 
 class Stage(Session):
+    """A session whose `starting`, `working` and their like return fields for a container."""
+
+    poll = 0.5  # Many run at once.
+
     def __init__(self, api, namespace):
         super().__init__(api, namespace)
         self.pods = f"{self.root}/pods"
@@ -44,8 +48,6 @@ def command(script):
 
 
 class RealStage(Stage):
-    """Each method but `crash` returns fields for a container."""
-
     def __init__(self, api, namespace, kube):
         super().__init__(api, namespace)
         self.kube = kube
@@ -72,7 +74,7 @@ class RealStage(Stage):
 
     async def crash(self, name):
         arguments = "exec", "-n", self.namespace, name, "--", "touch", "/tmp/crash"
-        await asyncio.to_thread(self.kube.kubectl, *arguments)
+        await asyncio.to_thread(self.kube.kubectl, *arguments, check=False)  # It may die too.
 
 
 class EmbeddedStage(Stage):

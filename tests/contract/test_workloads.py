@@ -139,7 +139,7 @@ async def test_a_pod_that_fits_no_node_waits_without_one(stage):
 
 @staged
 async def test_a_start_takes_cpu_and_ends_sooner_with_a_higher_limit(stage):
-    slow = container(50, readinessProbe=probe(), **stage.starting(1500))
+    slow = container(50, 50, readinessProbe=probe(), **stage.starting(1500))
     for each in "left", "raised":
         await stage.add(pod(each, slow))
     assert not ready(await stage.pod_when("raised", runs))
@@ -197,14 +197,17 @@ async def test_a_resize_ends_a_back_off(stage):
     await stage.add(pod("p", container(100, **stage.finishing())))
 
     def is_down(body):
-        return main(body).get("restartCount", 0) >= 3 and "running" not in main(body)["state"]
+        return main(body).get("restartCount") == 3 and "running" not in main(body)["state"]
 
-    down = main(await stage.pod_when("p", is_down))
+    def latest_run(body):
+        state = main(body)["state"]
+        return state.get("running") or (main(body)["lastState"] | state)["terminated"]
+
+    down = await stage.pod_when("p", is_down)
     await stage.resize("p", limit="200m")
-    again = await stage.pod_when("p", lambda body: runs(body, down["restartCount"] + 1))
-    ended = main(again)["lastState"]["terminated"]["finishedAt"]
+    again = await stage.pod_when("p", lambda body: main(body)["restartCount"] > 3)
     # After a third restart, the kubelet would wait for 40 s.
-    assert moment(main(again)["state"]["running"]["startedAt"]) - moment(ended) < 39
+    assert moment(latest_run(again)["startedAt"]) - moment(latest_run(down)["finishedAt"]) < 39
 
 
 @staged

@@ -258,22 +258,24 @@ def test_the_application_is_managed_behind_an_injected_container_of_any_name(wor
 @pytest.mark.parametrize("probes", [["liveness"], ["liveness", "readiness"]], ids="+".join)
 @together
 def test_a_shrunk_container_that_crashes_restarts_once(work, probes):
-    # Its start takes 3 s at its own limit and 50 s or more once shrunk. The probe allows 25 s.
-    fields = {f"{kind}Probe": probe(failures=25) for kind in probes}
-    work.start(pod("a", container(500, script=starting(1500), **fields)))
-    work.manage(600, job(min="20m"), borrower(work))
-
     def restarts():
         return container_status(work.pods()["a"], "main")["restartCount"]
 
-    def has_started_again_or_was_killed():
-        count = restarts()
-        return count > 1 or (count == 1 and "started" in work.kubectl("logs", "a").stdout)
+    def has_started():
+        return "started" in work.kubectl("logs", "a", check=False).stdout
 
+    # Its start takes 3 s at its own limit and 50 s or more once shrunk. The probe allows 30 s.
+    fields = {f"{kind}Probe": probe(failures=30) for kind in probes}
+    work.start(pod("a", container(500, 250, script=starting(1500), **fields)))
+    eventually(has_started, timeout=300)
+    work.manage(600, job(min="20m", requests="Follow"), borrower(work))
     eventually(lambda: (work.limits()["a"] or 500) <= 30, timeout=300)
-    work.shell("a", "touch /tmp/crash")
-    eventually(has_started_again_or_was_killed)
-    assert restarts() == 1
+
+    once = restarts() + 1
+    work.kubectl("exec", "a", "--", "touch", "/tmp/crash", check=False)  # It may die with the rest.
+    eventually(lambda: restarts() >= once)
+    eventually(lambda: restarts() > once or has_started())
+    assert restarts() == once
 
 
 @together
