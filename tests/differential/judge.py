@@ -6,7 +6,6 @@ The twin run cannot answer that pod by pod, since a pod that starts sooner shift
 from collections import Counter
 from dataclasses import dataclass, field
 
-from coschedule.api.quantity import parse_cpu
 from coschedule.simulator import sizes
 from coschedule.simulator.conditions import condition, is_ready
 from coschedule.simulator.contention import divided
@@ -82,13 +81,15 @@ class Judge:
             on_node[member.node] += member.limit
         crowded = [node for node, limits in on_node.items() if limits > pool.box(node)]
         self._covered = spare >= 0 and not crowded
+        beyond_quota = pool.beyond_quota()
         for member in pool.members.values():
-            if not member.node and spare >= member.limit * bool(self._stage.history.total):
-                if node := self._node_that_would_fit(member):
+            if not member.node and member not in beyond_quota:
+                covered = spare >= member.limit or not self._stage.history.total
+                if covered and (node := self._node_that_would_fit(member)):
                     what = f"{member.name} has no node, and would have fitted on {node}"
                     lacks["no node", member] = self._allowed, what, None
             elif member.process:
-                covered = spare >= 0 and member.node not in crowded
+                covered = spare >= 0 and member.node not in crowded and member not in beyond_quota
                 self._count_kills(member, covered)
                 if covered and pool.resizable(member):
                     lacks |= self._shortages(member, charged, spare)
@@ -148,7 +149,7 @@ class Judge:
 
     def _stranded(self, charged, spare):
         pool = self._pool
-        if self._cluster.objects("ResourceQuota"):
+        if pool.quota():
             charged, spare = filter(pool.in_quota, pool.members.values()), 0
         return sum(member.borrowed() for member in charged if not pool.resizable(member)) - spare
 
@@ -198,10 +199,9 @@ class Judge:
         counted = [*filter(pool.in_quota, pool.members.values())]
         counted += (each for each in pool.ended if now - each.ended <= lag)
         stranded = False
-        for name, hard in self._cluster.objects("ResourceQuota")[0]["spec"]["hard"].items():
-            side = name.partition(".")[0]
+        for side, hard in pool.quota().items():
             originals = [pod, *(each.first for each in counted)]
-            if (room := parse_cpu(hard) - sum(sizes.held(each, side) for each in originals)) < 0:
+            if (room := hard - sum(sizes.held(each, side) for each in originals)) < 0:
                 return
             stranded |= room < sum(
                 each.borrowed(side) for each in counted if not pool.resizable(each)

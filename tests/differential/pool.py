@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from coschedule.api.quantity import parse_cpu
 from coschedule.simulator import sizes
 from coschedule.simulator.clock import epoch
 from coschedule.simulator.conditions import condition, is_ready
@@ -76,6 +77,21 @@ class Pool:
     def in_quota(self, member):
         """A pod that is stuck terminating counts for a second grace period."""
         return self._cluster.now() < _deadline(member.body, graces=2)
+
+    def quota(self):
+        """Millicores by side, `limits` or `requests`. Empty with no quota."""
+        hard = [each["spec"]["hard"] for each in self._cluster.objects("ResourceQuota")]
+        return {name.partition(".")[0]: parse_cpu(cpu) for h in hard for name, cpu in h.items()}
+
+    def beyond_quota(self):
+        """The newest pods, if the quota admitted them only because others had shrunk."""
+        beyond = set()
+        for side, left in self.quota().items():
+            for member in filter(self.in_quota, self.members.values()):
+                left -= sizes.held(member.first, side)
+                if left < 0:
+                    beyond.add(member)
+        return beyond
 
     def _is_charged(self, member):
         body, now = member.body, self._cluster.now()
