@@ -82,8 +82,8 @@ spec:
                 pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
                 x-kubernetes-int-or-string: true
                 description: 'The budget: the sum of the CPU limits of all selected containers. Left out,
-                  the pods pool their original limits, so it follows scaling and rollouts. A training
-                  job needs it.'
+                  the pods pool their original limits, so it follows scaling and rollouts. Training and
+                  addMissingLimit need it.'
                 x-kubernetes-validations:
                 - message: must be above zero
                   rule: quantity(string(self)).isGreaterThan(quantity('0'))
@@ -403,7 +403,8 @@ spec:
                       - type: string
                       default: 50m
                       description: Smallest limit of each pod. Rounded up to a multiple of 10m, and never
-                        below 10m.
+                        below 10m. With no totalCPU, 50m or less does not raise a pod whose original limit
+                        is smaller.
                       maxLength: 40
                       minimum: 0
                       pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
@@ -463,8 +464,8 @@ spec:
             - jobs
             type: object
             x-kubernetes-validations:
-            - message: a training job needs totalCPU, since its workers have no limits to pool
-              rule: has(self.totalCPU) || self.jobs.all(job, !has(job.training))
+            - message: 'a job with training or addMissingLimit needs totalCPU: it has no limits to pool'
+              rule: has(self.totalCPU) || self.jobs.all(j, !has(j.training) && !j.addMissingLimit)
           status:
             description: What is so.
             properties:

@@ -50,7 +50,7 @@ class Share:
 
     @property
     def starting(self) -> bool:
-        return self.plan.is_forecast and bool(self.plan.demands.starting[self.index])
+        return self.plan.is_forecast and bool(self.plan.demands.claims.starting[self.index])
 
     @property
     def reached(self) -> bool:
@@ -77,8 +77,8 @@ class Share:
         if binding in ("Minimum", "Maximum") and bounds.low < limit < bounds.high:
             # A bound of this pass, and not of the pod.
             if limit in (row["low"], row["high"]):
-                return Skip.QUOTA
-            binding = None if demands.pinned[self.index] else "NodeCeiling"
+                return "Scheduler" if row["yields"] else Skip.QUOTA
+            binding = None if demands.claims.pinned[self.index] else "NodeCeiling"
         if binding in ("Minimum", "Maximum"):
             at_top = limit == bounds.high and (limit > bounds.low or self.demand.millicores > limit)
             return bounds.high_by if at_top else bounds.low_by
@@ -88,7 +88,9 @@ class Share:
             return binding
         if math.isnan(demands.usage[self.index]):
             return "UnknownUsage"
-        at_home = limit == self.home == demands.floor[self.index]
+        if row["keeps"] and limit <= row["original"]:
+            return "Scheduler"
+        at_home = limit == self.home == demands.claims.floor[self.index]
         return "HomeShare" if at_home else "Measurement"
 
 
@@ -167,11 +169,6 @@ class GroupPlan:
     def crowded(self) -> list[str]:
         members = np.flatnonzero(self.past_ceiling).tolist()
         return sorted({self.group.members[index].node.name for index in members})
-
-    @property
-    def starved_below_home(self) -> int:
-        starved = (self.demands.state["starved"] > 0) & ~np.isnan(self.demands.usage)
-        return int((starved & (self.group.rows["limit"] < self.group.home)).sum())
 
     @property
     def planned(self) -> int:

@@ -20,7 +20,7 @@ def is_bad(group):
 
 STAGES = {
     "membership": (membership, "admit", lambda pod, *_: pod.labels["app"] == "batch"),
-    "group": (groups, "assemble", lambda _, schedule, __: schedule.name == "bad"),
+    "group": (groups, "assemble", lambda _, schedule, *__: schedule.name == "bad"),
     "demand": (planner, "forecast_demands", lambda _, group, *__: is_bad(group)),
     "costs": (dividing, "with_resize_cost", lambda problem, *_: problem.total == 700),
     "solver": (dividing, "solve_exchange", lambda problem, *_: problem.total == 700),

@@ -115,7 +115,7 @@ def test_weight_divides_cpu_among_the_starved(objective):
 def test_of_two_borrowers_with_equal_home_shares_the_heavier_gets_what_is_lent():
     options = {"weights": [1, 2, 1], "originals": [1000, 500, 1000]}
     workload = Workload([BUSY, BUSY, 2], [1000] * 3, **options)
-    workload.run(8)
+    workload.run(28)  # Pods that were found resized lend nothing for five minutes.
     assert workload.limits == [1000, 1950, 50]
 
 

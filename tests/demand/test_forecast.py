@@ -125,7 +125,7 @@ def test_the_same_sample_again_changes_nothing():
     for _ in range(3):
         again = watched.look(a=(200, sample))
         assert np.array_equal(again.rows, first.rows)
-        assert np.array_equal(again.floor, first.floor)
+        assert np.array_equal(again.claims.floor, first.claims.floor)
 
 
 def test_history_follows_the_pod_and_goes_with_it():
@@ -142,7 +142,7 @@ def test_a_container_throttled_in_bursts_is_not_cut_back_to_its_mean():
     watched = Watched()
     for limit, throttled in [(400, 0.6), (800, 0.3), *[(1600, 0.0)] * 20]:
         found = watched.look(a=(limit, Sample(200, watched.now + 15, 15, throttled)))
-    assert found.floor[0] >= 360
+    assert found.claims.floor[0] >= 360
 
 
 def test_memory_is_counted_in_seconds():
@@ -191,5 +191,5 @@ def test_any_samples_give_a_distribution(passes):
         found = watched.look(a=(10 * steps, sample))
         assert (np.diff(found.state["knots"]) >= 0).all()
         assert (np.diff(found.state["chances"]) <= 1e-5).all()
-        assert 0 <= found.floor[0] <= 8000
+        assert 0 <= found.claims.floor[0] <= 8000
         assert 0 <= found.millicores[0] < 1e7

@@ -6,6 +6,7 @@ import numpy as np
 
 from coschedule import demand, groups
 from coschedule.allocation import dividing
+from coschedule.demand import claims
 from coschedule.groups import group, member, membership
 
 
@@ -31,15 +32,14 @@ def fills_the_quota(patch):
 
 def lets_a_container_restart_small(patch):
     """A container that has not been measured in this run keeps whatever limit it has."""
-    forecast = demand.forecast_demands
+    claims_of = demand.claims_of
 
-    def unaware(snapshot, own, samples, earlier):
-        found = forecast(snapshot, own, samples, earlier)
-        floor = np.where(np.isnan(found.usage) & ~found.pinned, 0, found.floor)
-        return replace(found, floor=floor)
+    def unaware(*arguments):
+        found = claims_of(*arguments)
+        return replace(found, floor=found.floor * (found.measured | found.pinned))
 
-    patch.setattr(demand, "starting", lambda own, *_: np.zeros(len(own.members), bool))
-    patch.setattr("coschedule.control.planner.forecast_demands", unaware)
+    patch.setattr(claims, "starting", lambda own, *_: np.zeros(len(own.members), bool))
+    patch.setattr(demand, "claims_of", unaware)
 
 
 def _cuts_for_other_load(patch, applies):

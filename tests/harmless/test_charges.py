@@ -117,9 +117,36 @@ async def test_pods_pool_their_original_limits_and_not_what_they_were_resized_to
     assert (world.status()["total"], world.limits()) == ("1", {"hot": 950, "idle": 50})
 
 
+@pytest.mark.parametrize("job", [{"training": {}}, {"selector": {}, "addMissingLimit": True}])
 @scenario
-async def test_a_training_job_with_no_total_is_refused_with_the_cause(world):
-    training = {"model": "linear", "workers": 2, "data": {"path": "rows.csv"}}
-    world.object("CoSchedule", "search", {"jobs": [{"name": "fit", "training": training}]})
+async def test_a_job_that_has_no_limits_to_pool_is_refused_without_a_total(world, job):
+    world.object("CoSchedule", "search", {"jobs": [{"name": "all", **job}]})
     await world.run()
     assert "needs totalCPU" in world.condition("Ready")[2]
+
+
+@pytest.mark.parametrize("size", [container(20), container(125, 125)], ids=["small", "uneven"])
+@scenario
+async def test_in_a_pool_no_pod_is_raised_to_a_minimum_at_the_cost_of_another(world, size):
+    measured(world, size, a=5, b=5, c=5, d=5)
+    measured(world, container(500), busy=5000)
+    world.schedule(None)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["busy"] == 500
+    assert world.condition("Ready")[0] == "True"
+
+
+@scenario_with_controllers
+async def test_pods_that_are_about_to_start_take_no_more_than_their_home_shares(world):
+    world.programs["large"] = Program(pull_seconds=50)
+    measured(world, container(1000), x=900, y=900)
+    world.schedule(2000)
+    await world.run(4 * SAMPLE)
+    lows = Lows(world)
+    for name in "ab":
+        world.pod(name, None, container(1000, image="large"))
+    await world.run(30)
+    assert world.condition("Ready")[0] == "True"
+    await world.run(8 * SAMPLE)
+    assert min(lows["x"], lows["y"]) == 500
+    assert min(world.limits()["x"], world.limits()["y"]) >= 900

@@ -2,9 +2,10 @@
 
 import pytest
 
+from coschedule.api.names import worker_labels
 from coschedule.simulator import Behaviour, Program, autoscaler, container, pod
 from tests.control.world import scenario, scenario_with_controllers
-from tests.harmless.watching import SAMPLE, WEB, deployment, measured
+from tests.harmless.watching import SAMPLE, WEB, Lows, deployment, measured
 
 
 def quota(world, key, hard, **spec):
@@ -59,6 +60,46 @@ async def test_cpu_does_not_move_to_where_it_takes_more_of_a_quota_on_requests(w
     world.pod("next", None, container(300, guaranteed=True), app="other")
 
 
+@pytest.mark.parametrize("key", ["limits.cpu", "requests.cpu"])
+@scenario
+async def test_cpu_that_an_init_container_keeps_in_a_quota_is_not_lent(world, key):
+    size = container(500, guaranteed=True)
+    inits = {"initContainers": [container(300, guaranteed=True, name="migrate")]}
+    world.metrics.served = True
+    quota(world, key, "1500m")
+    world.pod("hot", None, size, demand=5000, **inits)
+    world.pod("idle", None, size, demand=10, **inits)
+    world.schedule(None)
+    await world.run(6 * SAMPLE)
+    assert world.limits() == {"hot": 700, "idle": 300}
+    world.pod("surge", None, size, **inits)
+
+
+@scenario
+async def test_a_transfer_under_a_full_quota_on_requests_cuts_no_bystander(world):
+    quota(world, "requests.cpu", "350m")
+    measured(world, container(500, 250), bystander=480)
+    measured(world, container(500, 50), hot=5000, idle=10)
+    lows = Lows(world)
+    world.schedule(None, job={"requests": "Follow"})
+    await world.run(10 * SAMPLE)
+    world.set_demand("idle", 5000)
+    await world.run(10 * SAMPLE)
+    assert (lows["bystander"], lows["hot"], world.limits()["idle"]) == (500, 500, 500)
+
+
+@scenario
+async def test_training_workers_may_fill_a_quota(world):
+    quota(world, "limits.cpu", "4")
+    world.object(
+        "CoSchedule", "search", {"totalCPU": "4", "jobs": [{"name": "fit", "training": {}}]}
+    )
+    for name in "wxyz":
+        world.add_pod(name, container(50), node="a", labels=worker_labels("search", "fit"))
+    await world.run()
+    assert set(world.limits().values()) == {1000}
+
+
 @scenario
 async def test_under_a_quota_that_is_overdrawn_nothing_is_cut_or_lent(world):
     measured(world, container(500), x=5000, y=10)
@@ -87,13 +128,14 @@ async def test_an_hpa_reads_the_requests_that_it_would_have_read(world, size, jo
     assert world.limits()["hot"] == (2000 if job else 500)
 
 
+@pytest.mark.parametrize("total", [None, 2000])
 @pytest.mark.parametrize(
     "size", [container(417, guaranteed=True), container(600, 417)], ids=["Guaranteed", "Follow"]
 )
 @scenario_with_controllers
-async def test_an_hpa_that_comes_later_finds_the_original_requests_restored(world, size):
+async def test_an_hpa_that_comes_later_finds_the_original_requests_restored(world, size, total):
     target = deployment(world, 3, size)
-    world.schedule(2000, job={"requests": "Follow"})
+    world.schedule(total, job={"requests": "Follow"}, onDelete="Keep")
     await world.run(1)
     world.set_demand(next(iter(world.limits())), 5000)
     await world.run(6 * SAMPLE)

@@ -95,3 +95,19 @@ async def test_a_container_that_keeps_crashing_stays_at_one_size(world):
         await world.run(4 * SAMPLE)
     assert restarts(world, "broken") > 4
     assert (world.limits()["broken"], world.sent("broken")) == (500, [])
+
+
+@scenario
+async def test_a_container_that_was_balanced_away_restarts_once_too(world):
+    world.programs["slow"] = Program(start_work=4000)
+    world.metrics.served = True
+    world.add_node("b")
+    world.set_load("a", 3000)
+    world.pod("x", None, container(1000, image="slow", **LIVENESS, **READINESS))
+    world.pod("y", None, container(1000), node="b")
+    world.schedule(None, objective="Balanced")
+    await world.run(10 * SAMPLE)
+    assert world.limits()["x"] == 50
+    world.crash("x")
+    await world.run(10 * SAMPLE)
+    assert (restarts(world, "x"), world.limits()["x"]) == (1, 50)

@@ -140,3 +140,33 @@ async def test_a_schedule_with_a_large_total_crowds_no_other_out_of_its_own(worl
     await world.run(20 * SAMPLE)
     assert world.limits()["greedy"] > 4500
     assert world.limits()["x"] >= 900
+
+
+@scenario
+async def test_a_restart_of_the_operator_in_a_lull_cuts_no_bursty_pod(world):
+    measured(world, container(1000), hot=5000, bursty=100)
+    world.schedule(None)
+    for demand in (700, 100) * 20:
+        world.set_demand("bursty", demand)
+        await world.run(SAMPLE)
+    await world.run(SAMPLE)
+    before, lows = world.limits()["bursty"], Lows(world)
+    await world.stop()
+    await world.run(4 * SAMPLE)
+    assert lows["bursty"] == before >= 700
+    await world.run(20 * SAMPLE)
+    assert world.limits()["bursty"] < 200
+
+
+@scenario
+async def test_a_starved_lender_that_can_no_longer_be_resized_is_counted_too(world):
+    measured(world, container(500), hot=5000, idle=10)
+    world.schedule(None)
+    await world.run(10 * SAMPLE)
+    limits = [{"type": "Container", "default": {"memory": "64Mi"}}]
+    world.object("LimitRange", "range", {"limits": limits}, "v1")
+    await world.run(4 * SAMPLE)
+    assert gauge(world, "starved_below_home_pods") == 0
+    world.set_demand("idle", 400)
+    await world.run(4 * SAMPLE)
+    assert gauge(world, "starved_below_home_pods") == 1

@@ -14,6 +14,7 @@ from coschedule.api.training import Training
 
 MAX_JOBS = 1000
 DEFAULT_UTILIZATION = 75
+DEFAULT_MINIMUM = 50
 
 Objective = Literal["Quadratic", "Proportional", "Balanced"]
 OnDelete = Literal["Restore", "Keep"]
@@ -22,7 +23,7 @@ _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 _ONE_SOURCE = "give exactly one of selector and training"
 _NO_CONTAINER = "container does not go with training"
 _ORDERED = "min (50m by default) must not be above max"
-_NEEDS_TOTAL = "a training job needs totalCPU, since its workers have no limits to pool"
+_NEEDS_TOTAL = "a job with training or addMissingLimit needs totalCPU: it has no limits to pool"
 _INTERVAL = "must be from 1s to 1h"
 _POSITIVE = rules(("quantity(string(self)).isGreaterThan(quantity('0'))", "must be above zero"))
 
@@ -69,8 +70,9 @@ class Job(Model):
     """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
     overrides both. For a training job it is the mean over the workers, who divide the sum by
     their work; left out, they divide the total over the number of jobs."""
-    min: Cpu = Field(default="50m")  # type: ignore[assignment]
-    """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m."""
+    min: Cpu = Field(default=f"{DEFAULT_MINIMUM}m")  # type: ignore[assignment]
+    """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m. With no
+    totalCPU, 50m or less does not raise a pod whose original limit is smaller."""
     max: Cpu | None = None
     """Largest limit of each pod, rounded down to a multiple of 10m. Left out, only the total and
     the node bound it."""
@@ -105,13 +107,17 @@ class Job(Model):
 class CoScheduleSpec(Model):
     model_config = ConfigDict(
         json_schema_extra=rules(
-            ("has(self.totalCPU) || self.jobs.all(job, !has(job.training))", _NEEDS_TOTAL)
+            (
+                "has(self.totalCPU) || self.jobs.all(j, !has(j.training) && !j.addMissingLimit)",
+                _NEEDS_TOTAL,
+            )
         )
     )
 
     total_cpu: Cpu | None = Field(default=None, alias="totalCPU", json_schema_extra=_POSITIVE)
     """The budget: the sum of the CPU limits of all selected containers. Left out, the pods pool
-    their original limits, so it follows scaling and rollouts. A training job needs it."""
+    their original limits, so it follows scaling and rollouts. Training and addMissingLimit need
+    it."""
     mode: Literal["Apply", "Recommend"] = "Apply"
     """Apply resizes pods. Recommend only reports, in status and metrics."""
     objective: Objective = "Quadratic"
@@ -140,8 +146,8 @@ class CoScheduleSpec(Model):
     """The groups of pods that share the budget. A pod belongs to the first job that matches it."""
 
     @model_validator(mode="after")
-    def _training_has_a_total(self) -> Self:
-        if self.total_cpu is None and any(job.training for job in self.jobs):
+    def _has_limits_to_pool(self) -> Self:
+        if self.total_cpu is None and any(j.training or j.add_missing_limit for j in self.jobs):
             raise ValueError(_NEEDS_TOTAL)
         return self
 

@@ -32,6 +32,7 @@ class Skip(StrEnum):
     CRITICAL = "SystemCritical"
     LIMIT_RANGE = "LimitRange"
     AUTOSCALED = "Autoscaled"
+    OFF_GRID = "NothingToLend"
     CLAIMED = "ClaimedByOther"
     RELEASING = "Releasing"
     UNREADABLE = "UnreadableAnnotation"

@@ -84,11 +84,19 @@ def _requests(
         everyone = group.table["node"].astype(np.int64)
         node, forecasts, high = everyone[: rows.size], None, rows["high"]
         sharing = np.bincount(everyone)[node]
-        if group.spec.objective != "Balanced" and (own.starting | ~own.declared).any():
+        if group.spec.objective != "Balanced" and (own.claims.starting | ~own.declared).any():
             kinds = ~np.isnan(own.usage), own.declared
-            forecasts = Forecasts(*own.forecasts(group), *kinds, own.floor, group.home, own.margin)
-            high = np.where(own.pinned, group.home, high)
-        unmoved = np.clip(np.maximum(rows["asked"] // STEP * STEP, own.kept), rows["low"], high)
+            forecasts = Forecasts(
+                *own.forecasts(group), *kinds, own.claims.floor, group.home, own.margin
+            )
+            high = np.where(own.claims.pinned, group.home, high)
+        elif own.claims.starting.any():
+            # Balanced knows no demand, so the others are taken to need what they have.
+            none, floor = np.zeros_like(own.claims.starting), own.claims.floor * own.claims.starting
+            forecasts = Forecasts(*own.forecasts(group), none, none, floor, group.home, own.margin)
+        unmoved = np.clip(
+            np.maximum(rows["asked"] // STEP * STEP, own.claims.kept), rows["low"], high
+        )
         high = np.where(nodes.frozen[node] > 0, unmoved, high)
         problem = Problem(
             objective=group.spec.objective,
@@ -110,6 +118,6 @@ def _requests(
             held = np.where(np.isnan(target), held, target)
         earlier = memory.divisions[uid].thresholds if uid in memory.divisions else None
         topology = solver.topology if solver.method == "Exchange" else None
-        options = topology, solver.quantization, solver.max_rounds, earlier, box, own.kept
+        options = topology, solver.quantization, solver.max_rounds, earlier, box, own.claims.kept
         requests[uid] = Request(problem, forecasts, rows["asked"], held, *options)
     return requests

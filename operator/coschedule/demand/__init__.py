@@ -6,19 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from coschedule.demand import forecast, starvation
+from coschedule.demand.claims import Claims, claims_of
 from coschedule.demand.declared import declared_demands
-from coschedule.demand.starting import appetite, starting
+from coschedule.demand.starting import appetite
 from coschedule.demand.state import BLANK, Peers, named
 from coschedule.groups.group import Group
-from coschedule.model.grid import STEP
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Mask, Table, realigned
 
-STARVED_SAMPLES = 2
-"""After so many in a row a pod has its home share. With the sample in which its demand rose, that
-makes the three that are promised."""
-_PATIENCE = 60.0
-"""Seconds without a new sample, or three samples if that is longer, until usage stays unknown."""
 _NO_LIMIT = 1e15
 
 
@@ -29,34 +24,29 @@ class Demands:
     keys: Sequence[str]
     time: float
     rows: Floats
+    times: Floats
+    """When each pod's last sample arrived, and when it was first seen already resized."""
     millicores: Floats
     """The declared demand, what a measured pod may need, or an unknown pod's original limit."""
     declared: Mask
     usage: Floats
     """NaN unless the pod is measured."""
-    floor: Floats
-    """The part of its home share that a pod does not lend."""
-    kept: Floats
-    """What other load on its node cannot take: at most its demand, and its original limit."""
-    margin: Floats
-    starting: Mask
-    borrows: Mask
-    """It is starting, and no sample shows yet what that takes."""
-    pinned: Mask
-    """It has just its home share, because its usage stays unknown or it keeps crashing."""
-    heard: Floats
-    """When its last sample arrived."""
+    claims: Claims
 
     @property
     def state(self) -> Table:
         return named(self.rows)
+
+    @property
+    def margin(self) -> Floats:
+        return forecast.margin(self.state)
 
     def forecasts(self, group: Group) -> tuple[Floats, Floats]:
         """Knots and chances. A pod that is neither measured nor starting has none above zero."""
         knots, chances = self.state["knots"].copy(), self.state["chances"].copy()
         none = np.isnan(self.usage)
         knots[none], chances[none], chances[none, 0] = 0, 0, 1
-        if (borrows := self.borrows).any():
+        if (borrows := self.claims.borrows).any():
             knots[borrows], chances[borrows] = appetite(group, borrows, knots.shape[1])
         return knots, chances
 
@@ -68,14 +58,16 @@ def forecast_demands(
     declared = declared_demands(snapshot, group)
     # From files that hold no usage at all, pods are planned by their original limits.
     certain = ~np.isnan(declared) | (snapshot.now is None and not snapshot.usage.containers)
-    sampled, time, window, _ = samples[:, : limit.size]
+    sampled, time, *_ = samples = samples[:, : limit.size]
     usage = np.where(certain, np.nan, sampled)
     measured = ~np.isnan(usage)
 
-    rows, heard = np.broadcast_to(BLANK, (limit.size, BLANK.size)), np.full(limit.size, now)
+    rows = np.broadcast_to(BLANK, (limit.size, BLANK.size))
+    times = np.column_stack((0 * limit + now, np.where(group.rows["sized"], now, -np.inf)))
     if earlier and not certain.all():
         rows = realigned(earlier.rows, earlier.keys, group.keys, BLANK)
-        heard = realigned(earlier.heard, earlier.keys, group.keys, np.array(now))
+        known = realigned(earlier.times, earlier.keys, group.keys, np.full(2, np.nan))
+        times = np.where(np.isnan(known), times, known)
     state, bound = named(rows), np.where(limit > 0, limit, _NO_LIMIT)
     resized = (state["limits"][:, 0] != bound) & ~certain
     unseen = (time > state["time"]) | (state["seconds"] == 0)
@@ -95,33 +87,14 @@ def forecast_demands(
         )
         rows[new] = fresh
 
-    heard, since = np.where(certain | (measured & unseen), now, heard), group.rows["since"]
-    patience = np.maximum(3 * np.maximum(state["window"], group.spec.interval), _PATIENCE)
-    lost = now - heard > patience
-    usage[lost], measured[lost] = np.nan, False
-    starts = starting(group, sampled, snapshot.now, patience)
-    # A container that has just started, or is about to, has no history to lend by.
-    new_run = ~certain & ~measured & (snapshot.now is not None) & (now - since < patience)
-    unsampled = ~(measured & (time - window >= since - 1)) & (since < np.inf)
-
-    need, margin, starved = state["need"], forecast.margin(state), state["starved"] * measured
-    # A limit that is short of the need by no more than its margin will do.
-    enough = (limit * (1 + margin) >= need) & (starved == 0)
-    claim = np.ceil(np.where(enough, np.minimum(need, limit), need) / STEP) * STEP
-    wants_home = (starved >= STARVED_SAMPLES) | starts | new_run | lost
-    floor = np.where(wants_home, group.home, np.minimum(claim * measured, group.home))
+    times[certain | (measured & unseen), 0] = now
     unmeasured = np.where(np.isnan(declared), group.rows["original"], declared)
-    millicores = np.where(measured, np.maximum(need, floor * (starved > 0)), unmeasured)
-    # Were a pod cut to every dip of its claim, noise would resize it on every sample.
-    kept = np.where(limit <= claim * (1 + 2 * margin) + STEP, np.maximum(limit, claim), claim)
-    kept = np.where(measured, kept, np.where(certain, np.ceil(unmeasured / STEP) * STEP, limit))
-    kept = np.minimum(np.where(wants_home, np.inf, kept), group.rows["original"]) // STEP * STEP
-    looping = group.rows["looping"] > 0
-    pinned = (lost & ~starts) | (looping & ~certain & (starts | new_run))
-    kinds = starts, starts & unsampled & ~looping, pinned
-    return Demands(
-        group.keys, now, rows, millicores, certain, usage, floor, kept, margin, *kinds, heard
-    )
+    certainty = np.where(certain, unmeasured, np.nan)
+    claims = claims_of(group, state, samples, certainty, times, snapshot.now)
+    usage[~claims.measured] = np.nan
+    need = np.maximum(state["need"], claims.floor * (state["starved"] > 0))
+    millicores = np.where(claims.measured, need, unmeasured)
+    return Demands(group.keys, now, rows, times, millicores, certain, usage, claims)
 
 
 def _take_in(state: Table, peers: Peers, samples: Floats, sized: Mask, home: Floats) -> None:

@@ -15,6 +15,7 @@ from coschedule.groups.member import Member, Skipped
 from coschedule.groups.membership import Membership, Placement
 from coschedule.groups.nodes import Nodes, sizes, survey
 from coschedule.groups.samples import believable
+from coschedule.groups.scheduling import Requests
 from coschedule.model.faults import Faults
 from coschedule.model.records import Pod
 from coschedule.model.snapshot import Snapshot
@@ -32,8 +33,7 @@ class Roster:
     groups: Sequence[Group]
     """Oldest schedule first."""
     released: Sequence[Pod]
-    requested: Floats
-    """By all pods on each node."""
+    requests: Requests
     complete: bool
     until: float
     """When time alone outdates it."""
@@ -61,7 +61,7 @@ def form_groups(
         samples.append(believable(found, group.names, cores, since, snapshot.now))
     everyone = [(group, each[0]) for group, each in zip(roster.groups, samples, strict=True)]
     applying = [tenant for tenant in everyone if tenant[0].applies]
-    known = snapshot, roster.sizes, roster.requested
+    known = snapshot, roster.sizes, roster.requests.now
     nodes = survey(*known, applying, earlier.nodes if earlier else None, smooth)
     imagined = survey(*known, everyone, None, False) if len(applying) < len(everyone) else nodes
     return Grouping(roster, samples, nodes, imagined)
@@ -84,10 +84,7 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
     else:
         membership, size, known = Membership(snapshot), sizes(snapshot), {}
 
-    requested: dict[str | None, int] = dict.fromkeys(snapshot.nodes, 0)
-    for pod in snapshot.pods:
-        if pod.node in requested:
-            requested[pod.node] += pod.request
+    requests = Requests.of(snapshot)
     placements: dict[str, Placement] = {}
     roles: dict[str, list[Member | Skipped]] = {uid: [] for uid in membership.order}
     released = []
@@ -109,10 +106,11 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
     groups = []
     for uid in membership.order:
         with faults.of(uid):
-            groups.append(assemble(snapshot, schedules[uid], roles[uid]))
-    load = np.array(list(requested.values()), dtype=np.float64)
+            groups.append(assemble(snapshot, schedules[uid], roles[uid], requests))
     until = min((each.until for each in placements.values()), default=math.inf)
-    return Roster(snapshot, membership, size, placements, groups, released, load, not faults, until)
+    return Roster(
+        snapshot, membership, size, placements, groups, released, requests, not faults, until
+    )
 
 
 def _rules(snapshot: Snapshot) -> tuple[object, ...]:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from coschedule.api.quantity import MAX_MILLICORES, format_cpu
-from coschedule.api.spec import Job
-from coschedule.api.status import Skip
+from coschedule.api.spec import DEFAULT_MINIMUM, Job
 from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.model.records import Container, CpuRule, Pod
 from coschedule.model.snapshot import Hold
@@ -64,7 +63,13 @@ class Bounds:
 
 
 def bounds_of(
-    pod: Pod, container: Container, job: Job, rules: Sequence[CpuRule], *, autoscaled: bool
+    pod: Pod,
+    container: Container,
+    job: Job,
+    rules: Sequence[CpuRule],
+    *,
+    autoscaled: bool = False,
+    pooled: bool = False,
 ) -> Bounds:
     """Kubernetes' own rules always hold; between the job's, the minimum comes first.
 
@@ -73,7 +78,7 @@ def bounds_of(
     if objection := added_default(pod, container, rules):
         raise NoValidSize(objection)
     ratio = _request_ratio(pod, container, job)
-    if autoscaled and not pod.guaranteed:
+    if autoscaled:
         container, ratio = replace(container, request=original_size(pod, container)[1]), None
     bounds = Bounds(request_ratio=ratio, request=container.request)
     bounds.request_gap = int(container.decides_qos and not pod.guaranteed)
@@ -89,10 +94,10 @@ def bounds_of(
             f"a LimitRange allows at most {format_cpu(max(bounds.high, 0))}, but the limit "
             f"cannot go below {format_cpu(bounds.low)}"
         )
-    if autoscaled and pod.guaranteed:
-        size = round_up(original_size(pod, container)[1])
-        return replace(bounds, low=size, high=size, low_by=Skip.AUTOSCALED, high_by=Skip.AUTOSCALED)
     least = round_up(job.min)
+    if pooled and job.min <= DEFAULT_MINIMUM:
+        # Or a small pod would be raised at the cost of the others' own limits.
+        least = min(least, round_down(original_size(pod, container)[0] or least))
     if least > bounds.high:
         bounds.low, bounds.low_by = bounds.high, bounds.high_by
     elif least >= bounds.low:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from coschedule.api.spec import CoScheduleSpec
+from coschedule.api.status import Skip
 from coschedule.groups.member import ROW, Member, Skipped
 from coschedule.groups.quotas import within_quotas
+from coschedule.groups.scheduling import Requests, leave_room
 from coschedule.model.grid import STEP
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import Snapshot
@@ -42,7 +44,9 @@ class Group:
         return self.table[: len(self.members)]
 
 
-def assemble(snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Skipped]) -> Group:
+def assemble(
+    snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Skipped], requests: Requests
+) -> Group:
     assert schedule.spec
     members = [role for role in roles if isinstance(role, Member)]
     skipped = [role for role in roles if isinstance(role, Skipped)]
@@ -50,7 +54,8 @@ def assemble(snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Sk
     table = np.frombuffer(bytearray().join([each.row for each in managed]), ROW)
     rows = table[: len(members)]
     total = schedule.spec.total_cpu or int(rows["original"].sum()) + sum(s.pooled for s in skipped)
-    budget = total - sum(each.charge for each in skipped)
+    leave_room(requests, members, rows)
+    budget = _budget(total, rows, skipped)
     home = _home_shares(rows, budget)
     if members and any(quota.namespace == schedule.namespace for quota in snapshot.quotas):
         budget = min(budget, within_quotas(snapshot, schedule, members, rows, home, total))
@@ -59,6 +64,15 @@ def assemble(snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Sk
     keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
     return Group(
         schedule, schedule.spec, members, skipped, managed, table, names, keys, total, budget, home
+    )
+
+
+def _budget(total: int, rows: Table, skipped: Sequence[Skipped]) -> int:
+    """A pod that is about to start will be cut to its home share, so only that is made free."""
+    pending = sum(each.charge for each in skipped if each.reason is Skip.STARTING)
+    left = total - sum(each.charge for each in skipped) + pending
+    return left - min(
+        pending, int(max(left, 0) * pending / max(rows["original"].sum() + pending, 1))
     )
 
 

@@ -12,6 +12,7 @@ from coschedule.api.quantity import parse_cpu
 from coschedule.api.spec import Job
 from coschedule.api.status import Skip
 from coschedule.groups.bounds import Bounds, NoValidSize, bounds_of, original_size
+from coschedule.model.grid import round_up
 from coschedule.model.records import Container, CpuRule, Node, Pod
 from coschedule.model.snapshot import Hold
 
@@ -30,6 +31,7 @@ _EXPLANATIONS = {
     Skip.POD_LEVEL: "it sets pod-level resources",
     Skip.CRITICAL: "raising a system-critical pod's request can make the kubelet evict others",
     Skip.AUTOSCALED: "an HPA reads its request, which in a Guaranteed pod moves with the limit",
+    Skip.OFF_GRID: "its limit cannot be lowered, and is not a multiple of 10m as shares must be",
     Skip.RELEASING: "another of its containers is being released first",
     Skip.UNREADABLE: "its coschedule.dev/original or /grant annotation is damaged or too new",
 }
@@ -51,6 +53,8 @@ ROW = np.dtype(
         ("settled", "f8"),  # 1 if it needs no write for as long as its limit is right
         ("sized", "f8"),  # 1 if we have resized it
         ("node", "f8"),  # position among the snapshot's nodes
+        ("keeps", "f8"),  # 1 if the scheduler might give away a request that it lends
+        ("yields", "f8"),  # 1 if its maximum leaves room for a pod that waits for a node
     ]
 )
 _pack = struct.Struct(f"{ROW.itemsize // 8}d").pack
@@ -97,6 +101,7 @@ class Surroundings:
     rules: Sequence[CpuRule]
     autoscaled: bool
     """An HPA acts on the pod's CPU utilization."""
+    pooled: bool
     hold: Hold | None
     now: float
 
@@ -111,18 +116,18 @@ def admit(pod: Pod, job: Job, around: Surroundings) -> Member | Skipped:
     if reason or not node:
         reason = reason or Skip.NODE_UNKNOWN
         return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
+    original = original_size(pod, container)[0] or 0
+    if around.autoscaled and pod.guaranteed:
+        # It is being given its original size back, which nobody else may have meanwhile.
+        reason, charge = Skip.AUTOSCALED, max(charge, original)
+        return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
     try:
-        bounds = bounds_of(pod, container, job, around.rules, autoscaled=around.autoscaled)
+        kinds = {"autoscaled": around.autoscaled, "pooled": around.pooled}
+        bounds = bounds_of(pod, container, job, around.rules, **kinds)
     except NoValidSize as error:
         return Skipped(pod, container, job, Skip.LIMIT_RANGE, str(error), charge)
-    # One that has lent CPU stays a member until that has been paid back.
-    if (
-        around.autoscaled
-        and pod.guaranteed
-        and container.request >= original_size(pod, container)[1]
-        and not pod.verdict
-    ):
-        return Skipped(pod, container, job, Skip.AUTOSCALED, _EXPLANATIONS[Skip.AUTOSCALED], charge)
+    if around.pooled and not pod.original and original < bounds.low <= round_up(original):
+        return Skipped(pod, container, job, Skip.OFF_GRID, _EXPLANATIONS[Skip.OFF_GRID], charge)
     aside = hold and not bounds.obey(hold) and hold.else_skip
     member = _member(pod, container, job, node, around.node_index, bounds, charge)
     if hold and aside:
@@ -182,6 +187,6 @@ def _member(
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
         limit or max(request, bounds.low), declared, effective, since, own.probation,
-        own.looping, settled, pod.original is not None, index,
+        own.looping, settled, pod.original is not None, index, 0, 0,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

@@ -24,7 +24,7 @@ class Placement:
     roles: Sequence[Member | Skipped]
     """What it is in each of those."""
     released: bool
-    """It was resized, and no job wants it any more."""
+    """It was resized, and no job wants it any more, or an HPA needs its original request."""
     until: float = math.inf
     """When the pod's role changes with no change to the pod."""
 
@@ -82,13 +82,16 @@ class Membership:
                 node, index = self._sites.get(pod.node or "", (None, 0))
                 rules = self._rules.get(pod.namespace, ())
                 autoscaled = (pod.namespace, pod.workload) in self._autoscaled
-                role = admit(pod, job, Surroundings(node, index, rules, autoscaled, hold, now))
+                pooled = bool(schedule.spec and schedule.spec.total_cpu is None)
+                around = Surroundings(node, index, rules, autoscaled, pooled, hold, now)
+                role = admit(pod, job, around)
             except Exception as error:
                 faults.setdefault(schedule.uid, error)
                 return Placement(pod, hold, (), (), released=False)
             roles.append(role)
             if original and role.container and role.container.name == original.container:
-                released = False
+                applies = bool(schedule.spec and schedule.spec.mode == "Apply")
+                released = applies and isinstance(role, Skipped) and role.reason is Skip.AUTOSCALED
         until = pod.given_up_at if pod.given_up_at > now else math.inf
         return Placement(pod, hold, matches, roles, released, until)
 

@@ -1,5 +1,6 @@
 """What a namespace's ResourceQuotas leave to a group, so that the next pods are still admitted."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.member import Member
 from coschedule.model.grid import STEP
-from coschedule.model.records import Pod, Quota, Schedule
+from coschedule.model.records import Container, Pod, Quota, Schedule
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Table
 
@@ -26,44 +27,59 @@ def within_quotas(
     pods = [p for p in snapshot.pods if p.namespace == namespace and p.obstacle != Skip.FINISHED]
     rivals = sum(each.namespace == namespace for each in snapshot.schedules)
     own, original = {member.pod.uid for member in members}, rows["original"]
+    # Workers exist only under a total, so there is no smaller size to leave room for.
+    entitled = math.inf if any(member.job.training for member in members) else 0
     for quota in (quota for quota in snapshot.quotas if quota.namespace == namespace):
-        covered = [pod for pod in pods if _covers(quota, pod)]
         inside = np.array([_covers(quota, member.pod) for member in members], dtype=np.float64)
         follows = np.array([member.bounds.request_ratio or 0 for member in members])
-        # Counted from the pods: the quota's own count lags a shrink, and would cut a donor twice.
-        sums = np.array([_usage(pod, schedule, own) for pod in covered]).reshape(-1, 2, 2).sum(0)
-        sides = zip((quota.limits, quota.requests), (inside, inside * follows), sums, strict=True)
-        for hard, rate, (used, unmanaged) in sides:
+        for side, hard, rate in (0, quota.limits, inside), (1, quota.requests, inside * follows):
             if hard is None or not rate.any():
                 continue
+            # Counted from the pods: the quota's own count lags, and would cut a donor twice.
+            counts = [_usage(pod, side, schedule, own) for pod in pods if _covers(quota, pod)]
+            used, unmanaged = np.sum(counts, axis=0)
             # Beyond its original limits a group takes only what leaves room for all of it again.
-            extra = max((hard - unmanaged) / rate.max() / rivals - total, 0)
+            extra = max((hard - unmanaged) / rate.max() / rivals - total, entitled)
             if rate.min():
-                unused = (hard - used) / rate.max()
-                most = min(most, original.sum() + extra, rows["charge"].sum() + unused)
-            if (dearer := rate > rate.min() * 1.1).any():
+                most = min(most, original.sum() + extra)
+            if (dearer := rate > rate.min() * 1.1).any() and extra < total:
                 # CPU that moves to these takes more of the quota than it frees.
                 high = np.maximum((original + extra / dearer.sum()) // STEP * STEP, rows["low"])
                 rows["high"][dearer] = np.minimum(rows["high"], high)[dearer]
-            if used > hard:
-                # No increase is admitted now, so whatever was lent would never come back.
-                kept = np.min([rows["asked"], original, home], axis=0) // STEP * STEP
-                rows["low"] = np.clip(kept * (rate > 0), rows["low"], rows["high"])
+            elif rate.min() == 1 and (used <= hard or entitled):
+                most = min(most, rows["charge"].sum() + hard - used)
+            if extra < total:
+                sunk = np.array([_sunk(member, side) for member in members]) / np.maximum(
+                    rate, 1e-9
+                )
+                # Past the quota no increase is admitted, so nothing that is lent would come back.
+                kept = rows["asked"] // STEP * STEP if used > hard else np.ceil(sunk / STEP) * STEP
+                kept = np.min([kept, original // STEP * STEP, home], axis=0) * (rate > 0)
+                rows["low"] = np.clip(kept, rows["low"], rows["high"])
     return int(max(most, min(rows["low"].sum(), total)))
 
 
-def _usage(pod: Pod, schedule: Schedule, members: set[str]) -> list[tuple[int, int]]:
-    """Of limits and of requests: what the pod takes now, and what it would take unmanaged."""
-    limits = pod.overhead + sum(map(pod.charge, pod.containers))
-    lent = requests_lent = 0
+def _amount(pod: Pod, container: Container, side: int) -> int:
+    """Side 0 is the limit, and 1 the request."""
+    return max(container.request, container.allocated or 0) if side else pod.charge(container)
+
+
+def _usage(pod: Pod, side: int, schedule: Schedule, members: set[str]) -> tuple[int, int]:
+    """What the pod takes of a quota now, and what it would take unmanaged."""
+    now, lent = sum(_amount(pod, each, side) for each in pod.containers), 0
     if pod.original and (container := pod.container(pod.original.container)):
-        limit, request = original_size(pod, container)
-        lent = (limit or 0) - pod.charge(container)
-        requests_lent = request - max(container.request, container.allocated or 0)
+        lent = (original_size(pod, container)[side] or 0) - _amount(pod, container, side)
         if pod.uid not in members and pod.original.schedule == schedule.name:
-            # It cannot be resized, so what it has borrowed stays taken.
-            lent, requests_lent = max(lent, 0), max(requests_lent, 0)
-    return [(limits, limits + lent), (pod.request, pod.request + requests_lent)]
+            lent = max(lent, 0)  # It cannot be resized, so what it has borrowed stays taken.
+    peak = pod.init_peak[side]
+    return max(now, peak) + pod.overhead, max(now + lent, peak) + pod.overhead
+
+
+def _sunk(member: Member, side: int) -> int:
+    """The amount below which a shrink frees nothing, since an init container counts for more."""
+    pod = member.pod
+    others = (each for each in pod.containers if each is not member.container)
+    return pod.init_peak[side] - sum(_amount(pod, each, side) for each in others)
 
 
 def _covers(quota: Quota, pod: Pod) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -82,7 +82,8 @@ def parse_pod(raw: Json) -> Pod:
     best_effort = not any(size.sized for size in sizes.values())
     obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
     overhead = cpu_in(spec.get("overhead")) or 0
-    request = _effective_request(spec, containers, sizes) + overhead
+    init_peak = _init_peak(inits, sizes)
+    request = _effective_request(spec, containers, init_peak[1]) + overhead
     by_inits = [sizes[each["name"]].stated for each in inits if each["name"] not in containers]
     labels, generation = labels_of(raw), meta.get("generation") or 0
     conditions, verdict, message = _resize_state(status, generation)
@@ -97,9 +98,11 @@ def parse_pod(raw: Json) -> Pod:
         guaranteed=not uneven,
         obstacle=obstacle,
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
+        unschedulable=condition(status, "PodScheduled").get("reason") == "Unschedulable",
         given_up_at=given_up_at(meta, status, states.values()),
         priority_class=sys.intern(spec.get("priorityClassName") or ""),
         has_deadline=spec.get("activeDeadlineSeconds") is not None,
+        init_peak=init_peak,
         stated_by_inits=frozenset.intersection(*by_inits) if by_inits else None,
         request=0 if obstacle is Skip.FINISHED else request,
         overhead=overhead,
@@ -208,20 +211,24 @@ def _obstacle(raw: Json, best_effort: bool) -> Skip | None:
     return None if phase == "Running" else Skip.STARTING
 
 
-def _effective_request(
-    spec: Json, containers: Mapping[str, Container], sizes: Mapping[str, _Size]
-) -> int:
+def _init_peak(inits: Sequence[Json], sizes: Mapping[str, _Size]) -> tuple[int, int]:
+    """Limit and request. Each init container runs beside the sidecars that come before it."""
+    peak = sidecars = 0, 0
+    for init in inits:
+        size = sizes[init["name"]]
+        limit, request = sidecars[0] + (size.limit or 0), sidecars[1] + size.request
+        if init.get("restartPolicy") == "Always":
+            sidecars = limit, request
+        else:
+            peak = max(peak[0], limit), max(peak[1], request)
+    return peak
+
+
+def _effective_request(spec: Json, containers: Mapping[str, Container], init_peak: int) -> int:
     whole = cpu_in((spec.get("resources") or _NOTHING).get("requests"))
     if whole is not None:
         return whole
-    requests = {name: max(each.request, each.allocated or 0) for name, each in containers.items()}
-    peak = sidecars = 0
-    for init in spec.get("initContainers") or ():
-        if init["name"] in requests:
-            sidecars += requests[init["name"]]
-        else:
-            peak = max(peak, sizes[init["name"]].request + sidecars)
-    return max(sum(requests.values()), peak)
+    return max(sum(max(c.request, c.allocated or 0) for c in containers.values()), init_peak)
 
 
 def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:

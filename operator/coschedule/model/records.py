@@ -79,9 +79,12 @@ class Pod(Object):
     """Why no container of this pod can be resized."""
     given_up_at: float = math.inf
     """When a pod that is still pending has stalled, or a terminating one is past its grace."""
+    unschedulable: bool = False
     critical: bool = False
     priority_class: str = ""
     has_deadline: bool = False
+    init_peak: tuple[int, int] = (0, 0)
+    """The highest limit and request while its ordinary init containers run."""
     stated_by_inits: frozenset[str] | None = None
     """The amounts that all its ordinary init containers give, if it has any."""
     request: int = 0

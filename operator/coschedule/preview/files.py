@@ -34,6 +34,8 @@ _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
     "Pod": ("", shapes.Pod),
     "Node": ("", shapes.Node),
     "LimitRange": ("", shapes.LimitRange),
+    "ResourceQuota": ("", shapes.ResourceQuota),
+    "HorizontalPodAutoscaler": ("autoscaling", shapes.Autoscaler),
     "PodMetrics": ("metrics.k8s.io", shapes.PodMetrics),
     "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
 }
@@ -91,6 +93,8 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Callable[[str], N
         nodes=nodes,
         capacities=records(kinds.CAPACITY),
         limit_ranges=records(kinds.LIMIT_RANGE),
+        quotas=records(kinds.QUOTA),
+        autoscalers=records(kinds.HORIZONTAL),
         usage=Usage(container_samples(raws("PodMetrics")), node_samples(raws("NodeMetrics"))),
     )
 

@@ -11,6 +11,7 @@ from coschedule.kube.lifecycle import epoch
 
 _Quantity = Annotated[object, BeforeValidator(parse_quantity)]
 _Time = Annotated[str, AfterValidator(epoch)]
+_Int32 = Annotated[int, Field(ge=0, lt=2**31)]
 _Name = Annotated[str, Field(min_length=1, max_length=253)]
 
 
@@ -63,9 +64,9 @@ class _Resources(_Shape):
 
 
 class _Probe(_Shape):
-    initial_delay_seconds: int | None = None
-    period_seconds: int | None = None
-    failure_threshold: int | None = None
+    initial_delay_seconds: _Int32 | None = None
+    period_seconds: _Int32 | None = None
+    failure_threshold: _Int32 | None = None
 
 
 class _Container(_Shape):
@@ -153,6 +154,44 @@ class _Limits(_Shape):
 
 class LimitRange(Named):
     spec: _Limits | None = None
+
+
+class _Scope(_Shape):
+    scope_name: str
+    operator: str
+    values: list[str] | None = None
+
+
+class _ScopeSelector(_Shape):
+    match_expressions: list[_Scope] | None = None
+
+
+class _QuotaSpec(_Shape):
+    hard: dict[str, _Quantity] | None = None
+    scopes: list[str] | None = None
+    scope_selector: _ScopeSelector | None = None
+
+
+class ResourceQuota(Named):
+    spec: _QuotaSpec | None = None
+
+
+class _Source(_Shape):
+    target: dict[str, object] | None = None
+
+
+class _Metric(_Shape):
+    resource: _Source | None = None
+    container_resource: _Source | None = None
+
+
+class _AutoscalerSpec(_Shape):
+    scale_target_ref: _Owner
+    metrics: list[_Metric] | None = None
+
+
+class Autoscaler(Named):
+    spec: _AutoscalerSpec
 
 
 class _Used(_Shape):

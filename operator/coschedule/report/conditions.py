@@ -22,7 +22,7 @@ class Verdict:
 
 
 def feasible(plan: GroupPlan) -> Verdict:
-    if plan.unplaced < 0:
+    if plan.unplaced < 0 and plan.limits.sum() > plan.group.budget:
         needs = f"minimums and skipped pods need {plan.planned}m"
         return Verdict(False, "MinimumsExceedTotal", f"{needs} of {plan.total}m")
     if (plan.past_ceiling & (plan.division.problem.minimum > plan.group.rows["low"])).any():
@@ -35,7 +35,7 @@ def feasible(plan: GroupPlan) -> Verdict:
     for member in plan.group.members:
         if clash := _clash(member):
             return Verdict(False, "BoundsConflict", f"pod {member.pod.name}: {clash}")
-    if plan.unplaced and plan.group.members:
+    if plan.unplaced > 0 and plan.group.members:
         rule = "a ResourceQuota" if plan.quota_bound else "maximums, ceilings and 10m steps"
         message = f"{plan.unplaced}m does not fit under {rule}"
         if plan.limits.sum() == plan.division.problem.total < plan.group.budget:

@@ -8,6 +8,7 @@ from coschedule.model.snapshot import Snapshot
 from coschedule.plan import GroupPlan, Plan
 from coschedule.report import training
 from coschedule.report.conditions import Verdict
+from coschedule.report.starved import starved_below_home
 
 _SCHEDULE = ("namespace", "schedule")
 _JOB = (*_SCHEDULE, "schedule_job")
@@ -75,7 +76,11 @@ def readings(
         if each.group.schedule.uid not in plan.faults:
             # Status reports such a fault; here it must not cost the others their series.
             with contextlib.suppress(Exception):
-                yield from [*_schedule(each), *_shares(each, per_pod), *_training(snapshot, each)]
+                yield from [
+                    *_schedule(snapshot, each),
+                    *_shares(each, per_pod),
+                    *_training(snapshot, each),
+                ]
     for name, node in plan.nodes.items():
         yield "node_ceiling_cores", (name,), node.ceiling
         yield "node_managed_cores", (name,), node.charged
@@ -83,7 +88,7 @@ def readings(
         yield "node_headroom_cores", (name,), node.room - node.charged
 
 
-def _schedule(plan: GroupPlan) -> Iterator[Reading]:
+def _schedule(snapshot: Snapshot, plan: GroupPlan) -> Iterator[Reading]:
     key, costs = (plan.group.schedule.namespace, plan.group.schedule.name), plan.costs
     values = {
         "budget_cores": plan.total,
@@ -101,7 +106,7 @@ def _schedule(plan: GroupPlan) -> Iterator[Reading]:
         "solver_rounds": plan.division.result.rounds,
         "managed_pods": len(plan.group.members),
         "unknown_usage_pods": len(plan.unmeasured),
-        "starved_below_home_pods": plan.starved_below_home,
+        "starved_below_home_pods": starved_below_home(snapshot, plan),
     }
     yield from ((name, key, value) for name, value in values.items() if value is not None)
     for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():

@@ -26,7 +26,7 @@ def safe_writes(
         return [], holds
     batches = plan_transfers(plan, setbacks, under_way, now)
     with plan.faults.of("released pods"):
-        restores = releases(snapshot, plan.released, policies, setbacks, now)
+        restores = releases(snapshot, plan, policies, setbacks, now)
         batches.append([write for write in restores if write.pod.uid not in under_way])
     # In turns, so that a large group's writes do not hold up a small one's.
     return [w for turn in itertools.zip_longest(*batches) for w in turn if w is not None], holds

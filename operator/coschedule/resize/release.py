@@ -1,10 +1,10 @@
-"""Giving back pods that no job selects any more.
+"""Giving back pods that no job selects any more, or whose requests an HPA reads.
 
 The record on the pod drives this, not a finalizer: it works if the CoSchedule was deleted while
 the operator was down, and no deletion ever waits for the operator.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
 from coschedule.api.spec import OnDelete
@@ -13,6 +13,7 @@ from coschedule.groups.bounds import added_default, highest_limit
 from coschedule.model.records import Container, CpuRule, Pod
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.writes import Size, Write
+from coschedule.plan import Plan
 from coschedule.resize.setbacks import Setbacks
 from coschedule.resize.transfers import grant, revocation
 
@@ -21,7 +22,7 @@ _FORGET = {ORIGINAL_ANNOTATION: None, GRANT_ANNOTATION: None}
 
 def releases(
     snapshot: Snapshot,
-    released: Sequence[Pod],
+    plan: Plan,
     policies: Mapping[tuple[str, str], OnDelete],
     setbacks: Setbacks,
     now: float,
@@ -29,14 +30,20 @@ def releases(
     """`policies`, by namespace and schedule, are newer than the copies recorded on pods."""
     writes: list[Write] = []
     increases: list[tuple[tuple[str, str], Write]] = []
-    shrinking = set()
-    for pod in released:
+    shrinking, autoscaled = set(), set[str]()
+    for each in plan.groups if plan.released else ():
+        group = each.group
+        if own := [s.pod.uid for s in group.skipped if s.reason is Skip.AUTOSCALED]:
+            autoscaled.update(own)
+            if each.charged > each.total and (group.rows["charge"] > each.limits).any():
+                shrinking.add((group.schedule.namespace, group.schedule.name))
+    for pod in plan.released:
         original = pod.original
         if original is None or pod.obstacle in (Skip.FINISHED, Skip.TERMINATING, Skip.UNREADABLE):
             continue
         owner = pod.namespace, original.schedule
         container = pod.container(original.container)
-        keep = policies.get(owner, original.on_delete) == "Keep"
+        keep = policies.get(owner, original.on_delete) == "Keep" and pod.uid not in autoscaled
         if container is None or container.restarts_on_resize or keep:
             writes.append(Write(pod, container or pod.containers[0], _FORGET))
             continue

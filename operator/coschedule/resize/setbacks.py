@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip
+from coschedule.groups.member import Member
 from coschedule.model.grid import STEP
 from coschedule.model.records import Container, Pod
 from coschedule.model.snapshot import Hold
@@ -66,17 +67,18 @@ class Setbacks:
 
     def review(self, plan: Plan, now: float) -> dict[str, Hold]:
         """By pod UID, the pods that cannot be moved now, or not in one direction."""
-        holds, known = {}, self._ledgers
+        holds, known, requested = {}, self._ledgers, plan.grouping.roster.requests.now
         self._ledgers = {pod.uid: known[pod.uid] for pod in plan.released if pod.uid in known}
         for group in plan.grouping.roster.groups:
             with plan.faults.of(group.schedule.uid):
-                for member in group.managed if group.applies else ():
+                for index, member in enumerate(group.managed if group.applies else ()):
                     pod, container = member.pod, member.container
                     ledger = self._ledgers[pod.uid] = known.get(pod.uid) or _Ledger(container.limit)
                     ledger.schedule_generation = group.schedule.generation
                     if ledger.cleared is pod and not (ledger.barrier or ledger.waiting_since):
                         continue
-                    if hold := self._review(pod, container, ledger, now):
+                    fits = _what_fits(member, requested[int(group.table["node"][index])])
+                    if hold := self._review(pod, container, ledger, now, fits):
                         holds[pod.uid] = hold
                     ledger.cleared = None if hold else pod
         return holds
@@ -153,7 +155,9 @@ class Setbacks:
             ledger = self._ledgers[pod.uid] = _Ledger(container.limit)
         return ledger
 
-    def _review(self, pod: Pod, container: Container, ledger: _Ledger, now: float) -> Hold | None:
+    def _review(
+        self, pod: Pod, container: Container, ledger: _Ledger, now: float, fits: int
+    ) -> Hold | None:
         if _contested(ledger, container, now):
             message = "something else keeps resizing it, so it is left alone for now"
             return Hold(Skip.CONTESTED, message)
@@ -167,7 +171,7 @@ class Setbacks:
         if overdue:
             detail = f": {pod.resize_message}" if pod.resize_message else ""
             return Hold(Skip.STUCK, f"the kubelet has not confirmed its resize{detail}")
-        return _barred(ledger, now)
+        return _barred(ledger, now, fits)
 
     def _bar(
         self,
@@ -209,7 +213,13 @@ def _contested(ledger: _Ledger, container: Container, now: float) -> bool:
     return ledger.overwrites >= _MOST_OVERWRITES and now - ledger.overwritten_at < _CONTESTED_PAUSE
 
 
-def _barred(ledger: _Ledger, now: float) -> Hold | None:
+def _what_fits(member: Member, requested: float) -> int:
+    """The limit whose request would just fill its node."""
+    ratio, free = member.bounds.request_ratio, member.node.allocatable - requested
+    return int((member.container.request + free) / ratio) if ratio else 0
+
+
+def _barred(ledger: _Ledger, now: float, fits: int) -> Hold | None:
     barrier = ledger.barrier
     if barrier is None:
         return None
@@ -218,7 +228,8 @@ def _barred(ledger: _Ledger, now: float) -> Hold | None:
         # It cannot happen here, so only half of the way is ever tried again.
         edge = barrier.kept if paused else (barrier.kept + barrier.refused) // 2
     elif paused and barrier.schedule_generation == ledger.schedule_generation:
-        edge = barrier.kept
+        partly = barrier.reason is Skip.DEFERRED and barrier.kept < fits < barrier.refused
+        edge = fits if partly else barrier.kept
     else:
         ledger.barrier = None
         return None

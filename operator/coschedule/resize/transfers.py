@@ -19,6 +19,7 @@ from coschedule.model.writes import Size, Write
 from coschedule.plan import GroupPlan, Plan, Share
 from coschedule.resize.setbacks import Setbacks
 
+_LEFT_ALONE = Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING, Skip.AUTOSCALED
 _PATIENCE = 3.0
 """Seconds for which a taker waits for its donors before it accepts a part of its increase."""
 
@@ -168,9 +169,9 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
 
 
 def _withdrawal(skipped: Skipped) -> Write | None:
-    """Take back an increase that a skipped pod could receive much later, or must not keep."""
+    """Take back an increase that a skipped pod could otherwise receive much later."""
     pod, container = skipped.pod, skipped.container
-    if container is None or skipped.reason in (Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING):
+    if container is None or skipped.reason in _LEFT_ALONE:
         return None
     annotations = revocation(pod, container)
     if pod.verdict and skipped.reason is pod.verdict and container.in_force:
@@ -180,10 +181,6 @@ def _withdrawal(skipped: Skipped) -> Write | None:
         unsure = pod.applying and limit > (container.limit or 0)
         if (limit, admitted) != (container.limit, container.request) and not unsure:
             return Write(pod, container, annotations, Size(limit, admitted))
-    if skipped.reason is Skip.AUTOSCALED and pod.confirmed(container):
-        _, original = original_size(pod, container)
-        if original < container.request:
-            return Write(pod, container, annotations, Size(original, original))
     return Write(pod, container, annotations) if annotations else None
 
 

@@ -1,0 +1,62 @@
+"""Guaranteed pods lend and borrow requests, which the scheduler gives out too."""
+
+from coschedule.simulator import Program, container, pod
+from tests.control.world import scenario_with_controllers
+from tests.harmless.watching import SAMPLE, deployment, gauge
+
+GUARANTEED = container(1000, guaranteed=True)
+
+
+async def two_nodes(world, filled, here, there):
+    """On node a, `filled` of 8000m is requested beside the pod that wants `here`."""
+    world.metrics.served = True
+    world.add_node("b")
+    world.pod("filler", None, container(filled, filled), app="other")
+    world.pod("here", None, GUARANTEED, demand=here)
+    world.pod("there", None, GUARANTEED, demand=there, node="b")
+    world.schedule(None)
+    await world.run(10 * SAMPLE)
+
+
+async def arrives(world, name, request):
+    selector = {"kubernetes.io/hostname": "a"}
+    world.apply(pod(name, container(request, request), nodeSelector=selector))
+    await world.run(SAMPLE)
+    return "nodeName" in world.get("Pod", name)["spec"]
+
+
+@scenario_with_controllers
+async def test_a_lent_request_comes_back_before_its_node_fills_up(world):
+    await two_nodes(world, 5000, here=10, there=5000)
+    assert world.limits()["here"] == 50
+    assert [await arrives(world, name, 800) for name in "xyz"] == [True, True, False]
+    assert (world.limits()["here"], world.share("here")["boundBy"]) == (1000, "Scheduler")
+
+
+@scenario_with_controllers
+async def test_no_request_is_lent_that_a_waiting_pod_would_take(world):
+    world.programs["busybox"] = Program(demand=10)
+    world.pod("filler", None, container(5000, 5000), app="other")
+    deployment(world, 4, GUARANTEED)
+    await world.run(1)
+    world.set_demand(list(world.limits())[1], 5000)
+    world.schedule(None)
+    await world.run(10 * SAMPLE)
+    assert (list(world.skipped().values()), world.resizes()) == (["Unscheduled"], [])
+
+
+@scenario_with_controllers
+async def test_a_borrowed_request_makes_way_for_a_pod_that_would_have_fitted(world):
+    await two_nodes(world, 5500, here=5000, there=10)
+    assert world.limits()["here"] == 1950
+    assert await arrives(world, "x", 1000)
+
+
+@scenario_with_controllers
+async def test_a_lender_whose_request_was_given_away_gets_what_is_left(world):
+    await two_nodes(world, 5900, here=10, there=5000)
+    assert await arrives(world, "large", 1300)
+    world.set_demand("here", 1000)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["here"] == 800
+    assert gauge(world, "starved_below_home_pods") == 1
