@@ -251,3 +251,22 @@ def test_the_worked_example_says_why_in_the_words_of_the_docs():
     for each in only["pods"]:
         assert each["why"] in table
         assert f"{each['limitMillicores']}m  ...  {each['why']}" in page
+
+
+def beside(kind, version, spec):
+    return {"apiVersion": version, "kind": kind, "metadata": {"name": "other"}, "spec": spec}
+
+
+def test_a_quota_in_the_files_bounds_the_plan(tmp_path):
+    quota = beside("ResourceQuota", "v1", {"hard": {"limits.cpu": 1, "pods": "10"}})
+    objects = [*OBJECTS[:3], schedule("2"), quota]
+    assert sum(limits(planned(tmp_path, yaml.safe_dump_all(objects))).values()) == 1000
+
+
+def test_an_hpa_in_the_files_keeps_guaranteed_pods_as_they_are(tmp_path):
+    scaled = pod("x", "900m", request=None, memory="1Gi")
+    target = {"kind": "StatefulSet", "name": "web"}
+    scaled["metadata"]["ownerReferences"] = [target | {"controller": True}]
+    hpa = beside("HorizontalPodAutoscaler", "autoscaling/v2", {"scaleTargetRef": target})
+    (found,) = planned(tmp_path, yaml.safe_dump_all([node(), scaled, schedule(), hpa]))
+    assert [each["reason"] for each in found["skipped"]] == ["Autoscaled"]
