@@ -254,7 +254,8 @@ def test_the_worked_example_says_why_in_the_words_of_the_docs():
 
 
 def beside(kind, version, spec):
-    return {"apiVersion": version, "kind": kind, "metadata": {"name": "other"}, "spec": spec}
+    metadata = {"name": "other", "namespace": "shop"}
+    return {"apiVersion": version, "kind": kind, "metadata": metadata, "spec": spec}
 
 
 def test_a_quota_in_the_files_bounds_the_plan(tmp_path):
