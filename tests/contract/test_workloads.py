@@ -139,21 +139,16 @@ async def test_a_pod_that_fits_no_node_waits_without_one(stage):
 
 @staged
 async def test_a_start_takes_cpu_and_ends_sooner_with_a_higher_limit(stage):
-    slow = container(50, 50, readinessProbe=probe(), **stage.starting(1500))
-    for each in "left", "raised":
-        await stage.add(pod(each, slow))
+    slow = container(20, readinessProbe=probe(), **stage.starting(2000))  # At least 100 s.
+    await stage.add(pod("left", slow))
+    await stage.pod_when("left", runs)
+    await stage.add(pod("raised", slow))
     assert not ready(await stage.pod_when("raised", runs))
-    await stage.resize("raised", limit="500m")
-
-    async def seconds_to_start(name):
-        body = await stage.pod_when(name, ready)
-        assert main(body)["ready"] and runs(body)
-        began = main(body)["state"]["running"]["startedAt"]
-        return moment(condition(body, "Ready")["lastTransitionTime"]) - moment(began)
-
-    left, raised = await seconds_to_start("left"), await seconds_to_start("raised")
-    assert left >= 1500 / 50 - 2  # Timestamps are in whole seconds.
-    assert raised < left
+    await stage.resize("raised", limit="500m", request="250m")
+    raised = await stage.pod_when("raised", ready)
+    assert main(raised)["ready"] and runs(raised)
+    left = await stage.get(f"{stage.pods}/left")
+    assert runs(left) and not main(left)["ready"] and not ready(left)
 
 
 @staged
@@ -170,6 +165,9 @@ async def test_a_liveness_probe_kills_a_slow_start_unless_a_startup_probe_holds_
     assert "terminated" in main(killed)["lastState"] and killed["status"]["phase"] == "Running"
     spared = await stage.pod_when("spared", ready)
     assert main(spared)["started"] and runs(spared)
+    began = moment(main(spared)["state"]["running"]["startedAt"])
+    took = moment(condition(spared, "Ready")["lastTransitionTime"]) - began
+    assert took >= 750 / 50 - 2  # Timestamps are in whole seconds.
 
 
 @staged
