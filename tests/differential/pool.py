@@ -21,6 +21,8 @@ class Member:
     limit: int
     request: int
     """Both are the original."""
+    unanswered: int = 0
+    """The largest limit sent since its kubelet last answered. For all anyone knows, it has it."""
     running: object = None
     deleted: float | None = None
     ended: float | None = None
@@ -45,7 +47,9 @@ class Member:
         return max(sizes.cpu(stage["main"], side) for stage in stages)
 
     def borrowed(self, side="limits"):
-        return max(self.held(side) - (self.limit if side == "limits" else self.request), 0)
+        if side == "limits":
+            return max(self.held() - self.limit, self.unanswered - self.limit, 0)
+        return max(self.held(side) - self.request, 0)
 
 
 class Pool:
@@ -125,6 +129,9 @@ class Pool:
             self._wake_at(_deadline(body))
             self._wake_at(_deadline(body, graces=2))
         member.body = body
+        answered = body["status"].get("observedGeneration") == body["metadata"]["generation"]
+        asked = sizes.cpu(sizes.desired(body)["main"], "limits")
+        member.unanswered = 0 if answered else max(member.unanswered, asked)
         if not change.after or sizes.finished(body):
             member.ended = now
             self.ended.append(self.members.pop(uid))
