@@ -80,7 +80,7 @@ metrics:
   # The port of /metrics, /healthz and /readyz.
   # @schema {minimum: 1024, maximum: 65535}
   port: 8080
-  # Export three series for each managed pod.
+  # Export four series for each managed pod.
   perPod: true
 
 serviceMonitor:

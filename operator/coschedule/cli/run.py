@@ -25,7 +25,7 @@ def run(
         str, typer.Option(help="Address for /metrics, /healthz and /readyz; empty for all.")
     ] = "127.0.0.1",
     metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="Their port.")] = 8080,
-    pod_metrics: Annotated[bool, typer.Option(help="Export three series for each pod.")] = True,
+    pod_metrics: Annotated[bool, typer.Option(help="Export four series for each pod.")] = True,
     prometheus_url: Annotated[
         str | None, typer.Option(help="Read usage and throttling here, not from metrics.k8s.io.")
     ] = None,
