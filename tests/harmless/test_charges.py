@@ -23,14 +23,14 @@ async def test_replicas_that_no_node_fits_take_nothing_from_those_that_serve(wor
 
 
 @pytest.mark.parametrize(
-    ("program", "seconds"), [(Program(pullable=False), 5), (Program(pull_seconds=3600), 90)]
+    ("program", "seconds"), [(Program(pullable=False), 5), (Program(pull_seconds=3600), 62)]
 )
 @scenario_with_controllers
 async def test_a_pod_that_cannot_start_is_not_charged(world, program, seconds):
     world.programs["stalled"] = program
     measured(world, container(1000), x=900, y=900)
     world.schedule(2000)
-    await world.run(4 * SAMPLE)
+    await world.run(4.5 * SAMPLE)
     world.pod("z", None, container(1000, image="stalled"))
     await world.run(seconds)
     assert world.limits()["x"] + world.limits()["y"] == 2000

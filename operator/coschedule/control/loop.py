@@ -107,7 +107,9 @@ class ControlLoop:
                 return _BUSY_TICK
         busy = self._pass(snapshot)
         until_due = self._usage_asked_at + interval - self._now() if namespaces else _IDLE_TICK
-        return min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
+        wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
+        grouping = self._memory.grouping
+        return min(wait, grouping.roster.until - self._now()) if grouping else wait
 
     async def _read_usage(self, namespaces: set[str]) -> None:
         usage = await self._cluster.usage(namespaces)
