@@ -43,7 +43,7 @@ class Watched:
         )
         grouping = form_groups(snapshot, None, Faults(), smooth=False)
         (group,), (found,) = grouping.roster.groups, grouping.samples
-        self.demands = forecast_demands(snapshot, group, found, self.demands)
+        self.demands = forecast_demands(snapshot, group, found, self.demands, grouping.nodes)
         return self.demands
 
 

@@ -196,7 +196,7 @@ class Judge:
             return
         # The quota controller, too, takes a moment to notice that a pod has gone.
         lag = self._cluster.quotas.recount_delay + 0.01
-        counted = [*filter(pool.in_quota, pool.members.values())]
+        counted = [each for each in pool.members.values() if pool.in_quota(each, lag)]
         counted += (each for each in pool.ended if now - each.ended <= lag)
         stranded = False
         for side, hard in pool.quota().items():

@@ -78,9 +78,9 @@ class Pool:
     def resizable(self, member):
         return member.deleted is None and self.reachable(member)
 
-    def in_quota(self, member):
+    def in_quota(self, member, lag=0):
         """A pod that is stuck terminating counts for a second grace period."""
-        return self._cluster.now() < _deadline(member.body, graces=2)
+        return self._cluster.now() < _deadline(member.body, graces=2) + lag
 
     def quota(self):
         """Millicores by side, `limits` or `requests`. Empty with no quota."""

@@ -3,6 +3,7 @@
 import pytest
 
 from coschedule.api.names import worker_labels
+from coschedule.api.quantity import parse_cpu
 from coschedule.simulator import Behaviour, Program, autoscaler, container, pod
 from tests.control.world import scenario, scenario_with_controllers
 from tests.harmless.watching import SAMPLE, WEB, Lows, deployment, measured
@@ -222,3 +223,15 @@ async def test_restoring_waits_rather_than_add_a_memory_limit(world):
     world.delete("LimitRange", "range")
     await world.run(60)
     assert world.resources("x")["limits"] == {"cpu": "500m"}
+
+
+@scenario
+async def test_requests_that_follow_are_not_rounded_up_past_a_quota(world):
+    size = container(455, 227)
+    quota(world, "requests.cpu", f"{5 * 227}m")
+    measured(world, size, a=957, b=16, c=106, d=280)
+    world.schedule(None, job={"requests": "Follow"})
+    for demand in range(100, 300, 10):
+        world.set_demand("c", demand)
+        await world.run(2 * SAMPLE)
+        assert sum(parse_cpu(world.resources(name)["requests"]["cpu"]) for name in "abcd") <= 908

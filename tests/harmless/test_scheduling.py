@@ -7,14 +7,14 @@ from tests.harmless.watching import SAMPLE, deployment, gauge
 GUARANTEED = container(1000, guaranteed=True)
 
 
-async def two_nodes(world, filled, here, there):
+async def two_nodes(world, filled, here, there, size=GUARANTEED):
     """On node a, `filled` of 8000m is requested beside the pod that wants `here`."""
     world.metrics.served = True
     world.add_node("b")
     world.pod("filler", None, container(filled, filled), app="other")
-    world.pod("here", None, GUARANTEED, demand=here)
-    world.pod("there", None, GUARANTEED, demand=there, node="b")
-    world.schedule(None)
+    world.pod("here", None, size, demand=here)
+    world.pod("there", None, size, demand=there, node="b")
+    world.schedule(None, job={"requests": "Follow"})
     await world.run(10 * SAMPLE)
 
 
@@ -60,3 +60,21 @@ async def test_a_lender_whose_request_was_given_away_gets_what_is_left(world):
     await world.run(10 * SAMPLE)
     assert world.limits()["here"] == 800
     assert gauge(world, "starved_below_home_pods") == 1
+
+
+@scenario_with_controllers
+async def test_a_burstable_lender_whose_request_was_given_away_gets_its_limit_without_it(world):
+    await two_nodes(world, 6000, here=10, there=5000, size=container(1000, 500))
+    assert await arrives(world, "large", 1950)
+    world.set_demand("here", 1000)
+    await world.run(4 * SAMPLE)
+    assert (world.limits()["here"], world.resources("here")["requests"]["cpu"]) == (1000, "25m")
+
+
+@scenario_with_controllers
+async def test_on_a_contended_node_a_request_that_follows_is_not_lent(world):
+    await two_nodes(world, 100, here=600, there=5000, size=container(1000, 100))
+    assert world.limits()["here"] < 700
+    world.pod("hog", None, container(None, 1000), app="other", demand=10**5)
+    await world.run(10 * SAMPLE)
+    assert world.resources("here")["requests"]["cpu"] == "100m"

@@ -43,7 +43,7 @@ def test_workers_are_burstable_so_that_the_static_cpu_manager_lets_them_be_resiz
     spec = pod_spec(training) | {"nodeName": "a"}
     worker = kinds.POD.parse({"metadata": {"name": "worker"}, "spec": spec})
     assert not worker.guaranteed
-    bounds = bounds_of(worker, worker.containers[0], training.job, (), autoscaled=False)
+    bounds = bounds_of(worker, worker.containers[0], training.job, ())
     assert bounds.request_for(700) == 700
 
 

@@ -41,7 +41,10 @@ def plan(
     demands = {}
     for (uid, group), samples in zip(groups.items(), grouping.samples, strict=True):
         with faults.of(uid):
-            demands[uid] = forecast_demands(snapshot, group, samples, memory.demands.get(uid))
+            nodes = grouping.nodes if group.applies else grouping.imagined_nodes
+            demands[uid] = forecast_demands(
+                snapshot, group, samples, memory.demands.get(uid), nodes
+            )
 
     # A recommendation shows what applying would do, but takes no room from those that apply.
     applying = {uid: group for uid, group in groups.items() if group.applies}

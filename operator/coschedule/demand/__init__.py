@@ -11,6 +11,7 @@ from coschedule.demand.declared import declared_demands
 from coschedule.demand.starting import appetite
 from coschedule.demand.state import BLANK, Peers, named
 from coschedule.groups.group import Group
+from coschedule.groups.nodes import Nodes
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Mask, Table, realigned
 
@@ -52,7 +53,7 @@ class Demands:
 
 
 def forecast_demands(
-    snapshot: Snapshot, group: Group, samples: Floats, earlier: Demands | None
+    snapshot: Snapshot, group: Group, samples: Floats, earlier: Demands | None, nodes: Nodes
 ) -> Demands:
     now, limit = snapshot.now or 0.0, group.rows["limit"]
     declared = declared_demands(snapshot, group)
@@ -90,7 +91,8 @@ def forecast_demands(
     times[certain | (measured & unseen), 0] = now
     unmeasured = np.where(np.isnan(declared), group.rows["original"], declared)
     certainty = np.where(certain, unmeasured, np.nan)
-    claims = claims_of(group, state, samples, certainty, times, snapshot.now)
+    contended = nodes.contended[group.rows["node"].astype(np.int64)]
+    claims = claims_of(group, state, samples, certainty, times, snapshot.now, contended)
     usage[~claims.measured] = np.nan
     need = np.maximum(state["need"], claims.floor * (state["starved"] > 0))
     millicores = np.where(claims.measured, need, unmeasured)

@@ -33,7 +33,13 @@ class Claims:
 
 
 def claims_of(
-    group: Group, state: Table, samples: Floats, certain: Floats, times: Floats, now: float | None
+    group: Group,
+    state: Table,
+    samples: Floats,
+    certain: Floats,
+    times: Floats,
+    now: float | None,
+    contended: Mask,
 ) -> Claims:
     """`certain` is the demand that needs no sample, or NaN. `times` are those of `Demands`."""
     rows, (usage, time, window, _) = group.rows, samples
@@ -53,7 +59,9 @@ def claims_of(
     claim = np.ceil(np.where(enough, np.minimum(need, limit), need) / STEP) * STEP
     # A limit from before a restart rests on samples that are lost. New ones must replace those.
     claim = np.maximum(claim, limit // STEP * STEP * (inherited < SHORT_MEMORY))
-    claim = np.maximum(claim, rows["original"] // STEP * STEP * rows["keeps"])
+    # On a contended node a lower request gets less CPU, which would then look like less demand.
+    keeps = (rows["keeps"] > 0) | (contended & (rows["ratio"] > 0) & (rows["ratio"] < 1))
+    claim = np.maximum(claim, rows["original"] // STEP * STEP * keeps)
     wants_home = (starved >= STARVED_SAMPLES) | starts | new_run | lost
     floor = np.where(wants_home, group.home, np.minimum(claim * measured, group.home))
 

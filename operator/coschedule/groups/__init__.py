@@ -3,6 +3,7 @@
 Most passes find most objects as they were, so what followed from those is taken from the last.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Mapping, Sequence
@@ -73,11 +74,7 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
         # By identity: an equal record may be of a newer version, which a patch must name.
         pods, old = snapshot.pods, last.snapshot
         same = len(pods) == len(old.pods) and all(map(operator.is_, pods, old.pods))
-        if (
-            same
-            and now < last.until
-            and (snapshot.holds, snapshot.quotas) == (old.holds, old.quotas)
-        ):
+        if same and now < last.until and snapshot.holds == old.holds:
             fresh = [replace(g, schedule=schedules[g.schedule.uid]) for g in last.groups]
             return replace(last, snapshot=snapshot, groups=fresh)
         membership, size, known = last.membership, last.sizes, last.placements
@@ -85,19 +82,21 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
         membership, size, known = Membership(snapshot), sizes(snapshot), {}
 
     requests = Requests.of(snapshot)
+    overbooked = set(itertools.compress(snapshot.nodes, requests.free < 0))
     placements: dict[str, Placement] = {}
     roles: dict[str, list[Member | Skipped]] = {uid: [] for uid in membership.order}
     released = []
     relevant = [p for p in snapshot.pods if p.namespace in membership.namespaces or p.original]
     for pod in sorted(relevant, key=lambda pod: (pod.namespace, len(pod.name), pod.name)):
-        placement, hold = known.get(pod.uid), snapshot.holds.get(pod.uid)
+        placement = known.get(pod.uid)
+        state = snapshot.holds.get(pod.uid), pod.node in overbooked
         if (
             not placement
             or placement.pod is not pod
-            or placement.hold != hold
+            or placement.state != state
             or now >= placement.until
         ):
-            placement = membership.place(pod, hold, placement, now, faults)
+            placement = membership.place(pod, state, placement, now, faults)
         placements[pod.uid] = placement
         for index, role in enumerate(placement.roles):
             roles[placement.matches[index][0].uid].append(role)
@@ -120,5 +119,6 @@ def _rules(snapshot: Snapshot) -> tuple[object, ...]:
         snapshot.limit_ranges,
         snapshot.capacities,
         snapshot.autoscalers,
+        snapshot.quotas,
         nodes,
     )

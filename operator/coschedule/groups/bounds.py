@@ -29,6 +29,8 @@ class Bounds:
     """Request over limit, or None if the request is fixed."""
     request: int = 0
     """The fixed request."""
+    rounds_down: bool = False
+    """Requests that were rounded up could together pass a quota."""
     request_low: int = 0
     request_gap: int = 0
     """How far the request must stay below the limit to keep the pod Burstable."""
@@ -56,7 +58,8 @@ class Bounds:
     def request_for(self, limit: int) -> int:
         if self.request_ratio is None:
             return self.request
-        request = max(round(limit * self.request_ratio), self.request_low)
+        exact = limit * self.request_ratio
+        request = max(int(exact + 1e-6) if self.rounds_down else round(exact), self.request_low)
         for cap, limits, requests in self.ratio_caps:
             request = max(request, math.ceil((limit + limits) / cap) - requests)
         return min(request, limit - self.request_gap)
@@ -68,18 +71,15 @@ def bounds_of(
     job: Job,
     rules: Sequence[CpuRule],
     *,
-    autoscaled: bool = False,
+    fixed_request: int | None = None,
     pooled: bool = False,
 ) -> Bounds:
-    """Kubernetes' own rules always hold; between the job's, the minimum comes first.
-
-    An `autoscaled` container has its original request, since an HPA divides usage by that.
-    """
+    """Kubernetes' own rules always hold; between the job's, the minimum comes first."""
     if objection := added_default(pod, container, rules):
         raise NoValidSize(objection)
     ratio = _request_ratio(pod, container, job)
-    if autoscaled:
-        container, ratio = replace(container, request=original_size(pod, container)[1]), None
+    if fixed_request is not None:
+        container, ratio = replace(container, request=fixed_request), None
     bounds = Bounds(request_ratio=ratio, request=container.request)
     bounds.request_gap = int(container.decides_qos and not pod.guaranteed)
     if bounds.request_ratio is None:

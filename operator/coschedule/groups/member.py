@@ -53,6 +53,7 @@ ROW = np.dtype(
         ("settled", "f8"),  # 1 if it needs no write for as long as its limit is right
         ("sized", "f8"),  # 1 if we have resized it
         ("node", "f8"),  # position among the snapshot's nodes
+        ("ratio", "f8"),  # request over limit, or 0 if the request is fixed
         ("keeps", "f8"),  # 1 if the scheduler might give away a request that it lends
         ("yields", "f8"),  # 1 if its maximum leaves room for a pod that waits for a node
     ]
@@ -101,6 +102,9 @@ class Surroundings:
     rules: Sequence[CpuRule]
     autoscaled: bool
     """An HPA acts on the pod's CPU utilization."""
+    overbooked: bool
+    """The scheduler has given away requests that pods on the node lent."""
+    quota_on_requests: bool
     pooled: bool
     hold: Hold | None
     now: float
@@ -122,8 +126,11 @@ def admit(pod: Pod, job: Job, around: Surroundings) -> Member | Skipped:
         reason, charge = Skip.AUTOSCALED, max(charge, original)
         return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
     try:
-        kinds = {"autoscaled": around.autoscaled, "pooled": around.pooled}
-        bounds = bounds_of(pod, container, job, around.rules, **kinds)
+        fixed = _fixed_request(pod, container, around)
+        bounds = bounds_of(
+            pod, container, job, around.rules, fixed_request=fixed, pooled=around.pooled
+        )
+        bounds.rounds_down = around.quota_on_requests
     except NoValidSize as error:
         return Skipped(pod, container, job, Skip.LIMIT_RANGE, str(error), charge)
     if around.pooled and not pod.original and original < bounds.low <= round_up(original):
@@ -140,6 +147,17 @@ def _managed_container(pod: Pod, job: Job) -> Container | None:
         return pod.container(job.container)
     own = (each for each in pod.containers if not (each.injected or each.sidecar))
     return pod.container(pod.default_container) or next(own, pod.containers[0])
+
+
+def _fixed_request(pod: Pod, container: Container, around: Surroundings) -> int | None:
+    """The request that a Burstable container keeps for now, even if its job says Follow."""
+    original = original_size(pod, container)[1]
+    if around.autoscaled:
+        return original
+    admitted = container.request if container.allocated is None else container.allocated
+    if around.overbooked and not pod.guaranteed and admitted < original:
+        return admitted  # A larger one would be deferred, and the limit with it.
+    return None
 
 
 def _can_use_cpu(pod: Pod, container: Container, around: Surroundings) -> bool:
@@ -187,6 +205,6 @@ def _member(
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
         limit or max(request, bounds.low), declared, effective, since, own.probation,
-        own.looping, settled, pod.original is not None, index, 0, 0,
+        own.looping, settled, pod.original is not None, index, bounds.request_ratio or 0, 0, 0,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

@@ -18,7 +18,8 @@ from coschedule.model.snapshot import Hold, Snapshot
 @dataclass(slots=True)
 class Placement:
     pod: Pod
-    hold: Hold | None
+    state: tuple[Hold | None, bool]
+    """Its hold, and whether its node is overbooked."""
     matches: Sequence[tuple[Schedule, Job]]
     """The first matching job of each schedule."""
     roles: Sequence[Member | Skipped]
@@ -30,7 +31,7 @@ class Placement:
 
 
 class Membership:
-    """The rules of one snapshot's schedules, LimitRanges, HPAs and nodes, for any pod."""
+    """The rules of one snapshot's schedules, namespaces and nodes. They depend on no pod."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         live = [schedule for schedule in snapshot.schedules if not schedule.deleting]
@@ -47,6 +48,7 @@ class Membership:
             for each in snapshot.autoscalers
             if each.workload and each.kind == "HorizontalPodAutoscaler"
         }
+        self._request_quotas = {q.namespace for q in snapshot.quotas if q.requests is not None}
         # The jobs in order of precedence, indexed by their namespace and one label each.
         self._jobs: list[tuple[Schedule, Job, Selector]] = []
         self._index: dict[tuple[str, tuple[str, str] | None], list[int]] = defaultdict(list)
@@ -60,8 +62,14 @@ class Membership:
                 self._jobs.append((schedule, job, selector))
 
     def place(
-        self, pod: Pod, hold: Hold | None, was: Placement | None, now: float, faults: Faults
+        self,
+        pod: Pod,
+        state: tuple[Hold | None, bool],
+        was: Placement | None,
+        now: float,
+        faults: Faults,
     ) -> Placement:
+        hold, overbooked = state
         alike = was and was.pod.labels == pod.labels and was.pod.namespace == pod.namespace
         matches = was.matches if was and alike else self._matches(pod.namespace, pod.labels)
         original, broken, released = pod.original, False, False
@@ -83,17 +91,18 @@ class Membership:
                 rules = self._rules.get(pod.namespace, ())
                 autoscaled = (pod.namespace, pod.workload) in self._autoscaled
                 pooled = bool(schedule.spec and schedule.spec.total_cpu is None)
-                around = Surroundings(node, index, rules, autoscaled, pooled, hold, now)
+                kinds = autoscaled, overbooked, pod.namespace in self._request_quotas, pooled
+                around = Surroundings(node, index, rules, *kinds, hold, now)
                 role = admit(pod, job, around)
             except Exception as error:
                 faults.setdefault(schedule.uid, error)
-                return Placement(pod, hold, (), (), released=False)
+                return Placement(pod, state, (), (), released=False)
             roles.append(role)
             if original and role.container and role.container.name == original.container:
                 applies = bool(schedule.spec and schedule.spec.mode == "Apply")
                 released = applies and isinstance(role, Skipped) and role.reason is Skip.AUTOSCALED
         until = pod.given_up_at if pod.given_up_at > now else math.inf
-        return Placement(pod, hold, matches, roles, released, until)
+        return Placement(pod, state, matches, roles, released, until)
 
     def _matches(self, namespace: str, labels: Mapping[str, str]) -> list[tuple[Schedule, Job]]:
         found: list[tuple[Schedule, Job]] = []

@@ -28,6 +28,8 @@ class Nodes:
     frozen: Floats
     """What is charged beyond the room and stays, because the other load is only assumed."""
     measured: Mask
+    contended: Mask
+    """Beside its measured load, the original limits could not all be used."""
     charged: Floats
     """The present charges of the managed containers of all schedules."""
     used: Mask
@@ -63,13 +65,15 @@ def survey(
     """The nodes with these groups as the managed load. Each group comes with its usage."""
     names = list(snapshot.nodes)
     cores, allocatable, capacity, ceiling, reserved = size
-    sums = np.zeros((len(names), 6))
+    sums = np.zeros((len(names), 7))
     for group, usage in tenants:
         charge, unknown = group.table["charge"], np.isnan(usage)
         parts = np.ones(usage.size), charge, group.table["request"], np.fmax(usage, 0)
         node, undeclared = group.table["node"].astype(np.int64), np.isnan(group.table["declared"])
-        np.add.at(sums, node, np.array((*parts, charge * unknown, undeclared)).T)
-    count, charged, own_request, own_usage, doubt, undeclared = sums.T
+        np.add.at(
+            sums, node, np.array((*parts, charge * unknown, undeclared, group.table["original"])).T
+        )
+    count, charged, own_request, own_usage, doubt, undeclared, originals = sums.T
     usage, time, *_ = believable(snapshot.usage.nodes, names, cores, 0 * cores - 1, snapshot.now)
     load, measured = np.maximum(usage - own_usage, 0), ~np.isnan(usage)
     steady = np.tile(_UNSEEN, (len(names), 1))
@@ -85,8 +89,9 @@ def survey(
     # Where usage should be known and is not, requests stop growth but cut nobody.
     lost = ~measured & smooth & ((undeclared > 0) | ~np.isnan(last_known))
     beyond = np.minimum(charged, box - np.nan_to_num(last_known)) - (box - load)
+    contended = measured & (load + originals > cores)
     loads = box, load + reserved, np.maximum(beyond, 0) * lost
-    return Nodes(names, capacity, ceiling, *loads, measured, charged, count > 0, steady)
+    return Nodes(names, capacity, ceiling, *loads, measured, contended, charged, count > 0, steady)
 
 
 def _steadied(steady: Floats, least: Floats, most: Floats, time: Floats, size: Floats) -> Floats:

@@ -31,7 +31,7 @@ def within_quotas(
     entitled = math.inf if any(member.job.training for member in members) else 0
     for quota in (quota for quota in snapshot.quotas if quota.namespace == namespace):
         inside = np.array([_covers(quota, member.pod) for member in members], dtype=np.float64)
-        follows = np.array([member.bounds.request_ratio or 0 for member in members])
+        follows = rows["ratio"]
         for side, hard, rate in (0, quota.limits, inside), (1, quota.requests, inside * follows):
             if hard is None or not rate.any():
                 continue
@@ -39,7 +39,7 @@ def within_quotas(
             counts = [_usage(pod, side, schedule, own) for pod in pods if _covers(quota, pod)]
             used, unmanaged = np.sum(counts, axis=0)
             # Beyond its original limits a group takes only what leaves room for all of it again.
-            extra = max((hard - unmanaged) / rate.max() / rivals - total, entitled)
+            extra = max(((hard - unmanaged) / rivals - total) / rate.max(), entitled)
             if rate.min():
                 most = min(most, original.sum() + extra)
             if (dearer := rate > rate.min() * 1.1).any() and extra < total:

@@ -46,7 +46,7 @@ class Requests:
 
 def leave_room(requests: Requests, members: Sequence[Member], rows: Table) -> None:
     """In place: marks the members that lend nothing, and lowers some maximums."""
-    ratio = np.array([member.bounds.request_ratio or 0 for member in members])
+    ratio = rows["ratio"]
     if not (follows := ratio > 0).any():
         return
     node = rows["node"].astype(np.int64)

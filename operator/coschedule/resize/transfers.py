@@ -161,7 +161,7 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
     charge = pod.charge(container)
     limit = min(share.limit, round_down(charge + funds.available(share)))
     too_little = limit < member.bounds.low or limit <= (container.limit or 0)
-    if not solvent or too_little or (limit < share.limit and funds.patient):
+    if not solvent or too_little or (limit < share.limit and funds.patient and not share.starting):
         return None
     funds.spend(node, max(limit - charge, 0))
     annotations = _adoption(group, member) | grant(pod, container, limit)
