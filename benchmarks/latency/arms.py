@@ -1,0 +1,80 @@
+"""The arms: four pods with no limits, with equal limits, or under the chart's operator."""
+
+import contextlib
+import os
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.latency.loads import PODS, TOTAL
+from benchmarks.latency.steps import SMALLEST
+from tests.chart.rendering import CHART
+from tests.e2e import objects
+from tests.e2e.release import IMAGE, NAME, Release
+
+SOURCE = Path(__file__).parent / "service"
+NAMES = [f"service-{number}" for number in range(PODS)]
+MOUNT = "/benchmark"
+
+
+class Arm(NamedTuple):
+    title: str
+    limit: int | None = TOTAL // PODS
+    managed: bool = False
+    sensor: bool = False
+
+
+ARMS = {
+    "unlimited": Arm("No limits", limit=None),
+    "equal": Arm("Equal limits"),
+    "metrics": Arm("CoSchedule without the sensor", managed=True),
+    "sensor": Arm("CoSchedule with the sensor", managed=True, sensor=True),
+}
+
+
+def build(folder):
+    """Compile a static binary, which runs in any image."""
+    path = os.environ["PATH"]
+    if "BIN" in os.environ:  # Where tests/cluster/setup puts Go if the machine's is too old.
+        path = f"{os.environ['BIN']}/go/bin:{path}"
+    command = ["go", "build", "-buildvcs=false", "-o", folder / "service", "."]
+    settings = os.environ | {"CGO_ENABLED": "0", "PATH": path}
+    subprocess.run(command, cwd=SOURCE, env=settings, check=True)
+
+
+def pods(arm, folder, nodes):
+    """They find the binary and their plans in `folder`, as the nodes share the machine's files."""
+
+    def container(name, limit, *arguments):
+        command = [f"{MOUNT}/service", *map(str, arguments)]
+        mounts = [{"name": "benchmark", "mountPath": MOUNT, "readOnly": True}]
+        return objects.container(limit, SMALLEST, name=name, command=command, volumeMounts=mounts)
+
+    return [
+        objects.pod(
+            name,
+            container("main", arm.limit, "serve", objects.PORT),
+            container("generator", None, "generate", objects.PORT, f"{MOUNT}/{name}.json"),
+            node=nodes[number % len(nodes)],
+            restartPolicy="Never",
+            volumes=[{"name": "benchmark", "hostPath": {"path": str(folder), "type": "Directory"}}],
+        )
+        for number, name in enumerate(NAMES)
+    ]
+
+
+@contextlib.contextmanager
+def operator(kube, arm, settings, log):
+    """The chart, if the arm has it. The release's events and logs go to the file `log`."""
+    if not arm.managed:
+        yield
+        return
+    with log.open("w") as file, contextlib.redirect_stdout(file), Release(kube) as release:
+        if arm.sensor:
+            settings = ["sensor.enabled=true", *settings]
+            # The other Pod Security levels refuse the sensor's mount of the cgroup tree.
+            labels = {"pod-security.kubernetes.io/enforce": "privileged"}
+            kube.patch(f"/api/v1/namespaces/{release.namespace}", {"metadata": {"labels": labels}})
+        flags = "--wait", "--timeout=5m", *(f"--set={each}" for each in settings)
+        release.helm("install", NAME, CHART, *flags, values={"image": IMAGE, "replicas": 1})
+        yield

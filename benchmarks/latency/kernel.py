@@ -1,0 +1,59 @@
+"""What the kernel says: the containers' quotas, and where the machine's time went."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+INTERVAL = 0.01
+
+
+def cgroup(container_id):
+    """The test cluster keeps its cgroups (v1) below the caller's, under the name of $STATE."""
+    lines = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
+    own = next(path for _, controllers, path in lines if "cpu" in controllers.split(","))
+    cluster = Path(f"/sys/fs/cgroup/cpu{own}") / Path(os.environ["STATE"]).name
+    (found,) = cluster.glob(f"node-*/kubepods/*/pod*/{container_id.partition('://')[2]}")
+    return found
+
+
+def settled(read):
+    """Read until two readings agree. One alone could see a donor before a transfer and the
+    receiver after it, and so a sum that never was."""
+    last = read()
+    while (now := read()) != last:
+        last = now
+    return last
+
+
+def watch_quotas(folders, start, end):
+    """Sample until the time `end`. Returns each change, as the seconds from `start` and all quotas
+    in millicores (None without a limit); and the longest time between two samples."""
+    periods = [int((folder / "cpu.cfs_period_us").read_text()) for folder in folders]
+    changes, last, gap = [], time.time(), 0.0
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context((folder / "cpu.cfs_quota_us").open()) for folder in folders]
+        while last < end:
+            quotas = settled(lambda: [int(os.pread(file.fileno(), 32, 0)) for file in files])
+            now = time.time()
+            sizes = [
+                quota * 1000 // period if quota > 0 else None
+                for quota, period in zip(quotas, periods, strict=True)
+            ]
+            if not changes or sizes != changes[-1][1]:
+                changes.append((now - start, sizes))
+            last, gap = now, max(gap, now - last)
+            time.sleep(INTERVAL)
+    return changes, gap
+
+
+def ticks():
+    names = "user", "nice", "system", "idle", "iowait", "irq", "softirq", "steal"
+    return dict(zip(names, map(int, Path("/proc/stat").read_text().split()[1:9]), strict=True))
+
+
+def time_shares(before, after):
+    """The parts of the machine's CPU time that its host stole, and that were idle."""
+    spent = {name: after[name] - before[name] for name in after}
+    whole = sum(spent.values())
+    return {"stolen": spent["steal"] / whole, "idle": (spent["idle"] + spent["iowait"]) / whole}

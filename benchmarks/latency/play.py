@@ -1,0 +1,103 @@
+"""Play one load to one arm on the cluster, and bring back what happened, unscored."""
+
+import contextlib
+import json
+import math
+import time
+from datetime import UTC, datetime
+
+from benchmarks.latency import arms, kernel
+from benchmarks.latency.loads import TOTAL, length
+from tests.e2e.client import eventually
+from tests.e2e.objects import job, schedule
+from tests.e2e.observer import Observer, audit, container_spec, container_status, cpu_limit
+from tests.e2e.workload import Workload
+
+LEAD = 3  # Seconds for every generator to find its plan.
+
+
+def play(kube, arm, segments, seed, folder):
+    """`folder` holds the binary, and no plans yet."""
+    with (
+        kube.fresh_namespace() as namespace,
+        contextlib.closing(Observer(kube).history) as history,
+    ):
+        work = Workload(kube, namespace)
+        cgroups = start_pods(work, arm, folder)
+        start = time.time() + LEAD
+        write_plans(folder, segments, seed, start)
+        ticks, end = kernel.ticks(), start + length(segments)
+        quotas, gap = kernel.watch_quotas(cgroups, start, end)
+        machine = kernel.time_shares(ticks, kernel.ticks())
+        status = work.status() if arm.managed else None
+        requests = [requests_of(work, name) for name in arms.NAMES]
+        changes = history.changes()
+    return {
+        "date": datetime.fromtimestamp(start, UTC).isoformat(timespec="minutes"),
+        **machine,
+        "violations": [text for _, text in audit(changes)],
+        "resizes": [at - start for at in resizes(changes, namespace) if at <= end],
+        "status": status,
+        "longestSampleGap": gap,
+        "quotas": quotas,
+        "requests": requests,
+    }
+
+
+def start_pods(work, arm, folder):
+    """Returns the services' cgroups, once the operator, if any, manages them all."""
+    nodes = [node["metadata"]["name"] for node in work.kube.get("/api/v1/nodes")["items"]]
+    work.start(*arms.pods(arm, folder, nodes))
+
+    def all_ready():
+        statuses = [pod["status"]["containerStatuses"] for pod in work.pods().values()]
+        assert all(each["ready"] for status in statuses for each in status), statuses
+
+    def all_managed():
+        status = work.status()
+        assert len(status.get("pods", [])) == len(arms.NAMES), status
+
+    eventually(all_ready)
+    if arm.managed:
+        work.apply(schedule(TOTAL, job(container="main")))
+        eventually(all_managed)
+    pods = work.pods()
+    return [kernel.cgroup(container_status(pods[n], "main")["containerID"]) for n in arms.NAMES]
+
+
+def write_plans(folder, segments, seed, start):
+    for pod, name in enumerate(arms.NAMES):
+        own = [{"seconds": each.seconds, "rate": each.rates[pod]} for each in segments]
+        draft = folder / "draft"  # A generator must not see half a file.
+        draft.write_text(json.dumps({"start": start, "seed": seed, "pod": pod, "segments": own}))
+        draft.rename(folder / f"{name}.json")
+
+
+def requests_of(work, name):
+    """(planned time, latency) for each request; the latency is None without an answer."""
+
+    def generator_ended():
+        pod = work.kube.get(f"{work.core}/pods/{name}")
+        return container_status(pod, "generator")["state"].get("terminated", False)
+
+    failed = eventually(generator_ended)["exitCode"]
+    log = work.kubectl("logs", name, "--container=generator").stdout
+    if failed:
+        raise RuntimeError(f"the generator of {name} failed: {log}")
+    rows = (map(float, line.split()) for line in log.splitlines())
+    return [(at, latency if math.isfinite(latency) else None) for at, latency in rows]
+
+
+def resizes(changes, namespace):
+    """When a service's limit was changed."""
+    limits = {}
+    for change in changes:
+        if (
+            change.kind == "Pod"
+            and change.body
+            and change.body["metadata"]["namespace"] == namespace
+        ):
+            limit = cpu_limit(container_spec(change.body, "main"))
+            if limits.setdefault(change.uid, limit) != limit:
+                limits[change.uid] = limit
+                yield change.seen

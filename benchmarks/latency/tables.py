@@ -1,0 +1,84 @@
+"""The results as Markdown."""
+
+import math
+
+from benchmarks.latency import score, steps
+from benchmarks.latency.arms import ARMS
+
+CONDITIONS = "Promises", "Stolen CPU", "Idle CPU", "Run at"
+
+
+def table(header, rows):
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---|" + "--:|" * (len(header) - 1), *lines[1:]])
+
+
+def verdict(met):
+    return "met" if met else "**missed**"
+
+
+def milliseconds(seconds):
+    return f"{seconds * 1000:,.0f} ms" if math.isfinite(seconds) else "timed out"
+
+
+def conditions(arm, result):
+    promises = ""
+    if ARMS[arm].limit:
+        broken = score.broken_promises(result)
+        promises = f"**{len(broken)} broken**; first, {broken[0]}" if broken else "held"
+    return promises, f"{result['stolen']:.1%}", f"{result['idle']:.0%}", result["date"]
+
+
+def bars(load, own, scores):
+    if {"equal", "unlimited"} <= scores.keys():
+        bar = score.late_bar(load, scores["equal"].late, scores["unlimited"].late)
+        text = f"at most {bar:.2%} late: {verdict(own.late <= bar)}"
+    else:
+        text = "needs the arms equal and unlimited"
+    if most := score.RESIZE_BARS.get(load):
+        text += f"; under {most} resize: {verdict(own.resize_rate < most)}"
+    return text
+
+
+def latency(load, results, seconds, warm_up):
+    scores = {arm: score.score(result, seconds, warm_up) for arm, result in results.items()}
+    header = "Allocation", "Late", "p50", "p99", "Resizes", "Per pod and minute", "Bar"
+    rows = [
+        (
+            ARMS[arm].title,
+            f"{own.late:.2%}",
+            milliseconds(own.p50),
+            milliseconds(own.p99),
+            own.resizes,
+            f"{own.resize_rate:.2f}",
+            bars(load, own, scores) if ARMS[arm].managed else "",
+            *conditions(arm, results[arm]),
+        )
+        for arm, own in scores.items()
+    ]
+    return table((*header, *CONDITIONS), rows)
+
+
+def timings(reactions):
+    if not reactions:
+        return 0, "", "", "", "not measured"
+    seconds = [each.seconds for each in reactions]
+    found = {percent: score.percentile(seconds, percent) for percent in score.REACTION_BARS}
+    met = all(found[percent] <= bar for percent, bar in score.REACTION_BARS.items())
+    bar = " and ".join(f"{bar} s" for bar in score.REACTION_BARS.values())
+    never = sum(map(math.isinf, seconds))
+    return len(seconds), never, *map(milliseconds, found.values()), f"{bar}: {verdict(met)}"
+
+
+def reaction(staircase, results):
+    """A step whose pod had enough beforehand says nothing of speed, and is not timed."""
+    header = "Allocation", "Steps", "Timed", "Never enough", "Median", "p95", "Bar"
+    rows = []
+    for arm, result in results.items():
+        reactions = [steps.reaction(step, result["quotas"]) for step in staircase]
+        smallest = [each for each in reactions if each.before <= steps.SMALLEST]
+        title = ARMS[arm].title
+        for name, some in (title, reactions), (f"{title}, from {steps.SMALLEST}m", smallest):
+            timed = [each for each in some if each.before < steps.DEMAND]
+            rows.append((name, len(some), *timings(timed), *conditions(arm, result)))
+    return table((*header, *CONDITIONS), rows)
