@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from benchmarks.latency import score
 from benchmarks.latency.arms import ARMS
-from benchmarks.latency.loads import PODS
 
 WINDOW = 2  # Seconds for each point.
 PERCENT = 95
@@ -26,7 +25,8 @@ def draw(path, segments, results, warm_up):
     figure = Figure(figsize=(9, 4.8), layout="constrained")
     latency, load = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     for arm, result in results.items():
-        latency.plot(*over_time(result), color=COLOURS[arm], label=ARMS[arm].title)
+        width = 3.5 if arm == "equal" else 1.5  # The next arm often lies right on top of it.
+        latency.plot(*over_time(result), color=COLOURS[arm], linewidth=width, label=ARMS[arm].title)
     latency.axhline(score.LATE, color="black", linestyle=":", linewidth=1)
     latency.set(yscale="log", ylim=(0.003, CEILING * 1.3), ylabel=f"Latency, p{PERCENT}")
     latency.set_yticks([*TICKS, score.LATE], [*TICKS.values(), f"late: {score.LATE * 1000:.0f} ms"])
@@ -35,9 +35,9 @@ def draw(path, segments, results, warm_up):
 
     edges = np.cumsum([0, *(segment.seconds for segment in segments)])
     rates = np.array([segment.rates for segment in (*segments, segments[-1])])
-    shades = ["#3f007d", "#807dba", "#bcbddc", "#e2e0ef"][:PODS]
+    shades = ["#3f007d", "#807dba", "#bcbddc", "#e2e0ef"]
     load.stackplot(edges, rates.T, step="post", colors=shades, linewidth=0)
-    load.set(xlim=(0, edges[-1]), ylabel="Requests a second,\nby pod")
+    load.set(xlim=(0, edges[-1]), ylabel="Requests/s\nby pod")
     load.set_xlabel(f"Seconds; the first {warm_up} (grey) are not scored" if warm_up else "Seconds")
     latency.axvspan(0, warm_up, color="black", alpha=0.06, linewidth=0)
     for axes in latency, load:
