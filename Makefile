@@ -8,8 +8,9 @@ export PATH := $(CURDIR)/.venv/bin:$(BIN):$(PATH)
 PYTEST = .venv/bin/pytest
 CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/dev/null)" tests/cluster/cluster
 
-# These mostly wait for samples and restarts, so they run beside the rest, on a second cluster.
-WAITING = tests/e2e/test_measured.py tests/e2e/test_faults.py
+# These mostly wait for samples, so they run beside the rest, on a second cluster. They also have
+# the pods that are busy for long, which must not all run at once.
+WAITING = tests/contract tests/e2e/test_lending.py tests/e2e/test_measured.py
 
 .PHONY: help demo test waiting-tests other-cluster-tests check lint cluster cluster-setup generate
 

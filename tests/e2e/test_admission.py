@@ -106,17 +106,34 @@ def test_cpu_moves_inside_a_full_quota_and_what_does_not_fit_is_explained(work, 
         "200m does not fit under a ResourceQuota" in work.condition("Feasible", "True")["message"]
     )
     work.set_demands(a=700)
-    work.apply(policy("ResourceQuota", hard={"limits.cpu": "800m"}))
+    work.set_quota({"limits.cpu": "1600m"})  # Growth must leave room for one more total.
     work.reaches({"a": 700, "b": 100})
 
 
-def test_a_refusal_by_a_quota_on_requests_is_explained_and_retried(work, nodes):
+def test_a_quota_on_requests_is_foreseen_and_explained(work, nodes):
     work.start(pod("a", container(200, 100), node=nodes[0], demand=400))
     work.set_quota({"requests.cpu": "100m"})
     work.apply(schedule(400, job(requests="Follow")))
-    eventually(lambda: "exceeded quota" in work.condition("Converged", "False")["message"])
+    assert "under a ResourceQuota" in work.condition("Feasible", "True")["message"]
+    work.condition("Converged", "True")
     assert work.desired() == {"a": 200}
     work.kubectl("delete", "quota/policy")
+    work.reaches({"a": 400})
+
+
+def test_a_refusal_by_admission_is_explained_and_retried(work, nodes):
+    def is_refused():
+        patch = "patch", "pod/a", "--subresource=resize", "--dry-run=server", "--patch={}"
+        assert "sizes are frozen" in work.kubectl(*patch, check=False).stderr
+
+    work.start(pod("a", container(200), node=nodes[0], demand=400))
+    rules = {"validations": [{"expression": "false", "message": "sizes are frozen"}]}
+    binding = {"validationActions": ["Deny"]}
+    with work.admission("validating", "UPDATE", "pods/resize", rules, binding):
+        eventually(is_refused)
+        work.apply(schedule(400))
+        eventually(lambda: "sizes are frozen" in work.condition("Converged", "False")["message"])
+        assert work.desired() == {"a": 200}
     work.reaches({"a": 400})
 
 
@@ -143,7 +160,7 @@ def test_a_deferred_increase_is_withdrawn_and_lands_once_there_is_room(work, nod
 
     eventually(deferred)
     eventually(lambda: not deferred())
-    assert work.desired()["a"] == 200
+    assert work.desired()["a"] in (200, 240)  # Half of the way is tried next, and fits.
     work.kubectl("delete", "pod/filler")
     work.reaches({"a": 300, "b": 100})
 

@@ -220,29 +220,14 @@ def injecting(work, name):
         resources: {kind}.resources{{limits: {{"cpu": "100m"}}, requests: {{"cpu": "10m"}}}}
     }}"""
     patch = f'[JSONPatch{{op: "add", path: "/spec/containers/0", value: {added}}}]'
-    pods = {"apiGroups": [""], "apiVersions": ["v1"], "resources": ["pods"]}
-    constraints = {
-        "resourceRules": [pods | {"operations": ["CREATE"]}],
-        "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": work.namespace}},
-    }
-    specs = {
-        "mutatingadmissionpolicies": {
-            "matchConstraints": constraints,
-            "reinvocationPolicy": "Never",
-            "mutations": [{"patchType": "JSONPatch", "jsonPatch": {"expression": patch}}],
-        },
-        "mutatingadmissionpolicybindings": {"policyName": work.namespace},
-    }
+    mutation = {"patchType": "JSONPatch", "jsonPatch": {"expression": patch}}
+    rules = {"reinvocationPolicy": "Never", "mutations": [mutation]}
 
     def is_in_force():
         tried = work.kube.create(f"{work.core}/pods?dryRun=All", pod("trial", container(100)))
         assert container_spec(tried, name)
 
-    with contextlib.ExitStack() as stack:
-        for plural, spec in specs.items():
-            path = f"/apis/admissionregistration.k8s.io/v1/{plural}"
-            work.kube.create(path, {"metadata": {"name": work.namespace}, "spec": spec})
-            stack.callback(work.kube.delete, f"{path}/{work.namespace}")
+    with work.admission("mutating", "CREATE", "pods", rules):
         eventually(is_in_force)
         yield
 

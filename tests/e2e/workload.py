@@ -1,5 +1,7 @@
 """One test's namespace: its pods and schedules, as a user with kubectl sees them."""
 
+import contextlib
+
 from tests.e2e.client import COSCHEDULE_API, eventually, millicores
 from tests.e2e.objects import policy
 from tests.e2e.observer import container_spec, container_status, cpu_limit
@@ -80,6 +82,25 @@ class Workload:
         self.apply(policy("ResourceQuota", hard=hard))
         path = f"{self.core}/resourcequotas/policy"
         eventually(lambda: self.kube.get(path)["status"].get("used", {}).keys() == hard.keys())
+
+    @contextlib.contextmanager
+    def admission(self, kind, operation, resource, rules, binding=None):
+        """A `mutating` or `validating` policy for this namespace. It takes effect after a while."""
+        core = {"apiGroups": [""], "apiVersions": ["v1"]}
+        constraints = {
+            "resourceRules": [core | {"operations": [operation], "resources": [resource]}],
+            "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": self.namespace}},
+        }
+        specs = {
+            "policies": {"matchConstraints": constraints, **rules},
+            "policybindings": {"policyName": self.namespace, **(binding or {})},
+        }
+        with contextlib.ExitStack() as stack:
+            for plural, spec in specs.items():
+                path = f"/apis/admissionregistration.k8s.io/v1/{kind}admission{plural}"
+                self.kube.create(path, {"metadata": {"name": self.namespace}, "spec": spec})
+                stack.callback(self.kube.delete, f"{path}/{self.namespace}")
+            yield
 
     def set_demands(self, **demands):
         for name, demand in demands.items():
