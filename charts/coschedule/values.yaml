@@ -48,6 +48,24 @@ prometheusSource:
   # A ConfigMap in the release's namespace whose key `ca.crt` is its CA certificate.
   caConfigMap: ""
 
+sensor:
+  # Run a sensor on each node, so that starved pods are seen within a second. It mounts the cgroup tree read-only, which the baseline and restricted Pod Security profiles forbid.
+  enabled: false
+  # A Secret in the release's namespace whose key `secret`, of 16 characters or more, the operator and the sensors share. Empty means that the chart makes one; name your own if you render with `helm template`.
+  secret: ""
+  # The port on which the operator calls the sensors.
+  # @schema {minimum: 1024, maximum: 65535}
+  port: 7602
+  # A sensor's resources.
+  # @schema {additionalProperties: false, properties: {requests: {type: object}, limits: {type: object}, claims: {type: array}}}
+  resources: {requests: {cpu: 20m, memory: 40Mi}, limits: {memory: 128Mi}}
+  # The nodes that get one.
+  # @schema {additionalProperties: {type: string}}
+  nodeSelector: {kubernetes.io/os: linux}
+  # The sensors' tolerations.
+  # @schema {items: {type: object}}
+  tolerations: [{operator: Exists}]
+
 training:
   # Run `jobs[].training`, with this image as the workers'. The operator may then create Jobs, Services and Secrets.
   enabled: true
@@ -116,7 +134,7 @@ dashboard:
   annotations: {}
 
 networkPolicy:
-  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress` and calls to training workers.
+  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress` and calls to sensors and training workers. Another lets only the operator call the sensors.
   enabled: false
   # The peers that may reach the metrics port; empty means any.
   # @schema {items: {type: object}}

@@ -12,6 +12,7 @@ from coschedule.kube.gateway import Gateway, ResourceWatch, UsageSource
 from coschedule.kube.lease import Lease
 from coschedule.kube.metrics_api import MetricsApi
 from coschedule.kube.protocol import Api
+from coschedule.kube.sensors import Sensors, SensorSettings
 from coschedule.resize.setbacks import DEFAULT_TIMEOUT
 from coschedule.telemetry.progress import Progress
 
@@ -31,6 +32,7 @@ class Settings:
     worker_image: str | None = None
     """Without it, training is off."""
     worker_pull_secrets: tuple[str, ...] = ()
+    sensors: SensorSettings | None = None
 
 
 async def operate(
@@ -48,6 +50,9 @@ async def operate(
     async def lead(may_write: Callable[[], bool]) -> None:
         # Every term starts from fresh lists, which show all that the last leader granted.
         gateway = Gateway(api, settings.namespaces, usage or MetricsApi(api), may_write)
+        sensors = None
+        if settings.sensors:
+            sensors = Sensors(api, settings.sensors, now, gateway.changed.set)
         loop = ControlLoop(
             gateway,
             gateway.changed,
@@ -55,6 +60,7 @@ async def operate(
             now,
             rate=settings.write_rate,
             resize_timeout=settings.resize_timeout,
+            sensors=sensors,
         )
         runner = Runner(api, gateway, settings.worker_image, settings.worker_pull_secrets)
         with watcher.leading():
@@ -62,6 +68,8 @@ async def operate(
                 tasks.create_task(gateway.follow(resources))
                 tasks.create_task(loop.run())
                 tasks.create_task(runner.run())
+                if sensors:
+                    tasks.create_task(sensors.run())
 
     if settings.lease_namespace is None:
         await lead(lambda: True)

@@ -50,6 +50,14 @@ groups:
           summary: Demand cannot be measured.
           description: "{{ $value }} of the pods of {{ $labels.namespace }}/{{ $labels.schedule }} have no fresh usage."
           runbook_url: docs/troubleshooting.md#coschedulemetricsstale
+      - alert: CoScheduleSensorLost
+        expr: max by (node) (coschedule_node_sensor_up) == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A node with managed pods has no working sensor.
+          description: "Pods on {{ $labels.node }} are measured by the slow source, and wait longer for CPU."
+          runbook_url: docs/troubleshooting.md#coschedulesensorlost
       # By the counter, not by the last pass's timestamp: that is absent when nobody leads, and is
       # renewed by every restart of a leader that never completes a pass.
       - alert: CoScheduleLoopStalled

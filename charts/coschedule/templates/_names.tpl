@@ -35,3 +35,13 @@ namespace: {{ .Release.Namespace | quote }}
 labels:
   {{- include "coschedule.labels" . | nindent 2 }}
 {{- end -}}
+
+{{/* Another name, so that the operator's Service and policies do not select the sensors. */}}
+{{- define "coschedule.sensorSelectorLabels" -}}
+app.kubernetes.io/name: coschedule-sensor
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
+{{- define "coschedule.sensorSecret" -}}
+{{- .Values.sensor.secret | default (printf "%s-sensor" (include "coschedule.fullname" .)) -}}
+{{- end -}}

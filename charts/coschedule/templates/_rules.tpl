@@ -63,6 +63,13 @@
   verbs: [create]
 {{- end -}}
 
+{{- define "coschedule.sensorRules" -}}
+# To find the sensors' addresses.
+- apiGroups: [""]
+  resources: [pods]
+  verbs: [list, watch]
+{{- end -}}
+
 {{/* A role and its binding to the operator. Takes root, name, rules and, for a Role, namespace. */}}
 {{- define "coschedule.grant" -}}
 {{- $kind := ternary "ClusterRole" "Role" (empty .namespace) }}

@@ -78,6 +78,12 @@ spec:
             {{- if $source.caConfigMap }}
             - --prometheus-ca-file=/etc/coschedule/prometheus/ca.crt
             {{- end }}
+            {{- if .Values.sensor.enabled }}
+            - --sensor-secret-file=/etc/coschedule/sensor/secret
+            - --sensor-namespace={{ .Release.Namespace }}
+            - --sensor-selector=app.kubernetes.io/name=coschedule-sensor,app.kubernetes.io/instance={{ .Release.Name }}
+            - --sensor-port={{ int .Values.sensor.port }}
+            {{- end }}
           {{- if .Values.training.enabled }}
           env:
             - name: COSCHEDULE_WORKER_IMAGE
@@ -104,10 +110,20 @@ spec:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
             {{- toYaml .Values.securityContext | nindent 12 }}
-          {{- if $credentials }}
+          {{- if or $credentials .Values.sensor.enabled }}
           volumeMounts:
+            {{- if .Values.sensor.enabled }}
+            - {name: sensor, mountPath: /etc/coschedule/sensor, readOnly: true}
+            {{- end }}
+            {{- if $credentials }}
             - {name: prometheus, mountPath: /etc/coschedule/prometheus, readOnly: true}
+            {{- end }}
       volumes:
+        {{- if .Values.sensor.enabled }}
+        - name: sensor
+          secret: {secretName: {{ include "coschedule.sensorSecret" . | quote }}}
+        {{- end }}
+        {{- if $credentials }}
         - name: prometheus
           projected:
             sources:
@@ -121,4 +137,5 @@ spec:
                   name: {{ quote . }}
                   items: [{key: ca.crt, path: ca.crt}]
               {{- end }}
+        {{- end }}
           {{- end }}

@@ -19,6 +19,14 @@ spec:
     {{- with .Values.networkPolicy.egress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
+    {{- if .Values.sensor.enabled }}
+    - to:
+        - podSelector:
+            matchLabels:
+              {{- include "coschedule.sensorSelectorLabels" . | nindent 14 }}
+      ports:
+        - {port: {{ int .Values.sensor.port }}, protocol: TCP}
+    {{- end }}
     {{- if .Values.training.enabled }}
     # Training workers' progress.
     - ports:

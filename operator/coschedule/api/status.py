@@ -76,6 +76,8 @@ class PodShare(Report):
     """CPU that it declares or, if it is measured, may need."""
     demand_source: str
     """Annotation, Job, Training, Measured or OriginalLimit."""
+    usage_source: str | None = None
+    """For measured demand: Sensor, or Metrics for metrics.k8s.io or Prometheus."""
     limit: str
     """The limit in force."""
     target: str

@@ -11,6 +11,7 @@ from coschedule.cli.plan import plan
 from coschedule.cli.predict import predict
 from coschedule.cli.replay import replay
 from coschedule.cli.run import run
+from coschedule.cli.sensor import sensor
 from coschedule.cli.train import train
 from coschedule.cli.worker import worker
 from coschedule.errors import CoScheduleError, InputError, printable
@@ -41,6 +42,7 @@ def _root(
 
 
 app.command()(run)
+app.command()(sensor)
 app.command()(demo)
 app.command()(plan)
 app.command()(replay)

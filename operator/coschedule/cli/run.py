@@ -7,6 +7,7 @@ import typer
 
 from coschedule.cli.options import Context, Kubeconfig, namespace_name
 from coschedule.errors import InputError
+from coschedule.sensor.wire import PORT, read_secret
 
 
 def run(
@@ -35,6 +36,16 @@ def run(
     prometheus_ca_file: Annotated[
         Path | None, typer.Option(help="The CA certificate of Prometheus.")
     ] = None,
+    sensor_secret_file: Annotated[
+        Path | None, typer.Option(help="Use the nodes' sensors, which have this secret.")
+    ] = None,
+    sensor_namespace: Annotated[
+        str, typer.Option(help="Where the sensors' pods are.")
+    ] = "coschedule-system",
+    sensor_selector: Annotated[
+        str, typer.Option(help="Their labels, as KEY=VALUE,KEY=VALUE.")
+    ] = "app.kubernetes.io/name=coschedule-sensor",
+    sensor_port: Annotated[int, typer.Option(min=1, max=65535, help="Their port.")] = PORT,
     resize_timeout: Annotated[
         str, typer.Option(help="Withdraw a Deferred resize, and flag a stuck one, after this long.")
     ] = "60s",
@@ -76,6 +87,8 @@ def run(
     from coschedule.kube.kubernetes import connect
     from coschedule.kube.metrics_api import MetricsApi
     from coschedule.kube.prometheus import Prometheus
+    from coschedule.kube.sensor_link import dial_port
+    from coschedule.kube.sensors import SensorSettings
     from coschedule.runtime import Settings, operate
     from coschedule.telemetry import logs
     from coschedule.telemetry.progress import Progress
@@ -89,7 +102,17 @@ def run(
         raise InputError("--resize-timeout: must be at least 1s")
     if (prometheus_token_file or prometheus_ca_file) and not prometheus_url:
         raise InputError("--prometheus-token-file and --prometheus-ca-file need --prometheus-url")
+    sensors = None
+    if sensor_secret_file:
+        read_secret(sensor_secret_file)
+        sensors = SensorSettings(
+            namespace=namespace_name(sensor_namespace, "--sensor-namespace"),
+            labels=_labels(sensor_selector),
+            secret=partial(read_secret, sensor_secret_file),
+            dial=dial_port(sensor_port),
+        )
     settings = Settings(
+        sensors=sensors,
         namespaces=tuple(namespace_name(n) for each in namespace or () for n in each.split(",")),
         lease_namespace=namespace_name(lease_namespace, "--lease-namespace")
         if lease_namespace
@@ -132,3 +155,10 @@ def run(
     gc.freeze()
     gc.set_threshold(50_000)
     asyncio.run(main())
+
+
+def _labels(selector: str) -> dict[str, str]:
+    pairs = [pair.strip().partition("=") for pair in selector.split(",")]
+    if not all(key and equals and key[-1] != "!" and "=" not in v for key, equals, v in pairs):
+        raise InputError(f"--sensor-selector: {selector[:100]!r} is not KEY=VALUE,KEY=VALUE")
+    return {key: value for key, _, value in pairs}

@@ -14,7 +14,7 @@ from functools import partial
 from coschedule.api.spec import OnDelete
 from coschedule.control.dispatch import Call, Dispatcher
 from coschedule.control.planner import Memory, plan
-from coschedule.control.ports import Cluster, Pass, Watcher
+from coschedule.control.ports import Cluster, FastSource, Pass, Watcher
 from coschedule.control.publisher import Publisher
 from coschedule.model.faults import Faults
 from coschedule.model.snapshot import Hold, Snapshot, Usage
@@ -43,7 +43,9 @@ class ControlLoop:
         *,
         rate: float,
         resize_timeout: float,
+        sensors: FastSource | None = None,
     ) -> None:
+        self._sensors = sensors
         self._cluster = cluster
         self._changed = changed
         self._watcher = watcher
@@ -86,7 +88,8 @@ class ControlLoop:
 
     async def _step(self, tasks: asyncio.TaskGroup, woken: bool) -> float:
         """Returns the longest time to wait for the next."""
-        snapshot = self._cluster.snapshot(self._now(), self._usage)
+        usage = self._sensors.over(self._usage) if self._sensors else self._usage
+        snapshot = self._cluster.snapshot(self._now(), usage)
         if snapshot is None:
             self._dispatcher.replace(())
             return _BUSY_TICK
@@ -130,6 +133,9 @@ class ControlLoop:
         if self._holds != snapshot.holds and not again:
             return self._pass(snapshot, again=True)
         self._memory = memory
+        if self._sensors:
+            groups = planned.grouping.roster.groups
+            self._sensors.watch((each.pod, each.container) for g in groups for each in g.managed)
         said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout)
 
         self._publisher.begin_pass({each.resource.uid for each in said})

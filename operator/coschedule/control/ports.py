@@ -1,10 +1,10 @@
 """What the loop needs from a cluster, and what it tells those who watch it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from coschedule.model.records import Resource, Schedule
+from coschedule.model.records import Container, Pod, Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.model.writes import Write
 from coschedule.plan import Plan
@@ -28,6 +28,14 @@ class Cluster(Protocol):
     async def write_status(self, resource: Resource, status: Mapping[str, Any]) -> None: ...
 
     async def record(self, event: Event, now: float) -> None: ...
+
+
+class FastSource(Protocol):
+    def watch(self, containers: Iterable[tuple[Pod, Container]]) -> None:
+        """From now on, these and no others."""
+
+    def over(self, usage: Usage) -> Usage:
+        """`usage`, with whatever this source knows better."""
 
 
 @dataclass(frozen=True, slots=True)

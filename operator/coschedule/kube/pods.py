@@ -171,6 +171,7 @@ def _container(
         request=size.request,
         allocated=cpu_in(status.get("allocatedResources")),
         actual=cpu_in((status.get("resources") or _NOTHING).get("limits")) or None,
+        id=str(status.get("containerID", "")).rpartition("/")[2] if "running" in state else "",
         sidecar=sidecar,
         running="running" in state,
         started=epoch((state.get("running") or _NOTHING).get("startedAt")),

@@ -29,6 +29,8 @@ class Container:
     """The request that the kubelet has admitted."""
     actual: int | None = None
     """The limit that the runtime reports."""
+    id: str = ""
+    """The runtime's, while it runs."""
     sidecar: bool = False
     running: bool = True
     started: float = 0.0

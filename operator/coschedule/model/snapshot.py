@@ -1,7 +1,7 @@
 """Everything that one pass knows about the cluster."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -38,6 +38,10 @@ class Usage:
     nodes: Mapping[str, Sample] = field(default_factory=dict)
     fault: str | None = None
     """Why the source could not be read, in whole or part."""
+    sensed: Collection[tuple[str, str, str]] = ()
+    """The containers whose samples come from a sensor."""
+    unsensed: Mapping[str, str] | None = None
+    """By node with managed pods, why its sensor is not used. None if sensors are off."""
 
     def with_nodes_of(self, earlier: "Usage", now: float) -> "Usage":
         """One failed reading must not turn nodes' load into requests, which can be far higher."""

@@ -60,6 +60,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "node_managed_cores": (_NODE, "Managed limits of all CoSchedules on the node."),
     "node_other_load_cores": (_NODE, "The node's other load, measured or else requested."),
     "node_headroom_cores": (_NODE, "The ceiling less managed limits and other load."),
+    "node_sensor_up": (_NODE, "With sensors on: 1 if the node's sensor is in use, else 0."),
 }
 
 Reading = tuple[str, tuple[str, ...], float]
@@ -86,6 +87,8 @@ def readings(
         yield "node_managed_cores", (name,), node.charged
         yield "node_other_load_cores", (name,), node.other_load
         yield "node_headroom_cores", (name,), node.room - node.charged
+        if snapshot.usage.unsensed is not None:
+            yield "node_sensor_up", (name,), name not in snapshot.usage.unsensed
 
 
 def _schedule(snapshot: Snapshot, plan: GroupPlan) -> Iterator[Reading]:

@@ -21,7 +21,7 @@ from coschedule.api.status import (
     TrainingStatus,
 )
 from coschedule.model.records import Capacity, Resource, Schedule
-from coschedule.model.snapshot import Snapshot
+from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.model.writes import Refusal
 from coschedule.plan import GroupPlan, Share
 from coschedule.report import conditions, training
@@ -89,7 +89,7 @@ def schedule_status(
         managed_pods=len(group.members),
         skipped_pods=len(group.skipped),
         jobs=_job_totals(plan, training.states(snapshot, group)),
-        pods=[_pod_share(share) for share in _most_telling(plan)],
+        pods=[_pod_share(share, snapshot.usage) for share in _most_telling(plan)],
         skipped=[
             SkippedPod(
                 name=skipped.pod.name,
@@ -195,8 +195,9 @@ def _most_telling(plan: GroupPlan) -> list[Share]:
     return list(map(plan.share, order[:MAX_PODS_IN_STATUS].tolist()))
 
 
-def _pod_share(share: Share) -> PodShare:
+def _pod_share(share: Share, usage: Usage) -> PodShare:
     member, demand = share.member, share.demand
+    source = "Sensor" if share.plan.group.names[share.index] in usage.sensed else "Metrics"
     return PodShare(
         name=member.pod.name,
         job=member.job.name,
@@ -204,6 +205,7 @@ def _pod_share(share: Share) -> PodShare:
         node=member.node.name,
         demand=format_cpu(round(demand.millicores)),
         demand_source=demand.source,
+        usage_source=None if demand.usage is None else source,
         limit=format_cpu(member.container.in_force),
         target=format_cpu(share.limit),
         bound_by=share.bound_by,

@@ -1,0 +1,87 @@
+{{- if .Values.sensor.enabled }}
+{{- $name := printf "%s-sensor" (include "coschedule.fullname" .) }}
+{{- $labels := merge (include "coschedule.sensorSelectorLabels" . | fromYaml) (include "coschedule.labels" . | fromYaml) }}
+{{- $metadata := dict "name" $name "namespace" .Release.Namespace "labels" $labels }}
+{{- if not .Values.sensor.secret }}
+{{- $kept := lookup "v1" "Secret" .Release.Namespace $name | dig "data" "secret" "" }}
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- toYaml $metadata | nindent 2 }}
+data:
+  secret: {{ $kept | default (randAlphaNum 48 | b64enc) | quote }}
+---
+{{- end }}
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  {{- toYaml $metadata | nindent 2 }}
+spec:
+  selector:
+    matchLabels:
+      {{- include "coschedule.sensorSelectorLabels" . | nindent 6 }}
+  updateStrategy:
+    rollingUpdate: {maxUnavailable: 25%}
+  template:
+    metadata:
+      labels:
+        {{- toYaml $labels | nindent 8 }}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      {{- range $key, $value := merge (pick .Values.sensor "nodeSelector" "tolerations") (pick .Values "imagePullSecrets" "priorityClassName") }}
+      {{- if $value }}
+      {{- dict $key $value | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}
+      securityContext:
+        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      containers:
+        - name: sensor
+          image: {{ include "coschedule.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - sensor
+            - --secret-file=/etc/coschedule/sensor/secret
+            - --cgroup-root=/host/cgroup
+            - --host=
+            - --port={{ int .Values.sensor.port }}
+          ports:
+            - name: sensor
+              containerPort: {{ int .Values.sensor.port }}
+          readinessProbe:
+            tcpSocket: {port: sensor}
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            {{- toYaml .Values.sensor.resources | nindent 12 }}
+          securityContext:
+            {{- toYaml .Values.securityContext | nindent 12 }}
+          volumeMounts:
+            # Under cgroup v1 each controller is a mount of its own.
+            - {name: cgroup, mountPath: /host/cgroup, readOnly: true, recursiveReadOnly: IfPossible}
+            - {name: secret, mountPath: /etc/coschedule/sensor, readOnly: true}
+      volumes:
+        - name: cgroup
+          hostPath: {path: /sys/fs/cgroup, type: Directory}
+        - name: secret
+          secret: {secretName: {{ include "coschedule.sensorSecret" . | quote }}}
+{{- if .Values.networkPolicy.enabled }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- toYaml $metadata | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "coschedule.sensorSelectorLabels" . | nindent 6 }}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels:
+              {{- include "coschedule.selectorLabels" . | nindent 14 }}
+      ports:
+        - {port: sensor, protocol: TCP}
+{{- end }}
+{{- end }}

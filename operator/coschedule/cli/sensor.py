@@ -1,0 +1,29 @@
+"""`coschedule sensor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coschedule.sensor.wire import PORT
+
+
+def sensor(
+    secret_file: Annotated[Path, typer.Option(help="The secret that the operator must show.")],
+    cgroup_root: Annotated[
+        Path, typer.Option(help="Where the node's cgroup tree is mounted.")
+    ] = Path("/sys/fs/cgroup"),
+    host: Annotated[str, typer.Option(help="Address to listen on; empty for all.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Its port.")] = PORT,
+) -> None:
+    """Report this node's CPU usage and throttling. The chart runs one on each node."""
+    import signal
+    import sys
+
+    from coschedule.sensor.server import Sensor
+
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: sys.exit(0))
+    listening = Sensor(cgroup_root, secret_file, host, port)
+    print(f"reading {cgroup_root}; listening on port {listening.port}", flush=True)
+    listening.run()
