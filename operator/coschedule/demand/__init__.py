@@ -101,7 +101,7 @@ def forecast_demands(
 
 def _take_in(state: Table, peers: Peers, samples: Floats, sized: Mask, home: Floats) -> None:
     """In place, one new sample for each row."""
-    usage, time, window, throttled = samples
+    usage, time, window, throttled, state["grain"] = samples
     window = np.maximum(window, 1e-3)
     state["noise"] *= np.sqrt(state["window"] / window)
     state["time"], state["window"] = time, window

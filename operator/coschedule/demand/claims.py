@@ -42,7 +42,7 @@ def claims_of(
     contended: Mask,
 ) -> Claims:
     """`certain` is the demand that needs no sample, or NaN. `times` are those of `Demands`."""
-    rows, (usage, time, window, _) = group.rows, samples
+    rows, (usage, time, window, *_) = group.rows, samples
     limit, since, undeclared = rows["limit"], rows["since"], np.isnan(certain)
     patience = np.maximum(3 * np.maximum(state["window"], group.spec.interval), _PATIENCE)
     # Files have no clock, so there every comparison with these fails.

@@ -11,6 +11,7 @@ from coschedule.demand.state import GRID, OFFSETS, SPACING, Peers, log_demand
 from coschedule.model import tuning
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats, Mask, Table
+from coschedule.sensor.watch import BURST
 
 _PRIOR = np.array([1, tuning.DOUBT, tuning.DOUBT] * 2)
 _MEAN_GUESS = 3
@@ -37,11 +38,15 @@ def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mas
         starved & (state["starved"] > 0),
         state["window"],
     )
+    # A sensor says how uneven the work is, and so how far chance alone moves a sample.
+    sensed = state["grain"] > 0
+    counted = np.sqrt(state["grain"] * BURST / window / np.exp(state["mean"]))
+    state["noise"] = np.where(sensed, np.minimum(counted, tuning.JUMP), state["noise"])
     seen, reach = log_demand(least), tuning.DEVIATIONS * state["noise"] + tuning.LEAST_NOISE
     state["level"] -= first & starved
     state["mean"] -= first & starved
     # One starved sample that noise can explain is a peak of that noise, and hides nothing.
-    hidden = lasting | (starved & (seen - state["mean"] > reach))
+    hidden = lasting | (starved & (sensed | (seen - state["mean"] > reach)))
     state["starved"] = (state["starved"] + 1) * starved
     state["hidden_above"] = np.maximum(seen, state["hidden_above"]) * hidden
 
@@ -73,7 +78,8 @@ def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mas
     # At a level that it has just reached, a container's samples are as inexact as its peers'.
     usual = min(peers.noise, peers.reading_error / tuning.DEVIATIONS)
     state["noise"] = np.maximum(np.minimum(noise, 1), usual * jumped)
-    state["last"], state["level"] = log_demand(usage), np.where(hidden, state["level"], seen)
+    state["last"] = log_demand(usage)
+    state["level"] = np.where(hidden, state["level"], np.where(sensed, state["mean"], seen))
 
 
 def predict(state: Table, peers: Peers, free: Floats) -> None:
@@ -86,6 +92,8 @@ def predict(state: Table, peers: Peers, free: Floats) -> None:
     chances = np.einsum("gpk,pg->pk", _guesses(state, peers, points), trust)
     # Where the limit hides demand, all that is below it is ruled out.
     chances /= np.where(hidden, chances[:, OFFSETS.searchsorted(0)], trust.sum(axis=1))[:, None]
+    if (sensed := state["grain"] > 0).any():
+        chances[sensed] = np.maximum(chances[sensed], _bursts(state[sensed]))
     # A chance that could not pay for a resize counts as none.
     chances = np.maximum(np.minimum(chances, 1) - tuning.RESIZE_COST, 0)
     knots = np.maximum(np.exp(points) - STEP, 0) / (1 - free * ~hidden)[:, None]
@@ -101,6 +109,17 @@ def predict(state: Table, peers: Peers, free: Floats) -> None:
     high, low, start = chances[rows, after - 1], chances[rows, after], knots[rows, after - 1]
     need = start + (knots[rows, after] - start) * (high - risk) / (high - low)
     state["need"] = need * (1 + margin(state))
+
+
+def _bursts(state: Table) -> Floats:
+    """The chance that one burst wants more than each point. Its work then waits, whatever the mean.
+
+    A container that stays throttled has a backlog, which can use far more than its limit.
+    """
+    spread = np.sqrt(state["grain"] / np.exp(state["level"])) * np.sqrt(3) / np.pi
+    reach = tuning.JUMP * np.clip(state["starved"], 1, 3)
+    backlog = np.exp(-np.maximum(OFFSETS, 0) / reach[:, None])
+    return np.where(state["hidden_above"][:, None] > 0, backlog, _above(OFFSETS, spread[:, None]))
 
 
 def margin(state: Table) -> Floats:

@@ -18,7 +18,9 @@ def is_starved(state: Table, peers: Peers, usage: Floats, limit: Floats, throttl
     repeats = ~rose & (limit > state["starved_under"])
     error = np.where(repeats, inexactness(state, peers), peers.reading_error + tuning.LEAST_NOISE)
     at_limit = usage >= limit * (1 - error)
-    return np.where(np.isnan(throttled), at_limit, throttled >= tuning.THROTTLED)
+    # A sensor's grain accounts for occasional throttling. What it leaves is throttling throughout.
+    often = np.where(state["grain"] > 0, 1 - tuning.READING_ERROR, tuning.THROTTLED)
+    return np.where(np.isnan(throttled), at_limit, throttled >= often)
 
 
 def inexactness(state: Table, peers: Peers) -> Floats:

@@ -27,6 +27,7 @@ STATE = np.dtype(
         ("mean", "f8"),  # of the levels since the last jump
         ("mean_seconds", "f8"),
         ("noise", "f8"),  # the usual change from one sample to the next
+        ("grain", "f8"),  # that of the last sample
         ("noise_seconds", "f8"),
         ("starved", "f8"),  # samples in a row
         ("starved_under", "f8"),  # the limit in the last of those, or 0

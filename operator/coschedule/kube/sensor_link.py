@@ -46,9 +46,8 @@ class _Container(_Said):
     id: str
     window: _Window
     usage: _Amount
-    periods: _Amount
-    throttled: _Amount
-    quota: _Amount
+    throttled: float = Field(ge=0, le=1)
+    grain: _Amount
     urgent: bool
 
 
@@ -70,17 +69,16 @@ class Link:
         dial: Dial,
         secret: Callable[[], bytes],
         now: Callable[[], float],
-        heard: Callable[[bool], None],
+        wake: Callable[[], None],
     ) -> None:
-        """`heard` is called on any change, with whether it is urgent."""
+        """`wake` is called on urgent news."""
         self.address = address
         self.fault: str | None = "it has not answered yet"
         self.samples: dict[str, Sample] = {}
         """By container ID."""
-        self.quotas: dict[str, float] = {}
         self.other_load: Sample | None = None
         """The node's usage less that of the watched containers."""
-        self._dial, self._secret, self._now, self._heard = dial, secret, now, heard
+        self._dial, self._secret, self._now, self._wake = dial, secret, now, wake
         self._wanted: Mapping[str, str] = {}
         self._send: Callable[[], None] | None = None
 
@@ -88,9 +86,7 @@ class Link:
         """By container ID, its pod's UID."""
         if containers != self._wanted:
             self._wanted = containers
-            for known in self.samples, self.quotas:
-                for name in known.keys() - containers.keys():
-                    del known[name]
+            self.samples = {name: each for name, each in self.samples.items() if name in containers}
             if self._send:
                 self._send()
 
@@ -109,8 +105,7 @@ class Link:
                 log.warning("the sensor at %s is not used: %s", self.address, fault)
             # One that fails soon after each greeting must not be asked in a tight loop.
             failures = 1 if self.other_load else failures + 1
-            self.fault, self.samples, self.quotas, self.other_load = fault, {}, {}, None
-            self._heard(False)
+            self.fault, self.samples, self.other_load = fault, {}, None
             await asyncio.sleep(min(0.25 * 2 ** min(failures, 10), _LONGEST_RETRY))
 
     async def _converse(self) -> None:
@@ -142,11 +137,11 @@ class Link:
         now, urgent = self._now(), False
         for each in message.containers:
             if self._wanted.get(each.id) == each.pod:
-                throttled = min(each.throttled / max(each.periods, 10 * each.window, 1), 1)
-                self.samples[each.id] = Sample(each.usage, now, each.window, throttled)
-                self.quotas[each.id] = each.quota
+                self.samples[each.id] = Sample(
+                    each.usage, now, each.window, each.throttled, each.grain
+                )
                 urgent |= each.urgent
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
-        if message.containers or message.node:
-            self._heard(urgent)
+        if urgent:
+            self._wake()

@@ -103,14 +103,10 @@ class Sensors:
                 del self._links[node]
         for node, wanted in _ids(self._watched).items():
             if node in addresses and node not in self._links:
-                link = Link(addresses[node], settings.dial, settings.secret, self._now, self._heard)
+                link = Link(addresses[node], settings.dial, settings.secret, self._now, self._wake)
                 self._links[node] = link, tasks.create_task(link.run())
             if node in self._links:
                 self._links[node][0].want(wanted)
-
-    def _heard(self, urgent: bool) -> None:
-        if urgent:
-            self._wake()
 
 
 def _ids(watched: Mapping[str, Mapping[str, tuple[Pod, Container]]]) -> dict[str, dict[str, str]]:

@@ -25,6 +25,8 @@ class Sample(NamedTuple):
     window: float
     throttled: float = math.nan
     """Fraction of scheduler periods in which the container hit its limit, if the source knows."""
+    grain: float = 0.0
+    """From a sensor: the variance of usage over a burst of 0.3 s, over its mean."""
 
 
 MAX_SAMPLE_AGE = 180.0

@@ -45,10 +45,6 @@ class Cgroup:
             self.close()
             raise
 
-    def throttled(self) -> int:
-        """The one counter that is worth reading in every period."""
-        return _field(self._read("stat"), b"nr_throttled ")
-
     def counters(self) -> Counters:
         stat = self._read("stat")
         periods, throttled = _field(stat, b"nr_periods "), _field(stat, b"nr_throttled ")

@@ -7,7 +7,7 @@ from coschedule.sensor.cgroups import Cgroup, Tree
 from coschedule.sensor.watch import QUIET, Watch
 
 _SEARCH_PAUSE = 1.0
-_READS_PER_SECOND = 400
+_READS_PER_SECOND = 300
 _PERIOD = 0.1
 
 
@@ -38,7 +38,7 @@ class Watched:
         reports = []
         for name, (cgroup, watch) in list(self._found.items()):
             try:
-                before, report = watch.seconds_used, watch.tick(now)
+                before, report = watch.seconds_used, watch.tick(now, cgroup.counters())
             except (OSError, ValueError):
                 cgroup.close()
                 del self._found[name]
@@ -58,7 +58,7 @@ class Watched:
         missing = {name: pod for name, pod in self._wanted.items() if name not in self._found}
         for name, cgroup in self._tree.find(missing).items():
             try:
-                self._found[name] = cgroup, Watch(cgroup, now)
+                self._found[name] = cgroup, Watch(now, cgroup.counters())
             except (OSError, ValueError):
                 cgroup.close()
         # A sandboxed container is never found, and the walk is the dearest thing that is done.

@@ -2,27 +2,29 @@
 
 import math
 from collections import deque
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from coschedule.sensor.cgroups import Counters
 
 QUIET = 10.0
 """Seconds between reports on a container to which nothing happens."""
+BURST = 0.3
+"""Seconds. Work that waits this long, three of the scheduler's periods, is noticed by callers."""
 
-_LOOK = 0.5
-"""Seconds between readings of all counters."""
-_SHORTEST = 0.25
-"""Seconds that a report covers at least."""
-_STARVING = 2
-"""Throttled periods within the shortest report. One is an ordinary burst."""
-_JUMP, _LEAST_JUMP = 0.5, 50.0
-"""A part of the usage last reported, and millicores, by which a second's usage must differ."""
+_PERIOD = 0.1
+_SPANS = BURST, 1.0, 3.0
+"""Seconds over which usage is compared with the last report. Large jumps show in the shortest."""
+_DEVIATIONS, _DEVIATIONS_IF_THROTTLED = 4.0, 2.5
+"""Multiples of the noise by which usage must differ from it."""
+_LEAST_JUMP, _LEAST_MILLICORES = 0.2, 20.0
+_THROUGHOUT = 0.9
+_LONGEST_STREAK = 2.0
+"""Seconds. Noise alone fills a tight limit now and then, but not for so long."""
+_FINEST_GRAIN = 0.01
+_GRAIN_MEMORY = 30.0
+"""Seconds."""
 
-
-class Source(Protocol):
-    def throttled(self) -> int: ...
-
-    def counters(self) -> Counters: ...
+_Look = tuple[float, Counters]
 
 
 class Report(NamedTuple):
@@ -30,8 +32,10 @@ class Report(NamedTuple):
     """Seconds, up to now."""
     usage: float
     """Millicores."""
-    periods: int
-    throttled: int
+    throttled: float
+    """The part of the window's periods."""
+    grain: float
+    """How unevenly work arrives: the variance of usage over a BURST, over its mean."""
     quota: int
     pressure: float | None
     """The part of the window in which some task waited for a CPU."""
@@ -39,70 +43,98 @@ class Report(NamedTuple):
 
 
 class Watch:
-    def __init__(self, source: Source, now: float) -> None:
-        self._source = source
-        self._begun = now, source.counters()
-        self._looks = deque([self._begun], maxlen=3)
-        self._throttles = deque([(now, self._begun[1].throttled)])
-        self._usage: float | None = None
-        self._pause = _SHORTEST
-        self._hurry = True
+    def __init__(self, now: float, counters: Counters) -> None:
+        self._reported = now, counters
+        self._looks = deque([self._reported])
+        self._quota_since = now
+        self._level = math.nan
+        self._level_window = QUIET
+        self._starved = False
+        self._streak: _Look | None = None
+        self._pause = BURST
+        self._next_window = 1.0
+        self._variance = self._mean = 0.0
+        self._last_usage: float | None = None
 
     @property
     def seconds_used(self) -> float:
         return self._looks[-1][1].seconds
 
-    def tick(self, now: float) -> Report | None:
-        """To be called about once in each of the scheduler's periods."""
-        throttles = self._throttles
-        throttles.append((now, self._source.throttled()))
-        while now - throttles[1][0] >= _SHORTEST:
-            throttles.popleft()
-        starving = throttles[-1][1] - throttles[0][1] >= _STARVING
-        due = starving and now - self._begun[0] >= self._pause
-        if not due and now - self._looks[-1][0] < _LOOK:
+    def tick(self, now: float, counters: Counters) -> Report | None:
+        looks = self._looks
+        if counters.quota != looks[-1][1].quota:
+            self._quota_since, self._pause = now, BURST
+        looks.append((now, counters))
+        while now - looks[1][0] >= _SPANS[-1]:
+            looks.popleft()
+        burst = self._before(BURST)
+        if burst and self._throttled(burst) > _THROUGHOUT:
+            self._streak = self._streak or burst
+            return self._while_throttled(now, self._streak, burst)
+        self._streak = None
+        self._learn_grain()
+        for span in _SPANS:
+            since = self._before(span)
+            if since and since[0] >= self._reported[0] and self._has_jumped(since, _DEVIATIONS):
+                self._pause, self._next_window = BURST, max(3 * span, 1)
+                return self._report(since)
+        if now - self._reported[0] < self._next_window:
             return None
-        present = now, self._source.counters()
-        if present[1].quota != self._begun[1].quota:
-            # No report spans two quotas, and whether the new one is enough is news.
-            self._pause, self._hurry = _SHORTEST, True
-            self._restart(present)
+        # After news, ever longer reports say more exactly where usage has settled.
+        urgent, self._pause = self._next_window < QUIET, BURST
+        self._next_window = min(3 * self._next_window, QUIET)
+        return self._report(self._reported)._replace(urgent=urgent)
+
+    def _while_throttled(self, now: float, streak: _Look, burst: _Look) -> Report | None:
+        lasts = self._starved or now - streak[0] >= _LONGEST_STREAK
+        if not (lasts or self._has_jumped(streak, _DEVIATIONS_IF_THROTTLED)):
             return None
-        recent = self._looks[-1]
-        self._looks.append(present)
-        if due:
-            # A container that stays starved under the same quota is no news for long.
-            self._pause = min(2 * self._pause, QUIET)
-            enough = now - recent[0] >= _SHORTEST
-            return self._report(recent if enough else self._looks[0], urgent=True)
-        if now - self._looks[0][0] >= 2 * _LOOK and self._has_jumped():
-            self._pause = _SHORTEST
-            return self._report(self._looks[0], urgent=True)
-        if now - self._begun[0] >= (2 * _LOOK if self._hurry else QUIET):
-            self._pause = self._pause if starving else _SHORTEST
-            return self._report(self._begun, urgent=self._hurry)
-        return None
+        if burst[0] < max(self._quota_since, self._reported[0] + self._pause - BURST):
+            return None
+        # A container that stays starved under the same quota is no news for long.
+        self._pause, self._next_window = min(2 * self._pause, QUIET), 2 * BURST
+        return self._report(burst, starved=True)
 
-    def _has_jumped(self) -> bool:
-        (start, first), (end, last) = self._looks[0], self._looks[-1]
-        usage = (last.seconds - first.seconds) * 1000 / (end - start)
-        level = math.nan if self._usage is None else self._usage
-        return abs(usage - level) > max(_JUMP * level, _LEAST_JUMP)
+    @property
+    def _grain(self) -> float:
+        return max(self._variance / self._mean if self._mean > 0 else 0, _FINEST_GRAIN)
 
-    def _report(self, since: tuple[float, Counters], *, urgent: bool) -> Report:
-        (start, first), (end, last) = since, self._looks[-1]
-        window = end - start
-        self._usage, self._hurry = (last.seconds - first.seconds) * 1000 / window, False
-        pressure = None
-        if last.waited is not None and first.waited is not None:
-            pressure = round(min((last.waited - first.waited) / window, 1), 3)
-        periods = last.periods - first.periods, last.throttled - first.throttled
-        self._restart(self._looks[-1])
-        return Report(
-            round(window, 3), round(self._usage, 1), *periods, last.quota, pressure, urgent
-        )
+    def _learn_grain(self) -> None:
+        """From the change between one tick and the next, which a new level hardly adds to."""
+        seconds, usage = self._looks[-1][0] - self._looks[-2][0], self._usage(self._looks[-2])
+        rate = min(seconds / _GRAIN_MEMORY, 1)
+        if self._last_usage is not None:
+            variance = (usage - self._last_usage) ** 2 / 2 * seconds / BURST
+            self._variance += (variance - self._variance) * rate
+            self._mean += (usage - self._mean) * rate
+        self._last_usage = usage
 
-    def _restart(self, present: tuple[float, Counters]) -> None:
-        self._begun = present
-        self._looks = deque([present], maxlen=3)
-        self._throttles = deque([(present[0], present[1].throttled)])
+    def _has_jumped(self, since: _Look, deviations: float) -> bool:
+        usage, span = self._usage(since), self._looks[-1][0] - since[0]
+        larger = max(self._level, (usage + self._level) / 2)
+        noise = math.sqrt(self._grain * larger * BURST * (1 / span + 1 / self._level_window))
+        least = max(deviations * noise, _LEAST_JUMP * self._level, _LEAST_MILLICORES)
+        return abs(usage - self._level) > least
+
+    def _before(self, seconds: float) -> _Look | None:
+        latest = self._looks[-1][0] - seconds + _PERIOD / 2
+        return next((look for look in reversed(self._looks) if look[0] <= latest), None)
+
+    def _usage(self, since: _Look) -> float:
+        now, last = self._looks[-1]
+        return max(last.seconds - since[1].seconds, 0) * 1000 / (now - since[0])
+
+    def _throttled(self, since: _Look) -> float:
+        """The kernel counts no periods while a container is idle, so the clock is asked too."""
+        now, last = self._looks[-1]
+        periods = max(last.periods - since[1].periods, round((now - since[0]) / _PERIOD), 1)
+        return min((last.throttled - since[1].throttled) / periods, 1)
+
+    def _report(self, since: _Look, *, starved: bool = False) -> Report:
+        self._reported = now, last = self._looks[-1]
+        self._level, self._level_window = self._usage(since), now - since[0]
+        self._starved, pressure = starved, None
+        if last.waited is not None and since[1].waited is not None:
+            pressure = min((last.waited - since[1].waited) / self._level_window, 1)
+        figures = self._level_window, self._level, self._throttled(since), self._grain
+        return Report(*figures, last.quota, pressure, urgent=True)
