@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 
 FILE = CHART / "files/alerts.yaml"
 ALERTS = {rule["alert"] for rule in yaml.safe_load(FILE.read_text())["groups"][0]["rules"]}
+SENSOR = 'coschedule_node_sensor_up{node="a"}'
 PASSES = 'passes_total{job="operator",outcome="Completed",pod="%s"}'
 RUNNING = {PASSES % "a": "0+2x30", PASSES % "b": "0x30"}
 
@@ -67,6 +68,8 @@ CASES = {
         "ResizeStuck",
     ),
     "a pod skipped for good": (RUNNING | gauge("skipped_pods", "1x30", reason="BestEffort"), None),
+    "a lost sensor": (RUNNING | {SENSOR: "0x30"}, "SensorLost"),
+    "a sensor that restarts": (RUNNING | {SENSOR: "1x20 0x3 1x7"}, None),
     "no usage": (RUNNING | gauge("unknown_usage_pods", "3x30"), "MetricsStale"),
     "new pods with no usage yet": (RUNNING | gauge("unknown_usage_pods", "0x17 3x10"), None),
     "a leader that hangs": ({PASSES % "a": "0+2x10 20x20", PASSES % "b": "0x30"}, "LoopStalled"),

@@ -40,11 +40,11 @@ class Release:
     def kubectl(self, *arguments, **options):
         return self.kube.kubectl("-n", self.namespace, *arguments, **options)
 
-    def install(self, chart=CHART, **values):
+    def install(self, chart=CHART, sensors=0, **values):
         """Install or upgrade, wait until only the new replicas are left, and return the notes."""
         flags = "--install", "--wait", "--timeout=5m"
         notes = self.helm("upgrade", NAME, chart, *flags, values={"image": IMAGE, **values})
-        eventually(lambda: len(self.pods()) == values.get("replicas", 2))
+        eventually(lambda: len(self.pods()) == values.get("replicas", 2) + sensors)
         return notes
 
     def objects(self):

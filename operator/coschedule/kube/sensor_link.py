@@ -73,7 +73,7 @@ class Link:
     ) -> None:
         """`wake` is called on urgent news."""
         self.address = address
-        self.fault: str | None = "it has not answered yet"
+        self.fault: str | None = "it has reported on no container yet"
         self.samples: dict[str, Sample] = {}
         """By container ID."""
         self.other_load: Sample | None = None
@@ -126,7 +126,6 @@ class Link:
             session.open(await line())
             self._send = lambda: writer.write(session.seal({"watch": self._wanted}))
             self._send()
-            self.fault = None
             while True:
                 self._take_in(_Message.model_validate(session.open(await line())))
         finally:
@@ -140,7 +139,7 @@ class Link:
                 self.samples[each.id] = Sample(
                     each.usage, now, each.window, each.throttled, each.grain
                 )
-                urgent |= each.urgent
+                self.fault, urgent = None, urgent or each.urgent
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
         if urgent:

@@ -33,8 +33,6 @@ class Watched:
 
     def tick(self, now: float) -> dict[str, Any]:
         """The message to send, which is empty if there is no news."""
-        if now >= self._search_at and len(self._found) < len(self._wanted):
-            self._search(now)
         reports = []
         for name, (cgroup, watch) in list(self._found.items()):
             try:
@@ -46,6 +44,8 @@ class Watched:
             self._watched_seconds += watch.seconds_used - before
             if report:
                 reports.append({"pod": self._wanted[name], "id": name, **report._asdict()})
+        if now >= self._search_at and len(self._found) < len(self._wanted):
+            self._search(now)
         message: dict[str, Any] = {"containers": reports} if reports else {}
         if (window := now - self._node_since[0]) >= QUIET:
             seconds = self._tree.node.counters().seconds
