@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 FILE = CHART / "files/alerts.yaml"
 ALERTS = {rule["alert"] for rule in yaml.safe_load(FILE.read_text())["groups"][0]["rules"]}
-SENSOR = 'coschedule_node_sensor_up{node="a"}'
+SENSOR = 'node_sensor_up{node="a"}'
 PASSES = 'passes_total{job="operator",outcome="Completed",pod="%s"}'
 RUNNING = {PASSES % "a": "0+2x30", PASSES % "b": "0x30"}
 

@@ -628,6 +628,9 @@ spec:
                     demandSource:
                       description: Annotation, Job, Training, Measured or OriginalLimit.
                       type: string
+                    usageSource:
+                      type: string
+                      description: 'For measured demand: Sensor, or Metrics for metrics.k8s.io or Prometheus.'
                     limit:
                       description: The limit in force.
                       type: string
