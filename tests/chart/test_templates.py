@@ -1,6 +1,7 @@
 """What Helm makes of the chart's values. Needs helm, and no cluster."""
 
 import json
+import shutil
 
 import pytest
 import typer.main
@@ -157,3 +158,27 @@ def test_alerts_and_dashboard_pass_through_helm_with_their_own_braces():
     linked = alerts.replace("docs/troubleshooting.md", link["runbookUrl"])
     assert rules["spec"] == yaml.safe_load(linked)
     assert dashboard["data"]["coschedule.json"] == (CHART / "files/dashboard.json").read_text()
+
+
+def test_values_that_are_reused_from_before_the_sensor_still_render(tmp_path):
+    """`helm upgrade --reuse-values` takes the older chart's defaults in place of this one's."""
+    chart = shutil.copytree(CHART, tmp_path / "chart")
+    older = yaml.safe_load((chart / "values.yaml").read_text())
+    del older["sensor"]
+    (chart / "values.yaml").write_text(yaml.safe_dump(older))
+    command = "template", "coschedule", chart, "--kube-version=1.34.0"
+    assert "DaemonSet" not in helm(*command, values=EVERYTHING).stdout
+    refused = helm(*command, values={"sensor": {"enabled": True}}, check=False)
+    assert "--reset-then-reuse-values" in refused.stderr
+
+
+def test_the_sensor_has_no_privilege_and_only_reads_the_cgroup_tree():
+    (sensors,) = of_kind(render({"sensor": {"enabled": True}}), "DaemonSet")
+    spec = sensors["spec"]["template"]["spec"]
+    (container,) = spec["containers"]
+    assert spec["automountServiceAccountToken"] is False
+    assert spec["securityContext"]["runAsNonRoot"]
+    assert not {"hostNetwork", "hostPID", "hostIPC"} & spec.keys()
+    assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
+    assert all(mount["readOnly"] for mount in container["volumeMounts"])
+    assert [v["hostPath"]["path"] for v in spec["volumes"] if "hostPath" in v] == ["/sys/fs/cgroup"]

@@ -16,6 +16,7 @@ from tests.sensor.queue import PERIOD, Queue
 from tests.telemetry.test_metrics import series
 
 SECRET = b"sixteen or more characters"
+NONSENSE = {"negative": -5, "more than the node": 1e6}
 
 
 class Pipe(asyncio.StreamReader):
@@ -89,8 +90,8 @@ class Node:
                 n: w.tick(tick * PERIOD, self.queues[n].counters()) for n, w in watches.items()
             }
             told = [{"pod": wanted[n], "id": n, **r._asdict()} for n, r in reports.items() if r]
-            if self.fault == "nonsense":
-                told = [each | {"usage": -5} for each in told]
+            if self.fault in NONSENSE:
+                told = [each | {"usage": NONSENSE[self.fault]} for each in told]
             if self.fault != "frozen":
                 writer.write(session.seal({"containers": told}))
 
@@ -110,7 +111,7 @@ async def test_a_starved_pod_has_enough_within_two_seconds(world):
     assert world.peak <= 800
 
 
-@pytest.mark.parametrize("fault", ["killed", "frozen", "nonsense", "impostor"])
+@pytest.mark.parametrize("fault", ["killed", "frozen", "impostor", *NONSENSE])
 @scenario
 async def test_a_sensor_that_fails_starves_nobody_and_its_pods_fall_back(world, fault):
     node = Node(world, 100, 8, 8, 8)
@@ -125,3 +126,15 @@ async def test_a_sensor_that_fails_starves_nobody_and_its_pods_fall_back(world, 
     node.fault = None
     await node.run(80)
     assert node.sources() == {"Sensor"}
+
+
+@scenario
+async def test_short_samples_of_containers_invent_no_load_on_their_node(world):
+    world.set_load("a", 5000)
+    node = Node(world, 100, 8, 8, 8)
+    await node.run(60)
+    for rates in (8, 100, 8, 8), (8, 8, 8, 8), (100, 8, 8, 8):
+        node.set_rates(*rates)
+        for _ in range(10):
+            await node.run(3)
+            assert series(world)["node_other_load_cores", "a"] < 5.1

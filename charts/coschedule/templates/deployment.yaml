@@ -78,7 +78,7 @@ spec:
             {{- if $source.caConfigMap }}
             - --prometheus-ca-file=/etc/coschedule/prometheus/ca.crt
             {{- end }}
-            {{- if .Values.sensor.enabled }}
+            {{- if (.Values.sensor).enabled }}
             - --sensor-secret-file=/etc/coschedule/sensor/secret
             - --sensor-namespace={{ .Release.Namespace }}
             - --sensor-selector=app.kubernetes.io/name=coschedule-sensor,app.kubernetes.io/instance={{ .Release.Name }}
@@ -110,16 +110,16 @@ spec:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
             {{- toYaml .Values.securityContext | nindent 12 }}
-          {{- if or $credentials .Values.sensor.enabled }}
+          {{- if or $credentials (.Values.sensor).enabled }}
           volumeMounts:
-            {{- if .Values.sensor.enabled }}
+            {{- if (.Values.sensor).enabled }}
             - {name: sensor, mountPath: /etc/coschedule/sensor, readOnly: true}
             {{- end }}
             {{- if $credentials }}
             - {name: prometheus, mountPath: /etc/coschedule/prometheus, readOnly: true}
             {{- end }}
       volumes:
-        {{- if .Values.sensor.enabled }}
+        {{- if (.Values.sensor).enabled }}
         - name: sensor
           secret: {secretName: {{ include "coschedule.sensorSecret" . | quote }}}
         {{- end }}

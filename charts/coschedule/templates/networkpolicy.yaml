@@ -19,7 +19,7 @@ spec:
     {{- with .Values.networkPolicy.egress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
-    {{- if .Values.sensor.enabled }}
+    {{- if (.Values.sensor).enabled }}
     - to:
         - podSelector:
             matchLabels:

@@ -1,4 +1,7 @@
-{{- if .Values.sensor.enabled }}
+{{- if (.Values.sensor).enabled }}
+{{- if not .Values.sensor.port }}
+{{- fail "the sensor's default values are missing: upgrade with --reset-then-reuse-values, not --reuse-values" }}
+{{- end }}
 {{- $name := printf "%s-sensor" (include "coschedule.fullname" .) }}
 {{- $labels := merge (include "coschedule.sensorSelectorLabels" . | fromYaml) (include "coschedule.labels" . | fromYaml) }}
 {{- $metadata := dict "name" $name "namespace" .Release.Namespace "labels" $labels }}

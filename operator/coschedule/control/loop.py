@@ -135,7 +135,7 @@ class ControlLoop:
         self._memory = memory
         if self._sensors:
             groups = planned.grouping.roster.groups
-            self._sensors.watch((each.pod, each.container) for g in groups for each in g.managed)
+            self._sensors.watch(member for group in groups for member in group.managed)
         said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout)
 
         self._publisher.begin_pass({each.resource.uid for each in said})

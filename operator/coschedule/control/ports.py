@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from coschedule.model.records import Container, Pod, Resource, Schedule
+from coschedule.groups.member import Member
+from coschedule.model.records import Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.model.writes import Write
 from coschedule.plan import Plan
@@ -31,7 +32,7 @@ class Cluster(Protocol):
 
 
 class FastSource(Protocol):
-    def watch(self, containers: Iterable[tuple[Pod, Container]]) -> None:
+    def watch(self, members: Iterable[Member]) -> None:
         """From now on, these and no others."""
 
     def over(self, usage: Usage) -> Usage:

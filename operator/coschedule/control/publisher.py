@@ -88,8 +88,9 @@ class Publisher:
 
 
 def _same_in_substance(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
-    def limits(status: Mapping[str, Any]) -> dict[str, str]:
-        return {pod.get("name"): pod.get("limit") for pod in status.get("pods", ())}
+    def limits(status: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+        pods = status.get("pods", ())
+        return {pod.get("name"): (pod.get("limit"), pod.get("usageSource")) for pod in pods}
 
     was, now = limits(old), limits(new)
     return all(new.get(key) == old.get(key) for key in _SUBSTANCE) and all(

@@ -103,6 +103,7 @@ class Link:
                 fault = str(error)
             if fault != self.fault:
                 log.warning("the sensor at %s is not used: %s", self.address, fault)
+                self._wake()
             # One that fails soon after each greeting must not be asked in a tight loop.
             failures = 1 if self.other_load else failures + 1
             self.fault, self.samples, self.other_load = fault, {}, None

@@ -4,13 +4,15 @@ import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from coschedule.groups.member import Member
 from coschedule.kube.cache import Cache
 from coschedule.kube.kinds import Kind
 from coschedule.kube.pods import identity, labels_of
 from coschedule.kube.protocol import Api, Json
 from coschedule.kube.sensor_link import Dial, Link
-from coschedule.model.records import Container, Object, Pod
-from coschedule.model.snapshot import Usage
+from coschedule.model.records import Object
+from coschedule.model.snapshot import Sample, Usage
+from coschedule.model.tuning import READING_ERROR
 from coschedule.sensor.watch import QUIET
 
 _OUTDATED = 3 * QUIET
@@ -48,7 +50,7 @@ class Sensors:
         self._changed = asyncio.Event()
         kind = Kind("v1", "Pod", "pods", _candidate)
         self._pods = Cache(api, kind, settings.namespace, self._changed.set, essential=False)
-        self._watched: dict[str, dict[str, tuple[Pod, Container]]] = {}
+        self._watched: dict[str, dict[str, Member]] = {}
         """By node and container ID."""
         self._links: dict[str, tuple[Link, asyncio.Task[None]]] = {}
 
@@ -60,33 +62,50 @@ class Sensors:
                 self._changed.clear()
                 self._connect(tasks)
 
-    def watch(self, containers: Iterable[tuple[Pod, Container]]) -> None:
-        watched: dict[str, dict[str, tuple[Pod, Container]]] = {}
-        for pod, container in containers:
-            if pod.node and container.id:
-                watched.setdefault(pod.node, {})[container.id] = pod, container
+    def watch(self, members: Iterable[Member]) -> None:
+        watched: dict[str, dict[str, Member]] = {}
+        for member in members:
+            if member.container.id:
+                watched.setdefault(member.node.name, {})[member.container.id] = member
         if _ids(watched) != _ids(self._watched):
             self._changed.set()
         self._watched = watched
 
     def over(self, usage: Usage) -> Usage:
-        containers, nodes, now = dict(usage.containers), dict(usage.nodes), self._now()
-        sensed, faults = set(), {}
+        containers, nodes = dict(usage.containers), dict(usage.nodes)
+        sensed, faults = set[tuple[str, str, str]](), {}
         for node, watched in self._watched.items():
             link = self._links[node][0] if node in self._links else None
-            if link is None or link.fault:
-                faults[node] = (link and link.fault) or "no sensor runs there"
+            fresh = self._fresh(link, watched) if link else "no sensor runs there"
+            if link is None or isinstance(fresh, str):
+                faults[node] = str(fresh)
                 continue
-            own = 0.0
-            for name, (pod, container) in watched.items():
-                sample, key = link.samples.get(name), (pod.namespace, pod.name, container.name)
-                if sample and now - sample.time < _OUTDATED:
-                    containers[key], own = sample, own + sample.usage
-                    sensed.add(key)
-            # The planner takes the managed containers' latest samples off again.
-            if (other := link.other_load) and watched.keys() <= link.samples.keys():
-                nodes[node] = other._replace(usage=other.usage + own)
+            other = link.other_load if len(fresh) == len(watched) else None
+            if other is None and (slow := usage.nodes.get(node)):
+                own = sum(containers[key].usage for key in fresh if key in containers)
+                other = slow._replace(usage=max(slow.usage - own, 0))
+            # The planner takes the containers' latest samples off again, whatever their windows.
+            if other:
+                nodes[node] = other._replace(
+                    usage=other.usage + sum(s.usage for s in fresh.values())
+                )
+            containers |= fresh
+            sensed.update(fresh)
         return replace(usage, containers=containers, nodes=nodes, sensed=sensed, unsensed=faults)
+
+    def _fresh(
+        self, link: Link, watched: Mapping[str, Member]
+    ) -> dict[tuple[str, str, str], Sample] | str:
+        """A sensor's samples that can be used, or why there are none."""
+        fresh, now = {}, self._now()
+        for name, member in watched.items():
+            pod, container, sample = member.pod, member.container, link.samples.get(name)
+            figures = (each.usage for each in (sample, link.other_load) if each)
+            if max(figures, default=0) > member.node.capacity * (1 + READING_ERROR):
+                return "it reports more than the node's CPU"
+            if sample and sample.time > max(now - _OUTDATED, container.started, pod.created):
+                fresh[pod.namespace, pod.name, container.name] = sample
+        return link.fault or fresh or "it finds none of the containers"
 
     def _connect(self, tasks: asyncio.TaskGroup) -> None:
         settings = self._settings
@@ -109,7 +128,5 @@ class Sensors:
                 self._links[node][0].want(wanted)
 
 
-def _ids(watched: Mapping[str, Mapping[str, tuple[Pod, Container]]]) -> dict[str, dict[str, str]]:
-    return {
-        node: {name: pod.uid for name, (pod, _) in own.items()} for node, own in watched.items()
-    }
+def _ids(watched: Mapping[str, Mapping[str, Member]]) -> dict[str, dict[str, str]]:
+    return {node: {name: m.pod.uid for name, m in own.items()} for node, own in watched.items()}

@@ -1,5 +1,6 @@
 """Finding containers in a cgroup tree, and reading their CPU counters. Nothing is written."""
 
+import contextlib
 import os
 import re
 from collections.abc import Mapping
@@ -115,8 +116,9 @@ class Tree:
         """crun puts the processes one level down, and may put the quota there too."""
         if (path / "container").is_dir():
             inner = self._open(path / "container")
-            if inner.quota():
-                return inner
+            with contextlib.suppress(OSError):
+                if inner.quota():
+                    return inner
             inner.close()
         return self._open(path)
 

@@ -1,14 +1,16 @@
 """The containers of one node that one operator has asked about, and what there is to tell it."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
-from coschedule.sensor.cgroups import Cgroup, Tree
+from coschedule.sensor.cgroups import Cgroup, Counters, Tree
 from coschedule.sensor.watch import QUIET, Watch
 
 _SEARCH_PAUSE = 1.0
 _READS_PER_SECOND = 300
 _PERIOD = 0.1
+_SLOWEST_READING = 0.01
 
 
 class Watched:
@@ -36,7 +38,8 @@ class Watched:
         reports = []
         for name, (cgroup, watch) in list(self._found.items()):
             try:
-                before, report = watch.seconds_used, watch.tick(now, cgroup.counters())
+                before, reading = watch.seconds_used, _reading(cgroup)
+                report = watch.tick(*reading) if reading else None
             except (OSError, ValueError):
                 cgroup.close()
                 del self._found[name]
@@ -58,7 +61,7 @@ class Watched:
         missing = {name: pod for name, pod in self._wanted.items() if name not in self._found}
         for name, cgroup in self._tree.find(missing).items():
             try:
-                self._found[name] = cgroup, Watch(now, cgroup.counters())
+                self._found[name] = cgroup, Watch(time.monotonic(), cgroup.counters())
             except (OSError, ValueError):
                 cgroup.close()
         # A sandboxed container is never found, and the walk is the dearest thing that is done.
@@ -66,3 +69,9 @@ class Watched:
             now + self._search_pause,
             min(2 * self._search_pause, 60),
         )
+
+
+def _reading(cgroup: Cgroup) -> tuple[float, Counters] | None:
+    """None if the sensor was held up meanwhile, which would look like a jump in usage."""
+    before, counters = time.monotonic(), cgroup.counters()
+    return (before, counters) if time.monotonic() - before < _SLOWEST_READING else None

@@ -1,6 +1,7 @@
 """The sensor's one loop: callers on a socket, and a tick for each that has shown the secret."""
 
 import contextlib
+import resource
 import selectors
 import socket
 import sys
@@ -14,6 +15,7 @@ from coschedule.sensor.node import Watched
 
 _MOST_STRANGERS, _MOST_OPERATORS = 16, 4
 _TIME_TO_PROVE = 5.0
+_DEAD_AFTER_MS = 20_000
 _MOST_CONTAINERS = 2000
 _STRANGERS_BYTES = 256
 
@@ -37,6 +39,8 @@ class _Caller:
 class Sensor:
     def __init__(self, root: Path, secret_file: Path, host: str, port: int) -> None:
         wire.read_secret(secret_file)
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         self._tree, self._secret_file = Tree(root), secret_file
         both = not host and socket.has_dualstack_ipv6()
         family = socket.AF_INET6 if both or ":" in host else socket.AF_INET
@@ -66,14 +70,20 @@ class Sensor:
                 due = now + min(ticks, default=0.1)
 
     def _accept(self) -> None:
-        with contextlib.suppress(OSError):
+        try:
             connection, _ = self._listener.accept()
+        except OSError:
+            time.sleep(0.05)  # With no descriptor left, the listener stays readable.
+            return
+        with contextlib.suppress(OSError):
             caller = _Caller(connection, time.monotonic())
             self._selector.register(connection, selectors.EVENT_READ, caller)
             self._callers.append(caller)
             self._limit(_MOST_STRANGERS, proven=False)
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # An operator whose node has died must not keep its files open for long.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _DEAD_AFTER_MS)
             caller.send(caller.greeting)
 
     def _limit(self, most: int, *, proven: bool) -> None:
