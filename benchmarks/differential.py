@@ -7,6 +7,7 @@ Exits 1 on any harm. When interrupted, it reports the runs that were finished.
 """
 
 import argparse
+import gc
 import json
 import signal
 import sys
@@ -76,6 +77,8 @@ def main():
         outcome = simulate(options.replay)
         print("\n".join(outcome.story))
         return bool(outcome.harms)
+    gc.freeze()
+    gc.set_threshold(200_000)
     report = campaign(options.first, options.runs)
     text = json.dumps(report, indent=2)
     out = Path(__file__).parent / "out"

@@ -7,6 +7,7 @@ Exits 1 if a promise was broken. When interrupted, it reports the runs that were
 """
 
 import argparse
+import gc
 import json
 import signal
 import sys
@@ -57,6 +58,8 @@ def main():
         outcome = simulate(options.replay)
         print("\n".join(outcome.story))
         return bool(outcome.broken)
+    gc.freeze()
+    gc.set_threshold(200_000)
     report = campaign(options.first, options.runs)
     text = json.dumps(report, indent=2)
     out = Path(__file__).parent / "out"

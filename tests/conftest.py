@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.e2e.client import COSCHEDULE_API, Kube, eventually
+from tests.e2e.client import Kube
 from tests.e2e.observer import Observer
 
 
@@ -36,15 +36,8 @@ def kube(kubeconfig):
 @pytest.fixture
 def namespace(kube):
     """The name of a fresh namespace. Its pods are gone before the next test starts."""
-    created = kube.create("/api/v1/namespaces", {"metadata": {"generateName": "test-"}})
-    name = created["metadata"]["name"]
-    path = f"/api/v1/namespaces/{name}"
-    eventually(lambda: bool(kube.get(f"{path}/serviceaccounts")["items"]))  # Pods need one.
-    yield name
-    kube.delete(path)
-    # The namespace controller would do the same, but only after several seconds.
-    kube.delete(f"{COSCHEDULE_API}/namespaces/{name}/coschedules")
-    kube.delete(f"{path}/pods", gracePeriodSeconds=0)
+    with kube.fresh_namespace() as name:
+        yield name
 
 
 @pytest.fixture(autouse=True)

@@ -150,3 +150,17 @@ async def test_pods_that_are_about_to_start_take_no_more_than_their_home_shares(
     await world.run(8 * SAMPLE)
     assert min(lows["x"], lows["y"]) == 500
     assert min(world.limits()["x"], world.limits()["y"]) >= 900
+
+
+@scenario_with_controllers
+async def test_a_pod_that_never_started_is_not_charged_again_when_it_is_deleted(world):
+    world.programs["stalled"] = Program(pullable=False)
+    world.add_node("b")
+    measured(world, container(1000), x=900)
+    world.pod("z", None, container(1000, image="stalled"), node="b")
+    world.schedule(1000)
+    await world.run(4 * SAMPLE)
+    world.lose_node("b", noticed_after=0)
+    world.evict("z")
+    await world.run(10)
+    assert (world.skipped(), world.limits()["x"]) == ({"z": "Terminating"}, 1000)

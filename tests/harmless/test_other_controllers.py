@@ -235,3 +235,18 @@ async def test_requests_that_follow_are_not_rounded_up_past_a_quota(world):
         world.set_demand("c", demand)
         await world.run(2 * SAMPLE)
         assert sum(parse_cpu(world.resources(name)["requests"]["cpu"]) for name in "abcd") <= 908
+
+
+@scenario_with_controllers
+async def test_a_pod_that_a_quota_no_longer_counts_keeps_none_of_it(world):
+    world.add_node("b")
+    quota(world, "limits.cpu", "1500m")
+    measured(world, container(500), hot=5000, idle=10)
+    world.pod("lost", None, container(500), node="b")
+    world.lose_node("b", noticed_after=0)
+    world.delete("Pod", "lost", graceful=True)
+    await world.run(70)
+    world.pod("next", None, container(500), demand=10)
+    world.schedule(None)
+    await world.run(6 * SAMPLE)
+    assert world.limits()["hot"] == 1400

@@ -165,9 +165,7 @@ def _can_use_cpu(pod: Pod, container: Container, around: Surroundings) -> bool:
         return False
     if around.now < pod.given_up_at:
         return True
-    if pod.obstacle is Skip.TERMINATING:
-        return bool(around.node and around.node.ready)
-    return container.started > 0
+    return container.started > 0 if pod.pending else bool(around.node and around.node.ready)
 
 
 def _obstacle(pod: Pod, container: Container, job: Job, around: Surroundings) -> Skip | None:

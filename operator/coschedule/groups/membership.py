@@ -101,7 +101,9 @@ class Membership:
             if original and role.container and role.container.name == original.container:
                 applies = bool(schedule.spec and schedule.spec.mode == "Apply")
                 released = applies and isinstance(role, Skipped) and role.reason is Skip.AUTOSCALED
-        until = pod.given_up_at if pod.given_up_at > now else math.inf
+        until = min(
+            (t for t in (pod.given_up_at, pod.leaves_quota_at) if t > now), default=math.inf
+        )
         return Placement(pod, state, matches, roles, released, until)
 
     def _matches(self, namespace: str, labels: Mapping[str, str]) -> list[tuple[Schedule, Job]]:

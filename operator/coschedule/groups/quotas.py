@@ -25,6 +25,9 @@ def within_quotas(
     """The most that the members may have together. Narrows the bounds in `rows`, in place."""
     namespace, most = schedule.namespace, float(total)
     pods = [p for p in snapshot.pods if p.namespace == namespace and p.obstacle != Skip.FINISHED]
+    pods = [pod for pod in pods if (snapshot.now or 0) < pod.leaves_quota_at]
+    # A grant is charged, but takes nothing of a quota until its resize is admitted.
+    admitted = np.maximum(rows["asked"], rows["limit"]).sum()
     rivals = sum(each.namespace == namespace for each in snapshot.schedules)
     own, original = {member.pod.uid for member in members}, rows["original"]
     # Workers exist only under a total, so there is no smaller size to leave room for.
@@ -46,14 +49,14 @@ def within_quotas(
                 # CPU that moves to these takes more of the quota than it frees.
                 high = np.maximum((original + extra / dearer.sum()) // STEP * STEP, rows["low"])
                 rows["high"][dearer] = np.minimum(rows["high"], high)[dearer]
-            elif rate.min() == 1 and (used <= hard or entitled):
-                most = min(most, rows["charge"].sum() + hard - used)
+            room = hard - used + sum(_amount(m.pod, m.container, side) for m in members)
+            overdrawn = used > hard if side else admitted > room
+            if rate.min() == 1:
+                most = min(most, max(room, admitted * overdrawn))
             if extra < total:
-                sunk = np.array([_sunk(member, side) for member in members]) / np.maximum(
-                    rate, 1e-9
-                )
+                sunk = np.array([_sunk(member, side) for member in members]) / rate.clip(1e-9)
                 # Past the quota no increase is admitted, so nothing that is lent would come back.
-                kept = rows["asked"] // STEP * STEP if used > hard else np.ceil(sunk / STEP) * STEP
+                kept = rows["asked"] // STEP * STEP if overdrawn else np.ceil(sunk / STEP) * STEP
                 kept = np.min([kept, original // STEP * STEP, home], axis=0) * (rate > 0)
                 rows["low"] = np.clip(kept, rows["low"], rows["high"])
     return int(max(most, min(rows["low"].sum(), total)))

@@ -43,12 +43,15 @@ def is_looping(status: Mapping[str, Any]) -> bool:
     return epoch(run.get("finishedAt")) - epoch(run.get("startedAt")) < _BACK_OFF_ENDS
 
 
+def grace_ends(meta: Json) -> float:
+    """The timestamp of a deletion is the end of its grace period, not the start."""
+    return epoch(meta["deletionTimestamp"]) if meta.get("deletionTimestamp") else math.inf
+
+
 def given_up_at(meta: Json, status: Mapping[str, Any], containers: Iterable[Json]) -> float:
-    """When a pod that is still terminating, or still pending, should long have moved on."""
-    if meta.get("deletionTimestamp"):
-        return epoch(meta["deletionTimestamp"])  # The end of the grace period, not its start.
+    """When a pod that is still pending, or else still terminating, should long have moved on."""
     if status.get("phase") != "Pending":
-        return math.inf
+        return grace_ends(meta)
     waiting = ((each.get("state") or {}).get("waiting") or {} for each in containers)
     if any(each.get("reason") not in _ON_ITS_WAY for each in waiting):
         return 0.0

@@ -13,7 +13,14 @@ from coschedule.api.annotations import Grant, Original, Record
 from coschedule.api.quantity import MAX_MILLICORES, parse_cpu, parse_quantity
 from coschedule.api.status import Skip
 from coschedule.kube.injection import injected
-from coschedule.kube.lifecycle import condition, epoch, given_up_at, is_looping, probation
+from coschedule.kube.lifecycle import (
+    condition,
+    epoch,
+    given_up_at,
+    grace_ends,
+    is_looping,
+    probation,
+)
 from coschedule.kube.protocol import Json
 from coschedule.model.records import Container, Pod, Worker
 
@@ -99,6 +106,8 @@ def parse_pod(raw: Json) -> Pod:
         obstacle=obstacle,
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
         unschedulable=condition(status, "PodScheduled").get("reason") == "Unschedulable",
+        pending=status.get("phase") == "Pending",
+        leaves_quota_at=grace_ends(meta) + (meta.get("deletionGracePeriodSeconds") or 0),
         given_up_at=given_up_at(meta, status, states.values()),
         priority_class=sys.intern(spec.get("priorityClassName") or ""),
         has_deadline=spec.get("activeDeadlineSeconds") is not None,

@@ -81,6 +81,9 @@ class Pod(Object):
     """Why no container of this pod can be resized."""
     given_up_at: float = math.inf
     """When a pod that is still pending has stalled, or a terminating one is past its grace."""
+    leaves_quota_at: float = math.inf
+    """When quotas stop counting a pod that is still terminating."""
+    pending: bool = False
     unschedulable: bool = False
     critical: bool = False
     priority_class: str = ""

@@ -43,6 +43,7 @@ class _Metadata(_Shape):
     generation: int | None = None
     creation_timestamp: _Time | None = None
     deletion_timestamp: _Time | None = None
+    deletion_grace_period_seconds: _Int32 | None = None
     managed_fields: list[_Manager] | None = None
     labels: dict[str, str] | None = None
     annotations: dict[str, str] | None = None
