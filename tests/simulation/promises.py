@@ -60,7 +60,7 @@ class Promises:
 
     def own_limit(self, pod):
         """What its owner gave it, as far as shares can express that."""
-        limit = (self.originals[pod["metadata"]["uid"]] if adopted(pod) else size(pod))[0]
+        limit = (self.originals.get(pod["metadata"]["uid"], (0,)) if adopted(pod) else size(pod))[0]
         return limit + -limit % 10
 
     def _changed(self, change):
