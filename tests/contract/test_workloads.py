@@ -76,7 +76,9 @@ async def test_a_deployment_scales_and_rolls_within_its_surge(stage):
 
     states = [list(state.values()) for state in await stage.states(since)]
     rolling = list(itertools.dropwhile(lambda pods: not all_ready(2)(pods), states))
-    assert max(sum(not ending(each) for each in pods) for pods in rolling) == 3
+    # The next new pod may appear a moment before the old one that made way for it is deleted.
+    assert max(sum(not ending(each) for each in pods) for pods in rolling) >= 3
+    assert max(sum(not (ending(each) or ready(each)) for each in pods) for pods in rolling) == 1
     assert min(sum(map(ready, pods)) for pods in rolling) == 2
     for pods in old, new:
         (hashed,) = {each["metadata"]["labels"]["pod-template-hash"] for each in pods}

@@ -42,6 +42,10 @@ class Release:
 
     def install(self, chart=CHART, sensors=0, **values):
         """Install or upgrade, wait until only the new replicas are left, and return the notes."""
+        if sensors:
+            profile = "pod-security.kubernetes.io/enforce=privileged"
+            self.kube.kubectl("label", "--overwrite", "namespace", self.namespace, profile)
+            values = {"sensor": {"enabled": True}} | values
         flags = "--install", "--wait", "--timeout=5m"
         notes = self.helm("upgrade", NAME, chart, *flags, values={"image": IMAGE, **values})
         eventually(lambda: len(self.pods()) == values.get("replicas", 2) + sensors)
@@ -52,6 +56,9 @@ class Release:
 
     def pods(self):
         return self.kube.pods(self.namespace)
+
+    def replicas(self):
+        return {name: pod for name, pod in self.pods().items() if "-sensor-" not in name}
 
     def log(self, **options):
         selector = f"--selector=app.kubernetes.io/instance={NAME}"

@@ -83,9 +83,11 @@ def release(kube, namespace):
         yield each
 
 
-def test_every_query_of_the_dashboard_and_the_alerts_finds_data(release, namespace, tmp_path):
+def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
+    release, namespace, nodes, tmp_path
+):
     kube, work = release.kube, Workload(release.kube, namespace)
-    release.install(dashboard={"enabled": True})
+    release.install(sensors=len(nodes), dashboard={"enabled": True})
     stored = kube.get(f"/api/v1/namespaces/{release.namespace}/configmaps/{NAME}-dashboard")
     dashboard = json.loads(stored["data"]["coschedule.json"])
     rendered = render(EVERYTHING)
@@ -130,7 +132,7 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(release, namespa
             training.outcome(work, "Converged", "search")
             eventually(lambda: panels_have_data(of_training=True))
 
-        for name in release.pods():
+        for name in release.replicas():
             path = f"/api/v1/namespaces/{release.namespace}/pods/{name}:8080/proxy/metrics"
             check = ["promtool", "check", "metrics"]
             text = kube.request("GET", path).text

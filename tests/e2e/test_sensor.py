@@ -18,10 +18,8 @@ def test_sensors_move_cpu_and_pods_fall_back_without_them(kube, namespace, nodes
         return [each.get("usageSource") for each in status.get("pods", ())]
 
     with Release(kube) as release:
-        profile = "pod-security.kubernetes.io/enforce=privileged"
-        kube.kubectl("label", "--overwrite", "namespace", release.namespace, profile)
         values = {"replicas": 1, "watchNamespaces": [namespace]}
-        release.install(sensor={"enabled": True}, sensors=len(nodes), **values)
+        release.install(sensors=len(nodes), **values)
         secret = release.kubectl("get", "secret/coschedule-sensor", "-o=jsonpath={.data}").stdout
         busy = pod("busy", container(150, script=working(400)), node=nodes[0])
         work.start(busy, pod("idle", container(150), node=nodes[-1]))

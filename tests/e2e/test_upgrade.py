@@ -75,7 +75,7 @@ def test_an_upgrade_restarts_nothing_and_deletion_restores_the_sizes(kube, names
         work.edit("mesh", totalCPU=None)
         work.set_demands(burstable=400, guaranteed=300)
         work.reaches({"burstable": 400, "guaranteed": 300, "following": 200, "meshed": 300})
-        assert work.status("mesh")["total"] == "300m"
+        eventually(lambda: work.status("mesh")["total"] == "300m")
 
         work.kubectl("delete", "coschedules", "--all")
         work.reaches(dict.fromkeys(generations, 300))

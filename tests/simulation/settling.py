@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from tests.simulation.books import cpu, key_of, millicores, name_of, node_account, size
-from tests.simulation.promises import RECORDS
+from tests.simulation.promises import RECORDS, adopted
 
 TOLERANCE = 20
 # The operator keeps measured load a little high, so that its noise resizes nothing.
@@ -23,6 +23,7 @@ class Member(NamedTuple):
     demand: float
     measured: bool
     own: int
+    lends: bool
 
 
 def unsettled(books, promises):
@@ -39,7 +40,7 @@ def unsettled(books, promises):
         if schedule["spec"]["mode"] == "Recommend":
             continue
         own = [pod for pod in pods if books.owner(pod)[0] is schedule]
-        members = [_member(books, pod, promises.own_limit(pod)) for pod in own if pod in managed]
+        members = [_member(books, promises, pod) for pod in own if pod in managed]
         skipped = sum(cluster.limits(key_of(p)[0])[name_of(p)] for p in own if p not in managed)
         budget = millicores(schedule["spec"]["totalCPU"]) - skipped
         sharing = Counter(member.node for member in members)
@@ -153,6 +154,7 @@ def _starved(members, slack, placeable):
         yield f"{placed}m is placed of {placeable}m"
     measured = [member for member in members if member.measured]
     idle = [m for m in measured if m.limit > max(m.low, 2 * m.demand) + 100]
+    idle = [m for m in idle if m.lends or m.limit > m.own]
     for member in measured:
         donors = [m for m in idle if m.node == member.node or slack[member.node] > TOLERANCE]
         if donors and member.limit < min(member.demand, member.high - TOLERANCE):
@@ -172,7 +174,7 @@ def _misreported(schedule, members, skipped):
             yield f"the status of {name_of(schedule)} does not say why {name_of(pod)} is skipped"
 
 
-def _member(books, pod, own):
+def _member(books, promises, pod):
     _, job = books.owner(pod)
     limit, request = size(pod)
     declared = (
@@ -190,8 +192,23 @@ def _member(books, pod, own):
         weight=job["weight"],
         demand=millicores(declared) if declared else true_demand,
         measured=not declared,
-        own=own,
+        own=promises.own_limit(pod),
+        lends=floored or _room_for_another(books.cluster, promises, pod),
     )
+
+
+def _room_for_another(cluster, promises, pod):
+    """Without it, a request that was lent could be given away, so none is."""
+
+    def request(each):
+        first = promises.originals[each["metadata"]["uid"]][1] if adopted(each) else size(each)[1]
+        others = each["spec"]["containers"][1:]
+        return first + sum(cpu(other["resources"], "requests") for other in others)
+
+    node = pod["spec"]["nodeName"]
+    there = [p for p in cluster.objects("Pod") if p["spec"]["nodeName"] == node]
+    taken = sum(request(each) for each in there if each["status"]["phase"] != "Succeeded")
+    return cpu(cluster.get("Node", node)["status"], "allocatable") - taken >= request(pod)
 
 
 def _node_account(pod):
