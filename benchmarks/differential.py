@@ -6,10 +6,6 @@
 Exits 1 on any harm. When interrupted, it reports the runs that were finished.
 """
 
-import argparse
-import gc
-import json
-import signal
 import sys
 import time
 from collections import Counter
@@ -20,15 +16,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.differential.history import FEATURES
 from tests.differential.run import simulate
 from tests.differential.verdict import EXCUSES
+from tests.simulation.campaign import main, seeds
 
 
 def campaign(first, runs):
     managed, unmanaged, features, excused = Counter(), Counter(), Counter(), Counter()
-    harmed, finished, started, interrupts = {}, 0, time.process_time(), []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: interrupts.append(received))
-    while finished < runs and not interrupts:
-        seed = first + finished
+    harmed, finished, started = {}, 0, time.process_time()
+    for seed in seeds(first, runs):
         outcome = simulate(seed)
         managed.update(outcome.managed)
         unmanaged.update(outcome.unmanaged)
@@ -67,26 +61,5 @@ def _share(part, whole):
     return round(part / whole, 4) if whole else None
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--replay", type=int, metavar="SEED", help="print one run, step by step")
-    options = parser.parse_args()
-    if options.replay is not None:
-        outcome = simulate(options.replay)
-        print("\n".join(outcome.story))
-        return bool(outcome.harms)
-    gc.freeze()
-    gc.set_threshold(200_000)
-    report = campaign(options.first, options.runs)
-    text = json.dumps(report, indent=2)
-    out = Path(__file__).parent / "out"
-    out.mkdir(exist_ok=True)
-    (out / "differential.json").write_text(text + "\n")
-    print(text)
-    return bool(report["harmed"])
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(__file__, __doc__, simulate, campaign, found="harms", listed="harmed"))

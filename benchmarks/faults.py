@@ -6,10 +6,6 @@
 Exits 1 if a promise was broken. When interrupted, it reports the runs that were finished.
 """
 
-import argparse
-import gc
-import json
-import signal
 import sys
 import time
 from collections import Counter
@@ -17,6 +13,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from tests.simulation.campaign import main, seeds
 from tests.simulation.run import EDITS, FAULTS, simulate
 
 CHECKED = ("events", "resizes", "increases", "excused", "statuses")
@@ -24,11 +21,7 @@ CHECKED = ("events", "resizes", "increases", "excused", "statuses")
 
 def campaign(first, runs):
     counts, broken, finished, started = Counter(), {}, 0, time.process_time()
-    interrupts = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: interrupts.append(received))
-    while finished < runs and not interrupts:
-        seed = first + finished
+    for seed in seeds(first, runs):
         outcome = simulate(seed)
         counts.update(outcome.counts)
         finished += 1
@@ -48,26 +41,5 @@ def campaign(first, runs):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--replay", type=int, metavar="SEED", help="print one run, step by step")
-    options = parser.parse_args()
-    if options.replay is not None:
-        outcome = simulate(options.replay)
-        print("\n".join(outcome.story))
-        return bool(outcome.broken)
-    gc.freeze()
-    gc.set_threshold(200_000)
-    report = campaign(options.first, options.runs)
-    text = json.dumps(report, indent=2)
-    out = Path(__file__).parent / "out"
-    out.mkdir(exist_ok=True)
-    (out / "faults.json").write_text(text + "\n")
-    print(text)
-    return bool(report["broken"])
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(__file__, __doc__, simulate, campaign, found="broken", listed="broken"))

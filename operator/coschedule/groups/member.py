@@ -196,7 +196,7 @@ def _member(
     limit, request = original_size(pod, own)
     effective = pod.request - pod.overhead
     for other in pod.containers:
-        effective -= 0 if other is own else max(other.request, other.allocated or 0)
+        effective -= 0 if other is own else other.held_request
     fits = own.request == bounds.request_for(own.limit or 0)
     settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
     since = max(pod.created, own.started) if own.running else math.inf

@@ -64,7 +64,7 @@ def within_quotas(
 
 def _amount(pod: Pod, container: Container, side: int) -> int:
     """Side 0 is the limit, and 1 the request."""
-    return max(container.request, container.allocated or 0) if side else pod.charge(container)
+    return container.held_request if side else pod.charge(container)
 
 
 def _usage(pod: Pod, side: int, schedule: Schedule, members: set[str]) -> tuple[int, int]:

@@ -36,7 +36,7 @@ class Requests:
                 now[pod.node] += pod.request
                 free[pod.node] -= pod.request
                 if pod.original and (own := pod.container(pod.original.container)):
-                    held = max(own.request, own.allocated or 0)
+                    held = own.held_request
                     free[pod.node] += held - pod.original.request_millicores
             elif pod.unschedulable and pod.request:
                 waiting.add(pod.request)

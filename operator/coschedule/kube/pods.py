@@ -238,7 +238,7 @@ def _effective_request(spec: Json, containers: Mapping[str, Container], init_pea
     whole = cpu_in((spec.get("resources") or _NOTHING).get("requests"))
     if whole is not None:
         return whole
-    return max(sum(max(c.request, c.allocated or 0) for c in containers.values()), init_peak)
+    return max(sum(c.held_request for c in containers.values()), init_peak)
 
 
 def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:

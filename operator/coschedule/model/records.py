@@ -47,6 +47,11 @@ class Container:
     """Its CPU request and limit alone decide whether the pod is Guaranteed."""
 
     @property
+    def held_request(self) -> int:
+        """What the scheduler and quotas count while a resize is under way."""
+        return max(self.request, self.allocated or 0)
+
+    @property
     def in_force(self) -> int:
         """The limit that is being enforced, or 0 for none; the runtime's rounding is ignored."""
         limit, actual = self.limit, self.actual

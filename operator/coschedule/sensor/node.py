@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from coschedule.sensor.cgroups import Cgroup, Counters, Tree
-from coschedule.sensor.watch import QUIET, Watch
+from coschedule.sensor.watch import PERIOD, QUIET, Watch
 
 _SEARCH_PAUSE = 1.0
 _READS_PER_SECOND = 300
-_PERIOD = 0.1
 _SLOWEST_READING = 0.01
 
 
@@ -25,7 +24,7 @@ class Watched:
     @property
     def tick_seconds(self) -> float:
         """One period of the scheduler, or longer where that would cost too much."""
-        return max(len(self._found) / _READS_PER_SECOND, _PERIOD)
+        return max(len(self._found) / _READS_PER_SECOND, PERIOD)
 
     def want(self, containers: Mapping[str, str]) -> None:
         """By container ID, its pod's UID."""

@@ -11,7 +11,7 @@ QUIET = 10.0
 BURST = 0.3
 """Seconds. Work that waits this long, three of the scheduler's periods, is noticed by callers."""
 
-_PERIOD = 0.1
+PERIOD = 0.1
 _SPANS = BURST, 1.0, 3.0
 """Seconds over which usage is compared with the last report. Large jumps show in the shortest."""
 _DEVIATIONS, _DEVIATIONS_IF_THROTTLED = 4.0, 2.5
@@ -117,7 +117,7 @@ class Watch:
         return abs(usage - self._level) > least
 
     def _before(self, seconds: float) -> _Look | None:
-        latest = self._looks[-1][0] - seconds + _PERIOD / 2
+        latest = self._looks[-1][0] - seconds + PERIOD / 2
         return next((look for look in reversed(self._looks) if look[0] <= latest), None)
 
     def _usage(self, since: _Look) -> float:
@@ -127,7 +127,7 @@ class Watch:
     def _throttled(self, since: _Look) -> float:
         """The kernel counts no periods while a container is idle, so the clock is asked too."""
         now, last = self._looks[-1]
-        periods = max(last.periods - since[1].periods, round((now - since[0]) / _PERIOD), 1)
+        periods = max(last.periods - since[1].periods, round((now - since[0]) / PERIOD), 1)
         return min((last.throttled - since[1].throttled) / periods, 1)
 
     def _report(self, since: _Look, *, starved: bool = False) -> Report:
