@@ -12,7 +12,7 @@ CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/
 # the pods that are busy for long, which must not all run at once.
 WAITING = tests/contract tests/e2e/test_lending.py tests/e2e/test_measured.py
 
-.PHONY: help demo test waiting-tests other-cluster-tests check lint cluster cluster-setup generate
+.PHONY: help demo test waiting-tests other-cluster-tests check lint cluster cluster-setup guest-setup generate
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
@@ -21,11 +21,11 @@ demo: .venv-demo/installed ## Watch the control loop on a simulated cluster; nee
 	@.venv-demo/bin/coschedule demo
 
 ifdef TEST_KUBECONFIG
-test: lint
+test: guest-setup lint
 	$(PYTEST) -n auto -m "not cluster"
 	$(PYTEST) -m "cluster and not own_cluster"
 else
-test: cluster-setup lint ## Lint and every test, on a real cluster that is removed afterwards
+test: cluster-setup guest-setup lint ## Lint and every test, on a real cluster that is removed afterwards
 	$(PYTEST) -n auto -m "not cluster"
 	@echo "Testing on two real clusters; each reports when it is done."
 	@$(MAKE) --no-print-directory --jobs=2 --output-sync waiting-tests other-cluster-tests
@@ -51,6 +51,9 @@ cluster: cluster-setup .venv/installed ## Leave a real cluster up, for trying th
 
 cluster-setup:
 	@tests/cluster/setup
+
+guest-setup:
+	@tests/guest/setup
 
 generate: .venv/installed ## Rewrite the generated files
 	set -e; for part in crds values dashboard manifests reference; do .venv/bin/python tools/generate_$$part.py; done
