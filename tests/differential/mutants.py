@@ -18,16 +18,12 @@ def charges_pods_that_have_no_node(patch):
 
 
 def fills_the_quota(patch):
-    def up_to_the_quota(snapshot, schedule, members, rows, home, total):
-        used = sum(
-            p.charge(c) for p in snapshot.pods for c in p.containers if p.namespace == "default"
-        )
-        caps = [
-            quota.limits - used + rows["charge"].sum() for quota in snapshot.quotas if quota.limits
-        ]
-        return int(min([total, *caps]))
-
-    patch.setattr(group, "within_quotas", up_to_the_quota)
+    caps_on = group.caps_on
+    patch.setattr(
+        group,
+        "caps_on",
+        lambda *all_: [replace(c, spare=np.inf, tight=False) for c in caps_on(*all_)],
+    )
 
 
 def lets_a_container_restart_small(patch):

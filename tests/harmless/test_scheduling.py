@@ -78,3 +78,17 @@ async def test_on_a_contended_node_a_request_that_follows_is_not_lent(world):
     world.pod("hog", None, container(None, 1000), app="other", demand=10**5)
     await world.run(10 * SAMPLE)
     assert world.resources("here")["requests"]["cpu"] == "100m"
+
+
+@scenario_with_controllers
+async def test_a_borrower_makes_way_for_a_lender_on_its_node(world):
+    world.metrics.served = True
+    world.pod("filler", None, container(5900, 5900), app="other")
+    world.pod("lender", None, GUARANTEED, demand=10)
+    world.pod("borrower", None, GUARANTEED, demand=5000)
+    world.schedule(2000)
+    await world.run(10 * SAMPLE)
+    world.patch("CoSchedule", "search", {"spec": {"totalCPU": "3"}})
+    world.set_demand("lender", 1000)
+    await world.run(4 * SAMPLE)
+    assert world.limits()["lender"] >= 1000

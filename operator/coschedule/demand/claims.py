@@ -62,7 +62,8 @@ def claims_of(
     # On a contended node a lower request gets less CPU, which would then look like less demand.
     keeps = (rows["keeps"] > 0) | (contended & (rows["ratio"] > 0) & (rows["ratio"] < 1))
     claim = np.maximum(claim, rows["original"] // STEP * STEP * keeps)
-    wants_home = (starved >= STARVED_SAMPLES) | starts | new_run | lost
+    # The starved samples before a restart are lost too, so then one is enough.
+    wants_home = (starved + (inherited < patience) >= STARVED_SAMPLES) | starts | new_run | lost
     floor = np.where(wants_home, group.home, np.minimum(claim * measured, group.home))
 
     # Were a pod cut to every dip of its claim, noise would resize it on every sample.

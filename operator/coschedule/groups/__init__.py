@@ -119,6 +119,6 @@ def _rules(snapshot: Snapshot) -> tuple[object, ...]:
         snapshot.limit_ranges,
         snapshot.capacities,
         snapshot.autoscalers,
-        snapshot.quotas,
+        [replace(quota, counted=(0, 0)) for quota in snapshot.quotas],
         nodes,
     )

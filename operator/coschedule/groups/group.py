@@ -8,7 +8,7 @@ import numpy as np
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.api.status import Skip
 from coschedule.groups.member import ROW, Member, Skipped
-from coschedule.groups.quotas import within_quotas
+from coschedule.groups.quotas import Cap, caps_on, within_caps
 from coschedule.groups.scheduling import Requests, leave_room
 from coschedule.model.grid import STEP
 from coschedule.model.records import Schedule
@@ -34,6 +34,7 @@ class Group:
     budget: int
     """What the members may have together."""
     home: Floats
+    caps: Sequence[Cap]
 
     @property
     def applies(self) -> bool:
@@ -57,14 +58,13 @@ def assemble(
     leave_room(requests, members, rows)
     budget = _budget(total, rows, skipped)
     home = _home_shares(rows, budget)
-    if members and any(quota.namespace == schedule.namespace for quota in snapshot.quotas):
-        budget = min(budget, within_quotas(snapshot, schedule, members, rows, home, total))
+    if caps := list(caps_on(snapshot, schedule, members, rows, total)):
+        budget = min(budget, within_caps(caps, members, rows, home, total))
         home = _home_shares(rows, budget)
     names = [(each.pod.namespace, each.pod.name, each.container.name) for each in managed]
     keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
-    return Group(
-        schedule, schedule.spec, members, skipped, managed, table, names, keys, total, budget, home
-    )
+    pods = members, skipped, managed, table, names, keys
+    return Group(schedule, schedule.spec, *pods, total, budget, home, caps)
 
 
 def _budget(total: int, rows: Table, skipped: Sequence[Skipped]) -> int:

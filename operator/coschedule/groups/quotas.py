@@ -1,7 +1,8 @@
 """What a namespace's ResourceQuotas leave to a group, so that the next pods are still admitted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,57 +14,102 @@ from coschedule.model.records import Container, Pod, Quota, Schedule
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Table
 
+_NEXT_PODS = 4
+"""By default an HPA adds at once as many pods as there are, or four if that is more."""
 
-def within_quotas(
-    snapshot: Snapshot,
-    schedule: Schedule,
-    members: Sequence[Member],
-    rows: Table,
-    home: Floats,
-    total: int,
-) -> int:
-    """The most that the members may have together. Narrows the bounds in `rows`, in place."""
-    namespace, most = schedule.namespace, float(total)
-    pods = [p for p in snapshot.pods if p.namespace == namespace and p.obstacle != Skip.FINISHED]
-    pods = [pod for pod in pods if (snapshot.now or 0) < pod.leaves_quota_at]
-    # A grant is charged, but takes nothing of a quota until its resize is admitted.
-    admitted = np.maximum(rows["asked"], rows["limit"]).sum()
-    rivals = sum(each.namespace == namespace for each in snapshot.schedules)
-    own, original = {member.pod.uid for member in members}, rows["original"]
+
+@dataclass(frozen=True, slots=True)
+class Cap:
+    """One quota's cap on limits or on requests, as it bears on one group."""
+
+    quota: str
+    """Its UID."""
+    side: int
+    """0 for limits, and 1 for requests."""
+    hard: int
+    rate: Floats
+    """What one millicore of each member's limit takes of it."""
+    used: int
+    """Counted from the pods. The quota's own count lags, and would cut a donor twice."""
+    own: int
+    """The members' part of that."""
+    spare: float
+    """What the members' limits may have together beyond their originals."""
+    tight: bool
+    """It has no room for the group to double and leave room for the next pods too."""
+    next_pod: float
+    """The least that a pod takes which would not fit if nothing were resized."""
+
+
+def caps_on(
+    snapshot: Snapshot, schedule: Schedule, members: Sequence[Member], rows: Table, total: int
+) -> Iterator[Cap]:
+    quotas = [quota for quota in snapshot.quotas if quota.namespace == schedule.namespace]
+    if not (quotas and members):
+        return
+    pods = [p for p in snapshot.pods if p.namespace == schedule.namespace]
+    now = snapshot.now or 0
+    pods = [p for p in pods if p.obstacle != Skip.FINISHED and now < p.leaves_quota_at]
+    rivals = sum(each.namespace == schedule.namespace for each in snapshot.schedules)
+    own = {member.pod.uid for member in members}
     # Workers exist only under a total, so there is no smaller size to leave room for.
     entitled = math.inf if any(member.job.training for member in members) else 0
-    for quota in (quota for quota in snapshot.quotas if quota.namespace == namespace):
+    for quota in quotas:
         inside = np.array([_covers(quota, member.pod) for member in members], dtype=np.float64)
-        follows = rows["ratio"]
-        for side, hard, rate in (0, quota.limits, inside), (1, quota.requests, inside * follows):
+        covered = [pod for pod in pods if _covers(quota, pod)]
+        sides = (quota.limits, inside), (quota.requests, inside * rows["ratio"])
+        for side, (hard, rate) in enumerate(sides):
             if hard is None or not rate.any():
                 continue
-            # Counted from the pods: the quota's own count lags, and would cut a donor twice.
-            counts = [_usage(pod, side, schedule, own) for pod in pods if _covers(quota, pod)]
-            used, unmanaged = np.sum(counts, axis=0)
-            # Beyond its original limits a group takes only what leaves room for all of it again.
-            extra = max(((hard - unmanaged) / rivals - total) / rate.max(), entitled)
-            if rate.min():
-                most = min(most, original.sum() + extra)
-            if (dearer := rate > rate.min() * 1.1).any() and extra < total:
-                # CPU that moves to these takes more of the quota than it frees.
-                high = np.maximum((original + extra / dearer.sum()) // STEP * STEP, rows["low"])
-                rows["high"][dearer] = np.minimum(rows["high"], high)[dearer]
-            room = hard - used + sum(_amount(m.pod, m.container, side) for m in members)
-            overdrawn = used > hard if side else admitted > room
-            if rate.min() == 1:
-                most = min(most, max(room, admitted * overdrawn))
-            if extra < total:
-                sunk = np.array([_sunk(member, side) for member in members]) / rate.clip(1e-9)
-                # Past the quota no increase is admitted, so nothing that is lent would come back.
-                kept = rows["asked"] // STEP * STEP if overdrawn else np.ceil(sunk / STEP) * STEP
-                kept = np.min([kept, original // STEP * STEP, home], axis=0) * (rate > 0)
-                rows["low"] = np.clip(kept, rows["low"], rows["high"])
+            used, unmanaged = np.array([_usage(p, side, schedule, own) for p in covered]).T
+            free = hard - unmanaged.sum()
+            largest = unmanaged[[pod.uid in own for pod in covered]].max()
+            reserved = max(total, _NEXT_PODS * largest)
+            spare = max((free / rivals - reserved) / rate.max(), entitled)
+            next_pod = min(unmanaged[unmanaged > max(free, 0)], default=math.inf)
+            amounts = np.array([_amount(each.pod, each.container, side) for each in members])
+            counts = used.sum(), amounts[rate > 0].sum()
+            yield Cap(quota.uid, side, hard, rate, *counts, spare, spare < total, next_pod)
+
+
+def within_caps(
+    caps: Sequence[Cap], members: Sequence[Member], rows: Table, home: Floats, total: int
+) -> int:
+    """The most that the members may have together. Narrows the bounds in `rows`, in place."""
+    most, original = float(total), rows["original"].sum()
+    # A grant is charged, but takes nothing of a quota until its resize is admitted.
+    admitted = np.maximum(rows["asked"], rows["limit"])
+    for cap in caps:
+        room = cap.hard - cap.used + cap.own
+        overdrawn = cap.used > cap.hard if cap.side else admitted @ cap.rate > room
+        if cap.rate.min():
+            most = min(most, original + cap.spare)
+        if cap.rate.min() == 1:
+            most = min(most, max(room, admitted.sum() * overdrawn))
+        if cap.tight:
+            _lower_dearer_maximums(cap, rows)
+            _raise_minimums(cap, members, rows, home, overdrawn)
     return int(max(most, min(rows["low"].sum(), total)))
 
 
+def _lower_dearer_maximums(cap: Cap, rows: Table) -> None:
+    """CPU that moves to some members takes more of the quota than it frees."""
+    if (dearer := cap.rate > cap.rate.min() * 1.1).any():
+        high = np.maximum((rows["original"] + cap.spare / dearer.sum()) // STEP * STEP, rows["low"])
+        rows["high"][dearer] = np.minimum(rows["high"], high)[dearer]
+
+
+def _raise_minimums(
+    cap: Cap, members: Sequence[Member], rows: Table, home: Floats, overdrawn: bool
+) -> None:
+    """Nothing is lent that the quota would not let back. Past the quota, that is everything."""
+    sunk = np.array([_sunk(member, cap.side) for member in members]) / cap.rate.clip(1e-9)
+    kept = rows["asked"] // STEP * STEP if overdrawn else np.ceil(sunk / STEP) * STEP
+    kept = np.min([kept, rows["original"] // STEP * STEP, home], axis=0) * (cap.rate > 0)
+    rows["low"] = np.clip(kept, rows["low"], rows["high"])
+
+
 def _amount(pod: Pod, container: Container, side: int) -> int:
-    """Side 0 is the limit, and 1 the request."""
     return container.held_request if side else pod.charge(container)
 
 

@@ -114,11 +114,16 @@ def _quota(raw: Json) -> Quota:
         for each in selector.get("matchExpressions") or ()
     ]
     requests = [cap for key in ("requests.cpu", "cpu") if (cap := cpu_in(hard, key)) is not None]
+    used = (raw.get("status") or {}).get("used")
     return Quota(
         **identity(raw),
         limits=cpu_in(hard, "limits.cpu"),
         requests=min(requests, default=None),
         scopes=tuple(scopes),
+        counted=(
+            cpu_in(used, "limits.cpu") or 0,
+            cpu_in(used, "requests.cpu") or cpu_in(used, "cpu") or 0,
+        ),
     )
 
 

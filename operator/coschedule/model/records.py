@@ -232,6 +232,8 @@ class Quota(Object):
     limits: int | None
     requests: int | None = None
     scopes: tuple[Scope, ...] = ()
+    counted: tuple[int, int] = (0, 0)
+    """The limits and requests that admission goes by. A shrink shows only after a recount."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -24,7 +24,7 @@ def safe_writes(
     holds = setbacks.review(plan, now)
     if holds != snapshot.holds:
         return [], holds
-    batches = plan_transfers(plan, setbacks, under_way, now)
+    batches = plan_transfers(snapshot, plan, setbacks, under_way)
     with plan.faults.of("released pods"):
         restores = releases(snapshot, plan, policies, setbacks, now)
         batches.append([write for write in restores if write.pod.uid not in under_way])

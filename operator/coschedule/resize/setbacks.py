@@ -19,6 +19,7 @@ from coschedule.plan import Plan
 DEFAULT_TIMEOUT = 60.0
 _LONGEST_RETRY = 30.0
 _LONGEST_PAUSE = 900.0
+_LONGEST_RECOUNT = 2.0
 _PERSISTENT = 5
 _MOST_OVERWRITES = 3
 _CONTESTED_PAUSE = 600.0
@@ -64,11 +65,15 @@ class Setbacks:
     confirmations: list[float] = field(default_factory=list)
     """Seconds that each lately confirmed resize took; the reader empties it."""
     _ledgers: dict[str, _Ledger] = field(default_factory=dict)
+    _recounts: dict[str, float] = field(default_factory=dict)
+    """By schedule UID, until when its increases wait for a quota's recount."""
 
     def review(self, plan: Plan, now: float) -> dict[str, Hold]:
         """By pod UID, the pods that cannot be moved now, or not in one direction."""
         holds, known, requested = {}, self._ledgers, plan.grouping.roster.requests.now
         self._ledgers = {pod.uid: known[pod.uid] for pod in plan.released if pod.uid in known}
+        live = {group.schedule.uid for group in plan.grouping.roster.groups}
+        self._recounts = {uid: until for uid, until in self._recounts.items() if uid in live}
         for group in plan.grouping.roster.groups:
             with plan.faults.of(group.schedule.uid):
                 for index, member in enumerate(group.managed if group.applies else ()):
@@ -100,9 +105,15 @@ class Setbacks:
             ledger.waiting_since = now
         return now - ledger.waiting_since
 
+    def waits_for(self, schedule: str, recount: bool, now: float) -> bool:
+        """A quota that keeps counting more than we do is waited for only once."""
+        if not recount:
+            self._recounts.pop(schedule, None)
+        return recount and now < self._recounts.setdefault(schedule, now + _LONGEST_RECOUNT)
+
     def pending(self, now: float) -> bool:
         """Whether some retry or timeout is drawing near."""
-        return any(
+        return any(until > now for until in self._recounts.values()) or any(
             ledger.retry_at > now
             or (ledger.waiting_since is not None and now - ledger.waiting_since < self.timeout)
             for ledger in self._ledgers.values()

@@ -13,10 +13,12 @@ from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.group import Group
 from coschedule.groups.member import Member, Skipped
-from coschedule.model.grid import round_down, round_up
+from coschedule.model.grid import STEP, round_down, round_up
 from coschedule.model.records import Container, Pod
+from coschedule.model.snapshot import Snapshot
 from coschedule.model.writes import Size, Write
 from coschedule.plan import GroupPlan, Plan, Share
+from coschedule.resize.pacing import awaits_recount, in_slices
 from coschedule.resize.setbacks import Setbacks
 
 _LEFT_ALONE = Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING, Skip.AUTOSCALED
@@ -30,6 +32,7 @@ class _Funds:
     nodes: dict[str, int]
     overdrafts: Mapping[str, int]
     patient: bool = False
+    recounted: bool = True
 
     def available(self, share: Share) -> int:
         """A pod that only takes back its own size is not held up by other load."""
@@ -44,18 +47,24 @@ class _Funds:
 
 
 def plan_transfers(
-    plan: Plan, setbacks: Setbacks, under_way: Mapping[str, Write], now: float
+    snapshot: Snapshot, plan: Plan, setbacks: Setbacks, under_way: Mapping[str, Write]
 ) -> list[list[Write]]:
     """The writes of each group, shrinks first. `under_way` is by pod UID."""
     nodes = {name: node.room - node.charged for name, node in plan.nodes.items()}
-    refused, work = setbacks.refusals, []
+    now, refused, work = snapshot.now or 0.0, setbacks.refusals, []
+    quotas = {quota.uid: quota for quota in snapshot.quotas}
     # A donor in one group may be freeing node room for a taker in another.
     draining: set[str] = set()
     for each in (each for each in plan.groups if each.group.applies):
         with plan.faults.of(each.group.schedule.uid):
             shares = _unfinished(each, refused)
+            funds = _funds(each, nodes, plan.overdrafts, under_way)
+            if each.group.caps:
+                behind = awaits_recount(each.group, quotas)
+                funds.recounted = not setbacks.waits_for(each.group.schedule.uid, behind, now)
+                shares = _paced(each, shares, funds, setbacks, under_way, now)
             draining.update(s.member.node.name for s in shares if _about_to_give(s, setbacks, now))
-            work.append((each.group, shares, _funds(each, nodes, plan.overdrafts, under_way)))
+            work.append((each.group, shares, funds))
     batches = []
     for group, shares, funds in work:
         with plan.faults.of(group.schedule.uid):
@@ -99,6 +108,8 @@ def _funds(
     under_way: Mapping[str, Write],
 ) -> _Funds:
     funds = _Funds(plan.total - plan.charged, nodes, overdrafts)
+    if plan.group.caps:
+        funds.total = min(funds.total, plan.group.budget - int(plan.group.rows["charge"].sum()))
     for member in plan.group.managed if under_way else ():
         if write := under_way.get(member.pod.uid):
             more = write.reserves - member.pod.charge(member.container)
@@ -111,6 +122,25 @@ def _about_to_give(share: Share, setbacks: Setbacks, now: float) -> bool:
     if pod.charge(container) <= share.limit or setbacks.refusal(pod):
         return False
     return (setbacks.waited(pod, container, now) or 0) < _PATIENCE
+
+
+def _paced(
+    plan: GroupPlan,
+    shares: list[Share],
+    funds: _Funds,
+    setbacks: Setbacks,
+    under_way: Mapping[str, Write],
+    now: float,
+) -> list[Share]:
+    """In slices, unless that would leave the transfer with no next step."""
+    sliced = in_slices(plan, shares, under_way)
+    for share in sliced:
+        pod, container = share.member.pod, share.member.container
+        more, waited = share.limit - (container.limit or 0), setbacks.waited(pod, container, now)
+        grows = more > 0 and (pod.unused_grant(container) or funds.available(share) >= STEP)
+        if pod.uid in under_way or more < 0 or (grows if waited is None else waited < _PATIENCE):
+            return sliced
+    return shares
 
 
 def _group_writes(
@@ -156,7 +186,7 @@ def _increase(group: Group, share: Share, funds: _Funds, solvent: bool) -> Write
             return Write(pod, container, revocation(pod, container))
         size = Size(granted, member.bounds.request_for(granted))
         return Write(pod, container, _adoption(group, member), size)
-    if not pod.confirmed(container):
+    if not (pod.confirmed(container) and funds.recounted):
         return None
     charge = pod.charge(container)
     limit = min(share.limit, round_down(charge + funds.available(share)))
