@@ -1,7 +1,7 @@
 """The operator's connection to the cluster, which checks each of its writes as it lands."""
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 
 from coschedule.kube.protocol import JSON, ApiError
 from coschedule.simulator import sizes
@@ -9,6 +9,7 @@ from tests.differential.verdict import UNHEARD
 
 # The loop gathers changes for 30 ms, and an increase is two calls.
 REACTION = 0.05
+STORM, STORM_SECONDS = 30, 10
 
 
 class Audit:
@@ -20,6 +21,7 @@ class Audit:
         self._verdict = verdict
         self._recent = deque()
         """Who was charged, and from when."""
+        self._resized = defaultdict(lambda: deque(maxlen=STORM))
 
     def note(self, charged):
         now = self._cluster.now()
@@ -53,6 +55,9 @@ class Audit:
             return
         verdict.counts["resizes"] += 1
         verdict.tell(f"{name} is resized from {old[0]}m to {new[0]}m, request {new[1]}m")
+        (times := self._resized[member]).append(self._cluster.now())
+        if len(times) == STORM and times[-1] - times[0] < STORM_SECONDS:
+            verdict.harm("storm", f"{name} was resized {STORM} times in {STORM_SECONDS} s")
         if self._is_autoscaled(member) and new[1] != member.request:
             verdict.harm("HPA misled", f"{name} requests {new[1]}m, not {member.request}m")
         if new[0] > old[0] and not _withdrawn(member, new[0]):

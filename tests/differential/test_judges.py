@@ -66,6 +66,7 @@ def played(monkeypatch):
         ([(0, "web-1", 1510)], [], {"total": 3000}, {"box passed"}),
         ([(0, "web-0", 400, ("memory", "32Mi"))], [], {}, {"more than CPU changed"}),
         ([(0, "web-9", 400)], [], {}, {"crash"}),
+        ([(i / 5, "web-0", 400 + i % 2 * 10) for i in range(30)], [], {}, {"storm"}),
         (
             [(0, "web-1", 1000)],
             [(-1, "add_quota", ["limits"], 1), (10, "scale", 1)],

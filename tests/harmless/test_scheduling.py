@@ -92,3 +92,21 @@ async def test_a_borrower_makes_way_for_a_lender_on_its_node(world):
     world.set_demand("lender", 1000)
     await world.run(4 * SAMPLE)
     assert world.limits()["lender"] >= 1000
+
+
+@scenario_with_controllers
+async def test_lenders_whose_requests_were_given_away_share_what_is_left(world):
+    world.metrics.served = True
+    world.add_node("b")
+    world.pod("filler", None, container(4500, 4500), app="other")
+    for name in "one", "two":
+        world.pod(name, None, GUARANTEED, demand=10)
+    world.pod("there", None, GUARANTEED, demand=5000, node="b")
+    world.schedule(None)
+    await world.run(10 * SAMPLE)
+    assert await arrives(world, "large", 3000)
+    for name in "one", "two":
+        world.set_demand(name, 1000)
+    await world.run(10 * SAMPLE)
+    assert world.limits()["one"] + world.limits()["two"] == 500
+    assert len(world.resizes()) < 30

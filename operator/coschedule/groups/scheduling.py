@@ -10,12 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.member import Member
 from coschedule.model.grid import STEP
 from coschedule.model.snapshot import Snapshot
-from coschedule.model.tables import Floats, Mask, Table
+from coschedule.model.tables import Floats, Table
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +26,10 @@ class Requests:
     """What would be left of each node if every pod had its original size."""
     waiting: Floats
     """Of the pods that the scheduler could not place, in rising order."""
-    owing: Mask
-    """Some pod there is waiting for a request that it lent."""
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Self:
-        now, waiting, owing = dict.fromkeys(snapshot.nodes, 0), set(), set()
+        now, waiting = dict.fromkeys(snapshot.nodes, 0), set()
         free = {name: node.allocatable for name, node in snapshot.nodes.items()}
         for pod in snapshot.pods:
             if pod.node in now and pod.request:
@@ -41,15 +38,10 @@ class Requests:
                 if pod.original and (own := pod.container(pod.original.container)):
                     held = own.held_request
                     free[pod.node] += held - pod.original.request_millicores
-                    lent = (own.allocated or 0) < pod.original.request_millicores
-                    if lent and pod.verdict is Skip.DEFERRED:
-                        owing.add(pod.node)
             elif pod.unschedulable and pod.request:
                 waiting.add(pod.request)
         columns = list(now.values()), list(free.values()), sorted(waiting)
-        owed = np.array([name in owing for name in now], dtype=np.bool_)
-        taken, left, sizes = (np.array(each, dtype=np.float64) for each in columns)
-        return cls(taken, left, sizes, owed)
+        return cls(*(np.array(each, dtype=np.float64) for each in columns))
 
 
 def leave_room(requests: Requests, members: Sequence[Member], rows: Table) -> None:
@@ -66,11 +58,7 @@ def leave_room(requests: Requests, members: Sequence[Member], rows: Table) -> No
     stays = follows.all() and (node == node[0]).all()
     tempting = too_large <= free + np.bincount(node, own)[node]
     rows["keeps"] = follows & (tempting | ((free < own) & (not stays)))
-    rows["yields"] = yields = follows & ((fitting > 0) | requests.owing[node])
-    spare = (
-        np.maximum(free - fitting, 0)[yields]
-        / np.bincount(node, follows)[node][yields]
-        / ratio[yields]
-    )
+    rows["yields"] = yields = follows & (fitting > 0)
+    spare = (free - fitting)[yields] / np.bincount(node, follows)[node][yields] / ratio[yields]
     high = (rows["original"][yields] + spare) // STEP * STEP
     rows["high"][yields] = np.clip(high, rows["low"][yields], rows["high"][yields])

@@ -7,14 +7,12 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip
-from coschedule.groups.member import Member
-from coschedule.model.grid import STEP
 from coschedule.model.records import Container, Pod
 from coschedule.model.snapshot import Hold
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.plan import Plan
+from coschedule.resize.barriers import Barrier, has_lent, holds_behind, no_borrowing
 
 DEFAULT_TIMEOUT = 60.0
 _LONGEST_RETRY = 30.0
@@ -26,20 +24,6 @@ _CONTESTED_PAUSE = 600.0
 _OVERWRITES_EXPIRE = 3600.0
 
 
-@dataclass(frozen=True, slots=True)
-class _Barrier:
-    """A size that could not be reached from `kept`."""
-
-    reason: Skip
-    message: str
-    kept: int
-    refused: int
-    until: float
-    schedule_generation: int
-    both_ways: bool
-    """The other direction was refused just before, or would be."""
-
-
 @dataclass(slots=True)
 class _Ledger:
     limit: int | None
@@ -47,7 +31,7 @@ class _Ledger:
     sent: deque[int] | None = None
     waiting_since: float | None = None
     judged_generation: int | None = None
-    barrier: _Barrier | None = None
+    barrier: Barrier | None = None
     barriers: int = 0
     refusal: Refusal | None = None
     refused_since: float = 0.0
@@ -65,28 +49,37 @@ class Setbacks:
     confirmations: list[float] = field(default_factory=list)
     """Seconds that each lately confirmed resize took; the reader empties it."""
     _ledgers: dict[str, _Ledger] = field(default_factory=dict)
+    _owing: dict[str, float] = field(default_factory=dict)
+    """By node on which a lender's return was deferred, until when nobody borrows requests there."""
     _recounts: dict[str, float] = field(default_factory=dict)
     """By schedule UID, until when its increases wait for a quota's recount."""
 
     def review(self, plan: Plan, now: float) -> dict[str, Hold]:
         """By pod UID, the pods that cannot be moved now, or not in one direction."""
-        holds, known, requested = {}, self._ledgers, plan.grouping.roster.requests.now
+        holds, known, barred = {}, self._ledgers, []
         self._ledgers = {pod.uid: known[pod.uid] for pod in plan.released if pod.uid in known}
         live = {group.schedule.uid for group in plan.grouping.roster.groups}
         self._recounts = {uid: until for uid, until in self._recounts.items() if uid in live}
         for group in plan.grouping.roster.groups:
             with plan.faults.of(group.schedule.uid):
-                for index, member in enumerate(group.managed if group.applies else ()):
+                for member in group.managed if group.applies else ():
                     pod, container = member.pod, member.container
                     ledger = self._ledgers[pod.uid] = known.get(pod.uid) or _Ledger(container.limit)
                     ledger.schedule_generation = group.schedule.generation
                     if ledger.cleared is pod and not (ledger.barrier or ledger.waiting_since):
                         continue
-                    fits = _what_fits(member, requested[int(group.table["node"][index])])
-                    if hold := self._review(pod, container, ledger, now, fits):
+                    if hold := self._review(pod, container, ledger, now):
                         holds[pod.uid] = hold
+                    elif ledger.barrier and ledger.barrier.stands(now, ledger.schedule_generation):
+                        barred.append((member, ledger.barrier))
+                    else:
+                        ledger.barrier = None
                     ledger.cleared = None if hold else pod
-        return holds
+                    if pod.verdict is Skip.DEFERRED and has_lent(member):
+                        self._owing[member.node.name] = now + self.timeout
+        self._owing = {node: until for node, until in self._owing.items() if until > now}
+        holds.update(holds_behind(barred, plan, now) if barred else ())
+        return (no_borrowing(plan, self._owing) if self._owing else {}) | holds
 
     @property
     def refusals(self) -> dict[str, Refusal]:
@@ -166,9 +159,7 @@ class Setbacks:
             ledger = self._ledgers[pod.uid] = _Ledger(container.limit)
         return ledger
 
-    def _review(
-        self, pod: Pod, container: Container, ledger: _Ledger, now: float, fits: int
-    ) -> Hold | None:
+    def _review(self, pod: Pod, container: Container, ledger: _Ledger, now: float) -> Hold | None:
         if _contested(ledger, container, now):
             message = "something else keeps resizing it, so it is left alone for now"
             return Hold(Skip.CONTESTED, message)
@@ -182,7 +173,7 @@ class Setbacks:
         if overdue:
             detail = f": {pod.resize_message}" if pod.resize_message else ""
             return Hold(Skip.STUCK, f"the kubelet has not confirmed its resize{detail}")
-        return _barred(ledger, now, fits)
+        return None
 
     def _bar(
         self,
@@ -199,7 +190,7 @@ class Setbacks:
         turned = last is not None and now < last.until and (last.refused > last.kept) != grows
         # Only a lack of CPU depends on the size. The static CPU manager, say, refuses them all.
         lasting = reason is Skip.INFEASIBLE and bool(message) and "have enough" not in message
-        ledger.barrier = _Barrier(
+        ledger.barrier = Barrier(
             reason,
             message,
             container.in_force,
@@ -222,32 +213,3 @@ def _contested(ledger: _Ledger, container: Container, now: float) -> bool:
             )
             ledger.overwritten_at = now
     return ledger.overwrites >= _MOST_OVERWRITES and now - ledger.overwritten_at < _CONTESTED_PAUSE
-
-
-def _what_fits(member: Member, requested: float) -> int:
-    """The limit whose request would just fill its node."""
-    ratio, free = member.bounds.request_ratio, member.node.allocatable - requested
-    return int((member.container.request + free) / ratio) if ratio else 0
-
-
-def _barred(ledger: _Ledger, now: float, fits: int) -> Hold | None:
-    barrier = ledger.barrier
-    if barrier is None:
-        return None
-    paused = now < barrier.until
-    if barrier.reason is Skip.INFEASIBLE:
-        # It cannot happen here, so only half of the way is ever tried again.
-        edge = barrier.kept if paused else (barrier.kept + barrier.refused) // 2
-    elif paused and barrier.schedule_generation == ledger.schedule_generation:
-        partly = barrier.reason is Skip.DEFERRED and barrier.kept < fits < barrier.refused
-        edge = fits if partly else barrier.kept
-    else:
-        ledger.barrier = None
-        return None
-    message = f"{format_cpu(barrier.refused)} was refused: {barrier.message}"
-    if paused and barrier.both_ways:
-        return Hold(barrier.reason, message)
-    # Rounding up to the grid would be an increase, which a pause is not to risk.
-    shrank = barrier.refused < barrier.kept and not (paused and edge % STEP)
-    grew = barrier.refused > barrier.kept
-    return Hold(barrier.reason, message, edge if shrank else None, edge if grew else None, paused)
