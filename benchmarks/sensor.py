@@ -92,7 +92,7 @@ async def measure(wanted: dict[str, str], seconds: float, secret_file: Path) -> 
     try:
         assert sensor.stdout
         port = int((await sensor.stdout.readline()).split()[-1])
-        link = Link("127.0.0.1", dial_port(port), secret_file.read_bytes, time.time, lambda: None)
+        link = Link("127.0.0.1", dial_port(port), secret_file.read_bytes, time.time, lambda _: None)
         link.want(wanted)
         listening = asyncio.create_task(link.run())
         await asyncio.sleep(WARM_UP)

@@ -147,6 +147,21 @@ ROWS: dict[str, list[Figure | Graph]] = {
             {"{{reason}}": f"sum by (reason) ({each('skipped_pods', 'reason')})"},
         ),
     ],
+    "Reaction": [
+        Graph(
+            "Throttling",
+            "The part of its periods in which the worst pod hit its limit. "
+            "It needs sensors, or Prometheus as the source of usage.",
+            "percentunit",
+            {SCHEDULE: each("throttled_ratio")},
+        ),
+        Graph(
+            "Reaction time",
+            "From a sample that shows a pod starved until its limit is higher, in any CoSchedule.",
+            "s",
+            {"median": quantile(0.5, "reaction"), "95%": quantile(0.95, "reaction")},
+        ),
+    ],
     "Cost": [
         Graph(
             "Cost",
@@ -206,7 +221,7 @@ ROWS: dict[str, list[Figure | Graph]] = {
         Graph("Passes", "A leader passes at least every 30 s.", "ops", by_outcome("passes")),
         Graph(
             "Pass duration",
-            "Time to plan for all CoSchedules.",
+            "Time to plan. A large cluster's CoSchedules take turns.",
             "s",
             {"median": quantile(0.5, "pass"), "99%": quantile(0.99, "pass")},
         ),

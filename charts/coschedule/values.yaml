@@ -30,6 +30,9 @@ resizeTimeout: 60s
 # Most patches to send in a second.
 # @schema {minimum: 1}
 writeRate: 100
+# Most resizes to send in a second, those for starved pods first. 0 means half of `writeRate`.
+# @schema {minimum: 0}
+resizeRate: 0
 
 log:
   # Form of the logs.

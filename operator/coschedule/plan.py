@@ -4,7 +4,7 @@ Most passes look at few of the shares, so each is spelled out only when it is as
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -132,6 +132,24 @@ class GroupPlan:
         rows = self.group.rows
         return np.asarray((rows["asked"] != self.limits) | (rows["settled"] == 0))
 
+    @cached_property
+    def is_moving(self) -> bool:
+        return self.group.applies and bool(self.unsettled.any())
+
+    @cached_property
+    def room_taken(self) -> Floats:
+        """By each managed container, before and after its resize."""
+        taken: Floats = self.group.table["charge"].copy()
+        taken[: self.limits.size] = np.maximum(taken[: self.limits.size], self.limits)
+        return taken
+
+    @cached_property
+    def starves(self) -> bool:
+        """Some member that is starved or starting waits for an increase."""
+        claims = self.demands.claims
+        short = claims.starting | (claims.measured & (self.demands.state["starved"] > 0))
+        return bool((short & (self.limits > self.group.rows["asked"])).any())
+
     @property
     def moving(self) -> list[Share]:
         shares = map(self.share, np.flatnonzero(self.unsettled).tolist())
@@ -223,6 +241,8 @@ class Plan:
     grouping: Grouping
     faults: Faults
     """The schedules that could not be planned. Their pods stay as they are."""
+    kept: Collection[str] = ()
+    """By UID, the schedules whose shares are those of an earlier pass."""
 
     @property
     def released(self) -> Sequence[Pod]:

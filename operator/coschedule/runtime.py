@@ -28,6 +28,8 @@ class Settings:
     lease_name: str = "coschedule"
     identity: str = "coschedule"
     write_rate: float = 100.0
+    resize_rate: float | None = None
+    """Without it, half of the write rate."""
     resize_timeout: float = DEFAULT_TIMEOUT
     worker_image: str | None = None
     """Without it, training is off."""
@@ -59,6 +61,7 @@ async def operate(
             watcher,
             now,
             rate=settings.write_rate,
+            resize_rate=settings.resize_rate or settings.write_rate / 2,
             resize_timeout=settings.resize_timeout,
             sensors=sensors,
         )

@@ -56,6 +56,9 @@ spec:
             - --metrics-port={{ int .Values.metrics.port }}
             - --resize-timeout={{ .Values.resizeTimeout }}
             - --write-rate={{ int .Values.writeRate }}
+            {{- with .Values.resizeRate }}
+            - --resize-rate={{ int . }}
+            {{- end }}
             - --log-format={{ .Values.log.format }}
             - --log-level={{ .Values.log.level }}
             {{- range .Values.watchNamespaces }}

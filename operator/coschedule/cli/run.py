@@ -50,6 +50,10 @@ def run(
         str, typer.Option(help="Withdraw a Deferred resize, and flag a stuck one, after this long.")
     ] = "60s",
     write_rate: Annotated[int, typer.Option(min=1, help="Most patches to send in a second.")] = 100,
+    resize_rate: Annotated[
+        int | None,
+        typer.Option(min=1, help="Most resizes in a second; by default half of the write rate."),
+    ] = None,
     worker_image: Annotated[
         str | None,
         typer.Option(
@@ -120,6 +124,7 @@ def run(
         lease_name=lease_name,
         identity=f"{socket.gethostname()}_{secrets.token_hex(4)}",
         write_rate=write_rate,
+        resize_rate=resize_rate,
         resize_timeout=timeout,
         worker_image=worker_image,
         worker_pull_secrets=tuple(worker_pull_secret or ()),

@@ -1,4 +1,4 @@
-"""Sends calls concurrently, at a bounded rate, and stops for as long as the server asks."""
+"""Sends calls concurrently, at bounded rates, and stops for as long as the server asks."""
 
 import asyncio
 import logging
@@ -17,11 +17,12 @@ class Call:
     start: Callable[[], Awaitable[None]]
     """Called at the moment the call leaves the queue; what it returns is then awaited."""
     requests: int = 1
+    resizes: bool = False
 
 
 class Dispatcher:
-    def __init__(self, rate: float) -> None:
-        self._rate = rate
+    def __init__(self, rate: float, resize_rate: float) -> None:
+        self._rate, self._resize_rate = rate, resize_rate
         self._queue: deque[Call] = deque()
         self._waiting = asyncio.Event()
         self._slots = asyncio.Semaphore(_CONCURRENCY)
@@ -38,7 +39,7 @@ class Dispatcher:
 
     async def run(self) -> None:
         clock = asyncio.get_running_loop().time
-        spent_until = clock()
+        spent_until = resized_until = clock()
         async with asyncio.TaskGroup() as tasks:
             while True:
                 await self._slots.acquire()
@@ -46,6 +47,8 @@ class Dispatcher:
                     # A burst may spend one second's worth of requests ahead of time.
                     if (delay := max(spent_until - 1, self._paused_until) - clock()) > 1e-3:
                         await asyncio.sleep(delay)
+                    elif self._queue and self._queue[0].resizes and resized_until - 1 > clock():
+                        await asyncio.sleep(resized_until - 1 - clock() + 1e-3)
                     elif self._queue:
                         break
                     else:
@@ -53,6 +56,7 @@ class Dispatcher:
                         await self._waiting.wait()
                 call = self._queue.popleft()
                 spent_until = max(spent_until, clock()) + call.requests / self._rate
+                resized_until = max(resized_until, clock()) + call.resizes / self._resize_rate
                 tasks.create_task(self._finish(call.start()))
 
     async def _finish(self, started: Awaitable[None]) -> None:

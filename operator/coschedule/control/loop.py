@@ -7,11 +7,12 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
 from coschedule.api.spec import OnDelete
+from coschedule.control.agenda import Agenda
 from coschedule.control.dispatch import Call, Dispatcher
 from coschedule.control.planner import Memory, plan
 from coschedule.control.ports import Cluster, FastSource, Pass, Watcher
@@ -21,7 +22,9 @@ from coschedule.model.snapshot import Hold, Snapshot, Usage
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.plan import Plan
 from coschedule.report import statements
+from coschedule.report.conditions import Verdict
 from coschedule.report.events import Event
+from coschedule.report.reactions import Reactions
 from coschedule.resize import safe_writes
 from coschedule.resize.setbacks import Setbacks
 
@@ -42,6 +45,7 @@ class ControlLoop:
         now: Callable[[], float],
         *,
         rate: float,
+        resize_rate: float,
         resize_timeout: float,
         sensors: FastSource | None = None,
     ) -> None:
@@ -53,14 +57,16 @@ class ControlLoop:
         self._setbacks = Setbacks(resize_timeout)
         self._memory = Memory()
         self._holds: dict[str, Hold] = {}
+        self._verdicts: dict[str, Mapping[str, Verdict]] = {}
+        self._reactions = Reactions()
         self._logged_faults: dict[str, str] = {}
-        self._dispatcher = Dispatcher(rate)
+        self._dispatcher = Dispatcher(rate, resize_rate)
         self._publisher = Publisher(cluster, self._dispatcher, now)
         self._under_way: dict[str, Write] = {}
         self._policies: dict[tuple[str, str], OnDelete] = {}
         self._usage = Usage()
         self._usage_namespaces: set[str] = set()
-        self._usage_asked_at = 0.0
+        self._usage_asked_at = self._usage_read_at = 0.0
         self._usage_reading: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
@@ -79,17 +85,22 @@ class ControlLoop:
                     self._dispatcher.replace(())
                     self._watcher.failed()
                     wait = _BUSY_TICK
-                # Resting as long as a pass took leaves half of the time to watches and writes.
-                rest = min(max(clock() - started, _DEBOUNCE), _BUSY_TICK)
-                await asyncio.sleep(rest)
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(max(wait - rest, 0)):
-                        await self._changed.wait()
+                await self._rest(clock() - started, wait)
+
+    async def _rest(self, took: float, longest: float) -> None:
+        # Resting as long as a pass took leaves half of the time to watches and writes.
+        rest = min(max(took, _DEBOUNCE), _BUSY_TICK)
+        if self._sensors:
+            least = min(took / 2, rest)
+            await asyncio.sleep(least)
+            await _until(self._sensors.hurry, rest - least)
+        else:
+            await asyncio.sleep(rest)
+        await _until(self._changed, max(longest - rest, 0))
 
     async def _step(self, tasks: asyncio.TaskGroup, woken: bool) -> float:
         """Returns the longest time to wait for the next."""
-        usage = self._sensors.over(self._usage) if self._sensors else self._usage
-        snapshot = self._cluster.snapshot(self._now(), usage)
+        snapshot = self._cluster.snapshot(self._now(), self._usage)
         if snapshot is None:
             self._dispatcher.replace(())
             return _BUSY_TICK
@@ -108,7 +119,10 @@ class ControlLoop:
                 return 0
             if not woken:
                 return _BUSY_TICK
-        busy = self._pass(snapshot)
+        agenda = Agenda(self._usage_read_at, self._urgent_schedules())
+        busy = self._pass(self._sensors.over(snapshot) if self._sensors else snapshot, agenda)
+        if any(map(agenda.is_due, self._memory.plans.values())):
+            return 0
         until_due = self._usage_asked_at + interval - self._now() if namespaces else _IDLE_TICK
         wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
         grouping = self._memory.grouping
@@ -117,9 +131,19 @@ class ControlLoop:
     async def _read_usage(self, namespaces: set[str]) -> None:
         usage = await self._cluster.usage(namespaces)
         self._usage = usage.with_nodes_of(self._usage, self._now())
+        self._usage_read_at = self._now()
         self._changed.set()
 
-    def _pass(self, snapshot: Snapshot, *, again: bool = False) -> bool:
+    def _urgent_schedules(self) -> set[str]:
+        """Those with news from a sensor, and those whose part of the last pass failed."""
+        urgent = set(self._logged_faults)
+        if self._sensors and (grouping := self._memory.grouping):
+            self._sensors.hurry.clear()
+            found = filter(None, map(grouping.roster.placements.get, self._sensors.take_news()))
+            urgent.update(schedule.uid for each in found for schedule, _ in each.matches[:1])
+        return urgent
+
+    def _pass(self, snapshot: Snapshot, agenda: Agenda, *, again: bool = False) -> bool:
         """Plan, queue the writes and report. Returns whether anything is left to do.
 
         A plan that did not know of a failed resize is dropped, and the pass is made `again`.
@@ -127,25 +151,30 @@ class ControlLoop:
         clock = asyncio.get_running_loop().time
         started, setbacks = clock(), self._setbacks
         snapshot = replace(snapshot, holds=self._holds)
-        planned, memory = plan(snapshot, self._memory)
+        planned, memory = plan(snapshot, self._memory, agenda=agenda)
         policies = self._deletion_policies(snapshot, planned)
         writes, self._holds = safe_writes(snapshot, planned, setbacks, self._under_way, policies)
         if self._holds != snapshot.holds and not again:
-            return self._pass(snapshot, again=True)
+            return self._pass(snapshot, agenda, again=True)
         self._memory = memory
         if self._sensors:
-            groups = planned.grouping.roster.groups
-            self._sensors.watch(member for group in groups for member in group.managed)
-        said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout)
+            self._sensors.watch(planned.grouping.roster.groups)
+        unwritten = self._publisher.behind
+        said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout, unwritten)
 
-        self._publisher.begin_pass({each.resource.uid for each in said})
+        self._publisher.begin_pass({*planned.kept, *(each.resource.uid for each in said)})
         reports = [call for each in said for call in self._publisher.publish(each)]
-        self._dispatcher.replace(itertools.chain(reports, self._calls(writes)))
+        first = [write for write in writes if write.urgent]
+        later = (write for write in writes if not write.urgent)
+        self._dispatcher.replace(itertools.chain(self._calls(first), reports, self._calls(later)))
         self._log_faults(snapshot, planned.faults)
         while setbacks.confirmations:
             self._watcher.confirmed(setbacks.confirmations.pop())
-        verdicts = {each.resource.uid: each.verdicts for each in said}
-        self._watcher.passed(Pass(snapshot, planned, verdicts, clock() - started))
+        for seconds in self._reactions.finished(planned, self._now()):
+            self._watcher.reacted(seconds)
+        verdicts = {uid: self._verdicts.get(uid, {}) for uid in planned.kept}
+        self._verdicts = verdicts | {each.resource.uid: each.verdicts for each in said}
+        self._watcher.passed(Pass(snapshot, planned, self._verdicts, clock() - started))
         behind = self._publisher.behind or self._holds != snapshot.holds
         return bool(writes or behind) or setbacks.pending(self._now())
 
@@ -169,7 +198,8 @@ class ControlLoop:
 
     def _calls(self, writes: Iterable[Write]) -> Iterable[Call]:
         for write in writes:
-            yield Call(partial(self._start, write), bool(write.annotations) + bool(write.size))
+            resizes = write.size is not None
+            yield Call(partial(self._start, write), bool(write.annotations) + resizes, resizes)
 
     def _start(self, write: Write) -> Awaitable[None]:
         self._under_way[write.pod.uid] = write
@@ -187,6 +217,8 @@ class ControlLoop:
             self._dispatcher.pause(refusal.retry_after or 0)
         else:
             self._setbacks.accepted(write, self._now())
+            if self._sensors:
+                self._sensors.accepted(write)
         finally:
             del self._under_way[pod.uid]
             self._changed.set()
@@ -203,3 +235,9 @@ class ControlLoop:
             log.log(level, "%s/%s was not changed: %s", pod.namespace, pod.name, refusal.message)
         else:
             await self._publisher.announce(Event(pod, "ResizeRefused", refusal.message))
+
+
+async def _until(event: asyncio.Event, seconds: float) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()

@@ -1,11 +1,18 @@
 """The one planner, behind `run`, `demo`, `plan` and `replay`. It is a pure function."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from coschedule.allocation import Division, Forecasts, Problem, Request, divide
+from coschedule.control.agenda import (
+    Agenda,
+    apart_from_full_nodes,
+    full_nodes,
+    is_large,
+    plans_that_can_wait,
+)
 from coschedule.demand import Demands, forecast_demands
 from coschedule.groups import Grouping, form_groups
 from coschedule.groups.group import Group
@@ -13,7 +20,7 @@ from coschedule.groups.nodes import Nodes
 from coschedule.model.faults import Faults
 from coschedule.model.grid import STEP
 from coschedule.model.snapshot import Snapshot
-from coschedule.model.tables import Floats, realigned
+from coschedule.model.tables import Mask, realigned
 from coschedule.plan import GroupPlan, Plan
 
 
@@ -23,65 +30,84 @@ class Memory:
 
     grouping: Grouping | None = None
     demands: Mapping[str, Demands] = field(default_factory=dict)
-    targets: Mapping[str, tuple[Sequence[str], Floats]] = field(default_factory=dict)
-    """By schedule UID, the keys and shares of a group that is in mid-transfer."""
-    divisions: Mapping[str, Division] = field(default_factory=dict)
-    """The last, whose bids and asks still hold for pods with no news."""
+    plans: Mapping[str, GroupPlan] = field(default_factory=dict)
+    """By schedule UID. Their bids and asks still hold for pods with no news."""
+    full: Mask | None = None
+    """The nodes that those plans fill. None if no pass would leave a schedule out."""
 
 
 def plan(
-    snapshot: Snapshot, memory: Memory | None = None, *, trace: bool = False
+    snapshot: Snapshot,
+    memory: Memory | None = None,
+    *,
+    agenda: Agenda | None = None,
+    trace: bool = False,
 ) -> tuple[Plan, Memory]:
-    """With no memory this is the optimum for one look at the cluster, as if resizes were free."""
+    """With no memory this is the optimum for one look at the cluster, as if resizes were free.
+
+    With no agenda, every schedule is planned.
+    """
     one_look, memory, faults = memory is None, memory or Memory(), Faults()
 
     grouping = form_groups(snapshot, memory.grouping, faults, smooth=not one_look)
     groups = {group.schedule.uid: group for group in grouping.roster.groups}
+    partial, kept, full = agenda and is_large(groups.values()), {}, None
+    if agenda and partial and memory.grouping and memory.full is not None:
+        kept = plans_that_can_wait(agenda, grouping, memory.grouping, memory.plans)
+        kept = apart_from_full_nodes(kept, groups, memory.full)
 
-    demands = {}
-    for (uid, group), samples in zip(groups.items(), grouping.samples, strict=True):
-        with faults.of(uid):
-            nodes = grouping.nodes if group.applies else grouping.imagined_nodes
-            demands[uid] = forecast_demands(
-                snapshot, group, samples, memory.demands.get(uid), nodes
-            )
+    demands: dict[str, Demands] = {}
+    while True:
+        for (uid, group), samples in zip(groups.items(), grouping.samples, strict=True):
+            if uid not in kept and uid not in demands:
+                with faults.of(uid):
+                    nodes = grouping.nodes if group.applies else grouping.imagined_nodes
+                    earlier = memory.demands.get(uid)
+                    demands[uid] = forecast_demands(snapshot, group, samples, earlier, nodes)
 
-    # A recommendation shows what applying would do, but takes no room from those that apply.
-    applying = {uid: group for uid, group in groups.items() if group.applies}
-    worlds = [(groups, grouping.imagined_nodes)] * (len(applying) < len(groups))
-    divisions: dict[str, Division] = {}
-    for tenants, nodes in (*worlds, (applying, grouping.nodes)):
-        requests = _requests(tenants, nodes, demands, memory, faults)
-        divisions |= divide(requests, faults, free_resizes=one_look, trace=trace)
+        # A recommendation shows what applying would do, but takes no room from those that apply.
+        applying = {uid: group for uid, group in groups.items() if group.applies}
+        worlds = [(groups, grouping.imagined_nodes)] * (len(applying) < len(groups))
+        worlds.append((applying, grouping.nodes))
+        divisions: dict[str, Division] = {}
+        for tenants, nodes in worlds:
+            requests = _requests(tenants, kept, nodes, demands, memory.plans, faults)
+            divisions |= divide(requests, faults, free_resizes=one_look, trace=trace)
 
-    plans = {
-        u: GroupPlan(g, demands[u], divisions[u]) for u, g in groups.items() if u not in faults
-    }
-    targets = {
-        uid: (each.group.keys, each.limits.astype(np.float64))
-        for uid, each in plans.items()
-        if each.group.applies and each.unsettled.any()
-    }
-    planned = Plan(list(plans.values()), grouping, faults)
-    return planned, Memory(grouping, demands, targets, divisions)
+        plans = {
+            uid: kept.get(uid) or GroupPlan(group, demands[uid], divisions[uid])
+            for uid, group in groups.items()
+            if uid not in faults
+        }
+        if partial:
+            full = np.any([full_nodes(plans, *world) for world in worlds], axis=0)
+        # These shares may have filled a node that a schedule which was left out could make room on.
+        if full is None or len(fewer := apart_from_full_nodes(kept, groups, full)) == len(kept):
+            break
+        kept = fewer
+
+    demands |= {uid: each.demands for uid, each in kept.items()}
+    planned = Plan(list(plans.values()), grouping, faults, kept.keys())
+    return planned, Memory(grouping, demands, plans, full)
 
 
 def _requests(
     groups: Mapping[str, Group],
+    kept: Mapping[str, GroupPlan],
     nodes: Nodes,
     demands: Mapping[str, Demands],
-    memory: Memory,
+    earlier_plans: Mapping[str, GroupPlan],
     faults: Faults,
 ) -> dict[str, Request]:
     aside, requests = np.zeros(len(nodes.names)), {}
     for uid, group in groups.items():
-        # What is set aside keeps its room, and so does all of a schedule that cannot be planned.
-        rows = group.table[0 if uid in faults else len(group.members) :]
-        np.add.at(aside, rows["node"].astype(np.int64), rows["charge"])
-    rooms = np.array([nodes.ceiling - nodes.other_load + nodes.frozen, nodes.box])
-    room, box = (rooms - aside).astype(np.int64)
+        # What is set aside keeps its room, and so does all of a schedule that is not planned.
+        first = 0 if uid in faults or uid in kept else len(group.members)
+        taken = kept[uid].room_taken if uid in kept else group.table["charge"][first:]
+        np.add.at(aside, group.table["node"][first:].astype(np.int64), taken)
+    room, box = (np.array([nodes.room, nodes.box]) - aside).astype(np.int64)
     for uid, group in groups.items():
-        if uid in faults:
+        if uid in faults or uid in kept:
             continue
         rows, own, solver = group.rows, demands[uid], group.spec.solver
         everyone = group.table["node"].astype(np.int64)
@@ -113,13 +139,13 @@ def _requests(
             node=node,
             room=room,
         )
-        held = rows["asked"].copy()
-        if group.applies and uid in memory.targets:
+        held, last = rows["asked"].copy(), earlier_plans.get(uid)
+        if last and group.applies and last.is_moving:
             # Starting afresh from a half-done transfer would break ties anew, and waste resizes.
-            keys, targets = memory.targets[uid]
-            target = realigned(targets, keys, group.keys, np.array(np.nan))
+            limits = last.limits.astype(np.float64)
+            target = realigned(limits, last.group.keys, group.keys, np.array(np.nan))
             held = np.where(np.isnan(target), held, target)
-        earlier = memory.divisions[uid].thresholds if uid in memory.divisions else None
+        earlier = last.division.thresholds if last else None
         topology = solver.topology if solver.method == "Exchange" else None
         options = topology, solver.quantization, solver.max_rounds, earlier, box, own.claims.kept
         requests[uid] = Request(problem, forecasts, rows["asked"], held, *options)

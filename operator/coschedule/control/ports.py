@@ -1,10 +1,11 @@
 """What the loop needs from a cluster, and what it tells those who watch it."""
 
-from collections.abc import Collection, Iterable, Mapping
+import asyncio
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from coschedule.groups.member import Member
+from coschedule.groups.group import Group
 from coschedule.model.records import Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.model.writes import Write
@@ -32,11 +33,19 @@ class Cluster(Protocol):
 
 
 class FastSource(Protocol):
-    def watch(self, members: Iterable[Member]) -> None:
-        """From now on, these and no others."""
+    hurry: asyncio.Event
+    """Set when a pod may be waiting for the next pass."""
 
-    def over(self, usage: Usage) -> Usage:
-        """`usage`, with whatever this source knows better."""
+    def watch(self, groups: Sequence[Group]) -> None:
+        """From now on, their containers and no others."""
+
+    def over(self, snapshot: Snapshot) -> Snapshot:
+        """The same, with whatever this source knows better."""
+
+    def take_news(self) -> Collection[str]:
+        """The UIDs of the pods whose demand has changed since the previous call."""
+
+    def accepted(self, write: Write) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,3 +68,6 @@ class Watcher(Protocol):
 
     def confirmed(self, seconds: float) -> None:
         """A kubelet applied a resize this long after it was accepted."""
+
+    def reacted(self, seconds: float) -> None:
+        """A container had a higher limit this long after a sample showed it starved."""

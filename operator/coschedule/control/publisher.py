@@ -29,12 +29,12 @@ class Publisher:
         self._events = RecentEvents()
         self._written_at: dict[str, float] = {}
         self._busy: set[str] = set()
-        self.behind = False
-        """Some status differs and could not be written yet."""
+        self.behind: set[str] = set()
+        """By UID, the resources whose status differed when it was last compared."""
 
     def begin_pass(self, uids: Collection[str]) -> None:
         self._written_at = {uid: at for uid, at in self._written_at.items() if uid in uids}
-        self.behind = False
+        self.behind.clear()
 
     def publish(self, statement: Statement) -> list[Call]:
         resource = statement.resource
@@ -45,7 +45,7 @@ class Publisher:
         status |= statement.costs()
         if status == resource.status:
             return []
-        self.behind = True
+        self.behind.add(resource.uid)
         if age < _SPACING or resource.uid in self._busy:
             return []
 

@@ -12,15 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coschedule.groups.group import Group, assemble
-from coschedule.groups.member import Member, Skipped
+from coschedule.groups.member import ROW, Member, Skipped
 from coschedule.groups.membership import Membership, Placement
 from coschedule.groups.nodes import Nodes, sizes, survey
+from coschedule.groups.quotas import Tallies
 from coschedule.groups.samples import believable
 from coschedule.groups.scheduling import Requests
 from coschedule.model.faults import Faults
 from coschedule.model.records import Pod
 from coschedule.model.snapshot import Snapshot
-from coschedule.model.tables import Floats
+from coschedule.model.tables import Floats, Table
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +34,9 @@ class Roster:
     placements: Mapping[str, Placement]
     groups: Sequence[Group]
     """Oldest schedule first."""
+    table: Table
+    names: Sequence[tuple[str, str, str]]
+    """The groups' tables and names, end to end."""
     released: Sequence[Pod]
     requests: Requests
     complete: bool
@@ -55,17 +59,17 @@ def form_groups(
     snapshot: Snapshot, earlier: Grouping | None, faults: Faults, *, smooth: bool
 ) -> Grouping:
     roster = _roster(snapshot, earlier.roster if earlier else None, faults)
-    samples = []
-    for group in roster.groups:
-        cores = roster.sizes[0][group.table["node"].astype(np.int64)]
-        found, since = snapshot.usage.containers, group.table["since"]
-        samples.append(believable(found, group.names, cores, since, snapshot.now))
-    everyone = [(group, each[0]) for group, each in zip(roster.groups, samples, strict=True)]
-    applying = [tenant for tenant in everyone if tenant[0].applies]
-    known = snapshot, roster.sizes, roster.requests.now
-    nodes = survey(*known, applying, earlier.nodes if earlier else None, smooth)
-    imagined = survey(*known, everyone, None, False) if len(applying) < len(everyone) else nodes
-    return Grouping(roster, samples, nodes, imagined)
+    table, groups = roster.table, roster.groups
+    cores, found = roster.sizes[0][table["node"].astype(np.int64)], snapshot.usage.containers
+    samples = believable(found, roster.names, cores, table["since"], snapshot.now)
+    counts = [len(group.managed) for group in groups]
+    applying = np.repeat(np.array([group.applies for group in groups], np.bool_), counts)
+    known, last = (snapshot, roster.sizes, roster.requests.now), earlier.nodes if earlier else None
+    imagined = nodes = survey(*known, table[applying], samples[0, applying], last, smooth)
+    if not all(group.applies for group in groups):
+        imagined = survey(*known, table, samples[0], None, False)
+    edges = itertools.pairwise(itertools.accumulate(counts, initial=0))
+    return Grouping(roster, [samples[:, start:end] for start, end in edges], nodes, imagined)
 
 
 def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
@@ -75,7 +79,7 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
         pods, old = snapshot.pods, last.snapshot
         same = len(pods) == len(old.pods) and all(map(operator.is_, pods, old.pods))
         if same and now < last.until and snapshot.holds == old.holds:
-            fresh = [replace(g, schedule=schedules[g.schedule.uid]) for g in last.groups]
+            fresh = [group.under(schedules[group.schedule.uid]) for group in last.groups]
             return replace(last, snapshot=snapshot, groups=fresh)
         membership, size, known = last.membership, last.sizes, last.placements
     else:
@@ -102,14 +106,26 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
             roles[placement.matches[index][0].uid].append(role)
         if placement.released:
             released.append(pod)
-    groups = []
+    groups, tallies = [], Tallies(snapshot)
+    before = {group.schedule.uid: group for group in last.groups} if last and known else {}
+    same_requests = last is not None and requests.allow_the_same(last.requests)
     for uid in membership.order:
+        schedule, old_group = schedules[uid], before.get(uid)
         with faults.of(uid):
-            groups.append(assemble(snapshot, schedules[uid], roles[uid], requests))
+            if (
+                old_group
+                and old_group.has_roles(roles[uid])
+                and (same_requests or not old_group.rows["ratio"].any())
+                and schedule.namespace not in tallies.namespaces
+            ):
+                groups.append(old_group.under(schedule))
+            else:
+                groups.append(assemble(tallies, schedule, roles[uid], requests))
+    table = np.frombuffer(b"".join([group.table.data for group in groups]), ROW)
+    names = list(itertools.chain.from_iterable(group.names for group in groups))
     until = min((each.until for each in placements.values()), default=math.inf)
-    return Roster(
-        snapshot, membership, size, placements, groups, released, requests, not faults, until
-    )
+    found = placements, groups, table, names, released, requests
+    return Roster(snapshot, membership, size, *found, not faults, until)
 
 
 def _rules(snapshot: Snapshot) -> tuple[object, ...]:

@@ -1,18 +1,19 @@
 """One schedule's pods, its budget, and each member's home share."""
 
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.api.status import Skip
 from coschedule.groups.member import ROW, Member, Skipped
-from coschedule.groups.quotas import Cap, caps_on, within_caps
+from coschedule.groups.quotas import Cap, Tallies, caps_on, within_caps
 from coschedule.groups.scheduling import Requests, leave_room
 from coschedule.model.grid import STEP
 from coschedule.model.records import Schedule
-from coschedule.model.snapshot import Snapshot
 from coschedule.model.tables import Floats, Table
 
 
@@ -20,6 +21,7 @@ from coschedule.model.tables import Floats, Table
 class Group:
     schedule: Schedule
     spec: CoScheduleSpec
+    roles: Sequence[Member | Skipped]
     members: Sequence[Member]
     skipped: Sequence[Skipped]
     managed: Sequence[Member]
@@ -44,9 +46,25 @@ class Group:
     def rows(self) -> Table:
         return self.table[: len(self.members)]
 
+    def under(self, schedule: Schedule) -> Self:
+        """With a newer record of the same schedule."""
+        return self if schedule is self.schedule else replace(self, schedule=schedule)
+
+    def has_roles(self, roles: Sequence[Member | Skipped]) -> bool:
+        """By identity: an equal record may be of a newer version, which a patch must name."""
+        return len(roles) == len(self.roles) and all(map(operator.is_, roles, self.roles))
+
+    def is_like(self, other: Self) -> bool:
+        """With the same usage and room, both would get the same shares."""
+        return self.table is other.table or (
+            (self.spec, self.total, self.budget) == (other.spec, other.total, other.budget)
+            and self.roles == other.roles
+            and self.table.tobytes() == other.table.tobytes()
+        )
+
 
 def assemble(
-    snapshot: Snapshot, schedule: Schedule, roles: Sequence[Member | Skipped], requests: Requests
+    tallies: Tallies, schedule: Schedule, roles: Sequence[Member | Skipped], requests: Requests
 ) -> Group:
     assert schedule.spec
     members = [role for role in roles if isinstance(role, Member)]
@@ -58,12 +76,12 @@ def assemble(
     leave_room(requests, members, rows)
     budget = _budget(total, rows, skipped)
     home = _home_shares(rows, budget)
-    if caps := list(caps_on(snapshot, schedule, members, rows, total)):
+    if caps := list(caps_on(tallies, schedule, members, rows, total)):
         budget = min(budget, within_caps(caps, members, rows, home, total))
         home = _home_shares(rows, budget)
     names = [(each.pod.namespace, each.pod.name, each.container.name) for each in managed]
     keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
-    pods = members, skipped, managed, table, names, keys
+    pods = roles, members, skipped, managed, table, names, keys
     return Group(schedule, schedule.spec, *pods, total, budget, home, caps)
 
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coschedule.api.spec import DEFAULT_UTILIZATION
-from coschedule.groups.group import Group
 from coschedule.groups.samples import believable
 from coschedule.model.snapshot import Snapshot
-from coschedule.model.tables import Floats, Mask, realigned
+from coschedule.model.tables import Floats, Mask, Table, realigned
 from coschedule.model.tuning import DEVIATIONS, LOAD_MEMORY, LOAD_NOISE
 
 _UNSEEN = np.full(4, np.nan)
@@ -38,6 +37,11 @@ class Nodes:
     """Memory of measured load: its held value, since when and how far it has been lower, and the
     time of the last sample."""
 
+    @property
+    def room(self) -> Floats:
+        """What plans may give to managed containers."""
+        return np.asarray(self.ceiling - self.other_load + self.frozen)
+
 
 def sizes(snapshot: Snapshot) -> Floats:
     """For each node: cores, allocatable CPU, capacity, ceiling and reserved CPU."""
@@ -58,21 +62,19 @@ def survey(
     snapshot: Snapshot,
     size: Floats,
     requested: Floats,
-    tenants: Sequence[tuple[Group, Floats]],
+    tenants: Table,
+    usage: Floats,
     earlier: Nodes | None,
     smooth: bool,
 ) -> Nodes:
-    """The nodes with these groups as the managed load. Each group comes with its usage."""
+    """The nodes with these containers, which have this usage, as the managed load."""
     names = list(snapshot.nodes)
     cores, allocatable, capacity, ceiling, reserved = size
     sums = np.zeros((len(names), 7))
-    for group, usage in tenants:
-        charge, unknown = group.table["charge"], np.isnan(usage)
-        parts = np.ones(usage.size), charge, group.table["request"], np.fmax(usage, 0)
-        node, undeclared = group.table["node"].astype(np.int64), np.isnan(group.table["declared"])
-        np.add.at(
-            sums, node, np.array((*parts, charge * unknown, undeclared, group.table["original"])).T
-        )
+    charge, unknown = tenants["charge"], np.isnan(usage)
+    parts = np.ones(usage.size), charge, tenants["request"], np.fmax(usage, 0), charge * unknown
+    columns = np.array((*parts, np.isnan(tenants["declared"]), tenants["original"]))
+    np.add.at(sums, tenants["node"].astype(np.int64), columns.T)
     count, charged, own_request, own_usage, doubt, undeclared, originals = sums.T
     usage, time, *_ = believable(snapshot.usage.nodes, names, cores, 0 * cores - 1, snapshot.now)
     load, measured = np.maximum(usage - own_usage, 0), ~np.isnan(usage)

@@ -41,32 +41,58 @@ class Cap:
     """The least that a pod takes which would not fit if nothing were resized."""
 
 
+class _Tally:
+    """What each pod that a quota covers takes of one of its caps."""
+
+    def __init__(self, pods: Sequence[Pod], side: int) -> None:
+        self.position = {pod.uid: index for index, pod in enumerate(pods)}
+        self.owner = np.array([pod.original.schedule if pod.original else "" for pod in pods])
+        self.used, self.unmanaged = np.array([_usage(pod, side) for pod in pods]).T
+
+
+class Tallies:
+    """Each is made once, for all the schedules of a namespace."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.namespaces = {quota.namespace for quota in snapshot.quotas}
+        self._made: dict[tuple[str, str, int], _Tally] = {}
+
+    def of(self, quota: Quota, side: int) -> _Tally:
+        key, now = (quota.namespace, quota.name, side), self.snapshot.now or 0
+        if key not in self._made:
+            pods = (pod for pod in self.snapshot.pods if pod.namespace == quota.namespace)
+            pods = (p for p in pods if p.obstacle != Skip.FINISHED and now < p.leaves_quota_at)
+            self._made[key] = _Tally([pod for pod in pods if _covers(quota, pod)], side)
+        return self._made[key]
+
+
 def caps_on(
-    snapshot: Snapshot, schedule: Schedule, members: Sequence[Member], rows: Table, total: int
+    tallies: Tallies, schedule: Schedule, members: Sequence[Member], rows: Table, total: int
 ) -> Iterator[Cap]:
+    snapshot = tallies.snapshot
     quotas = [quota for quota in snapshot.quotas if quota.namespace == schedule.namespace]
     if not (quotas and members):
         return
-    pods = [p for p in snapshot.pods if p.namespace == schedule.namespace]
-    now = snapshot.now or 0
-    pods = [p for p in pods if p.obstacle != Skip.FINISHED and now < p.leaves_quota_at]
     rivals = sum(each.namespace == schedule.namespace for each in snapshot.schedules)
-    own = {member.pod.uid for member in members}
     # Workers exist only under a total, so there is no smaller size to leave room for.
     entitled = math.inf if any(member.job.training for member in members) else 0
     for quota in quotas:
         inside = np.array([_covers(quota, member.pod) for member in members], dtype=np.float64)
-        covered = [pod for pod in pods if _covers(quota, pod)]
         sides = (quota.limits, inside), (quota.requests, inside * rows["ratio"])
         for side, (hard, rate) in enumerate(sides):
             if hard is None or not rate.any():
                 continue
-            used, unmanaged = np.array([_usage(p, side, schedule, own) for p in covered]).T
-            free = hard - unmanaged.sum()
-            largest = unmanaged[[pod.uid in own for pod in covered]].max()
+            tally = tallies.of(quota, side)
+            own = [tally.position[m.pod.uid] for m in members if m.pod.uid in tally.position]
+            # What a pod has borrowed stays taken while it cannot be resized.
+            stuck, used = tally.owner == schedule.name, tally.used
+            stuck[own] = False
+            unmanaged = np.maximum(tally.unmanaged, used * stuck)
+            free, largest = hard - unmanaged.sum(), unmanaged[own].max()
             reserved = max(total, _NEXT_PODS * largest)
             spare = max((free / rivals - reserved) / rate.max(), entitled)
-            next_pod = min(unmanaged[unmanaged > max(free, 0)], default=math.inf)
+            next_pod = np.where(unmanaged > max(free, 0), unmanaged, math.inf).min()
             amounts = np.array([_amount(each.pod, each.container, side) for each in members])
             counts = used.sum(), amounts[rate > 0].sum()
             yield Cap(quota.uid, side, hard, rate, *counts, spare, spare < total, next_pod)
@@ -113,13 +139,11 @@ def _amount(pod: Pod, container: Container, side: int) -> int:
     return container.held_request if side else pod.charge(container)
 
 
-def _usage(pod: Pod, side: int, schedule: Schedule, members: set[str]) -> tuple[int, int]:
+def _usage(pod: Pod, side: int) -> tuple[int, int]:
     """What the pod takes of a quota now, and what it would take unmanaged."""
     now, lent = sum(_amount(pod, each, side) for each in pod.containers), 0
     if pod.original and (container := pod.container(pod.original.container)):
         lent = (original_size(pod, container)[side] or 0) - _amount(pod, container, side)
-        if pod.uid not in members and pod.original.schedule == schedule.name:
-            lent = max(lent, 0)  # It cannot be resized, so what it has borrowed stays taken.
     peak = pod.init_peak[side]
     return max(now, peak) + pod.overhead, max(now + lent, peak) + pod.overhead
 

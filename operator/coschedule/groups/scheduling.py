@@ -43,6 +43,9 @@ class Requests:
         columns = list(now.values()), list(free.values()), sorted(waiting)
         return cls(*(np.array(each, dtype=np.float64) for each in columns))
 
+    def allow_the_same(self, other: Self) -> bool:
+        return np.array_equal(self.free, other.free) and np.array_equal(self.waiting, other.waiting)
+
 
 def leave_room(requests: Requests, members: Sequence[Member], rows: Table) -> None:
     """In place: marks the members that lend nothing, and lowers some maximums."""

@@ -2,15 +2,15 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping
-from typing import Annotated, Protocol
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import Annotated, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from coschedule.errors import InputError
 from coschedule.model.snapshot import Sample
 from coschedule.sensor import wire
-from coschedule.sensor.watch import QUIET
+from coschedule.sensor.watch import QUIET, THROUGHOUT
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +60,16 @@ class _Node(_Said):
 class _Message(_Said):
     containers: list[_Container] = []
     node: _Node | None = None
+    shrunk: dict[str, int] = {}
+
+
+class News(NamedTuple):
+    urgent: Sequence[str] = ()
+    """The UIDs of pods whose schedules should be planned at once."""
+    starved: Sequence[str] = ()
+    """Container IDs."""
+    shrunk: Sequence[tuple[str, int]] = ()
+    """Each pod UID and generation whose expected quota is in force."""
 
 
 class Link:
@@ -69,18 +79,18 @@ class Link:
         dial: Dial,
         secret: Callable[[], bytes],
         now: Callable[[], float],
-        wake: Callable[[], None],
+        heard: Callable[[News], None],
     ) -> None:
-        """`wake` is called on urgent news."""
+        """`heard` is called whenever the samples or the fault may have changed."""
         self.address = address
         self.fault: str | None = "it has reported on no container yet"
         self.samples: dict[str, Sample] = {}
         """By container ID."""
         self.other_load: Sample | None = None
         """The node's usage less that of the watched containers."""
-        self._dial, self._secret, self._now, self._wake = dial, secret, now, wake
+        self._dial, self._secret, self._now, self._heard = dial, secret, now, heard
         self._wanted: Mapping[str, str] = {}
-        self._send: Callable[[], None] | None = None
+        self._send: Callable[[object], None] | None = None
 
     def want(self, containers: Mapping[str, str]) -> None:
         """By container ID, its pod's UID."""
@@ -88,7 +98,11 @@ class Link:
             self._wanted = containers
             self.samples = {name: each for name, each in self.samples.items() if name in containers}
             if self._send:
-                self._send()
+                self._send({"watch": containers})
+
+    def expect(self, container: str, millicores: int, generation: int) -> None:
+        if self._send:
+            self._send({"expect": [container, millicores, generation]})
 
     async def run(self) -> None:
         failures = 0
@@ -101,12 +115,12 @@ class Link:
                 fault = "it sent figures that cannot be true"
             except (OSError, ValueError, wire.Unbelievable, InputError) as error:
                 fault = str(error)
-            if fault != self.fault:
+            if is_new := fault != self.fault:
                 log.warning("the sensor at %s is not used: %s", self.address, fault)
-                self._wake()
             # One that fails soon after each greeting must not be asked in a tight loop.
             failures = 1 if self.other_load else failures + 1
             self.fault, self.samples, self.other_load = fault, {}, None
+            self._heard(News(list(self._wanted.values()) * is_new))
             await asyncio.sleep(min(0.25 * 2 ** min(failures, 10), _LONGEST_RETRY))
 
     async def _converse(self) -> None:
@@ -125,23 +139,24 @@ class Link:
             # Which pods are managed is told only to a sensor that has shown the secret.
             writer.write(session.seal({}))
             session.open(await line())
-            self._send = lambda: writer.write(session.seal({"watch": self._wanted}))
-            self._send()
+            self._send = lambda message: writer.write(session.seal(message))
+            self._send({"watch": self._wanted})
             while True:
-                self._take_in(_Message.model_validate(session.open(await line())))
+                if (message := session.open(await line())) != {}:
+                    self._take_in(_Message.model_validate(message))
         finally:
             self._send = None
             writer.close()
 
     def _take_in(self, message: _Message) -> None:
-        now, urgent = self._now(), False
-        for each in message.containers:
-            if self._wanted.get(each.id) == each.pod:
-                self.samples[each.id] = Sample(
-                    each.usage, now, each.window, each.throttled, each.grain
-                )
-                self.fault, urgent = None, urgent or each.urgent
+        now, wanted = self._now(), self._wanted
+        reports = [each for each in message.containers if wanted.get(each.id) == each.pod]
+        for each in reports:
+            self.samples[each.id] = Sample(each.usage, now, each.window, each.throttled, each.grain)
+            self.fault = None
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
-        if urgent:
-            self._wake()
+        urgent = [each for each in reports if each.urgent]
+        starved = [each.id for each in urgent if each.throttled > THROUGHOUT]
+        shrunk = [(wanted[name], at) for name, at in message.shrunk.items() if name in wanted]
+        self._heard(News([each.pod for each in urgent], starved, shrunk))

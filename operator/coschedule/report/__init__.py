@@ -1,6 +1,6 @@
 """From a plan to status, events and metrics."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -31,12 +31,21 @@ class Statement:
 
 
 def statements(
-    snapshot: Snapshot, plan: Plan, refusals: Mapping[str, Refusal], patience: float
+    snapshot: Snapshot,
+    plan: Plan,
+    refusals: Mapping[str, Refusal],
+    patience: float,
+    unwritten: Collection[str] = (),
 ) -> list[Statement]:
-    """`refusals` are by pod UID. New pods are waited for for `patience` seconds."""
+    """`refusals` are by pod UID. New pods are waited for for `patience` seconds.
+
+    Nothing is said of a schedule that kept a settled plan, unless its status is `unwritten`.
+    """
     now, made = snapshot.now or 0.0, []
     for each in plan.groups:
         schedule = each.group.schedule
+        if schedule.uid in plan.kept and not (schedule.uid in unwritten or each.is_moving):
+            continue
         with plan.faults.of(schedule.uid):
             verdicts = status.judge(each, snapshot, refusals, patience)
             report = status.schedule_status(each, snapshot, verdicts)

@@ -1,8 +1,11 @@
 """A plan as the readings of gauges."""
 
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+
+import numpy as np
 
 from coschedule.model.snapshot import Snapshot
 from coschedule.plan import GroupPlan, Plan
@@ -42,6 +45,10 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
         _SCHEDULE,
         "Pods that are starved with less than their home share.",
     ),
+    "throttled_ratio": (
+        _SCHEDULE,
+        "The largest part of its periods in which a pod hit its limit, where that is known.",
+    ),
     "skipped_pods": ((*_SCHEDULE, "reason"), "Pods selected but not resized."),
     "job_limit_cores": (_JOB, "Summed limits in force of the job's managed pods."),
     "job_demand_cores": (_JOB, "Summed demand of the job's managed pods."),
@@ -56,6 +63,10 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
         "The pod's home share: what it has when it neither lends nor borrows.",
     ),
     "pod_demand_cores": (_POD, "What the pod declares or, if it is measured, may need."),
+    "pod_throttled_ratio": (
+        _POD,
+        "The part of its periods in which the pod hit its limit.",
+    ),
     "node_ceiling_cores": (_NODE, "The most that managed limits and other load may sum to."),
     "node_managed_cores": (_NODE, "Managed limits of all CoSchedules on the node."),
     "node_other_load_cores": (_NODE, "The node's other load, measured or else requested."),
@@ -80,6 +91,7 @@ def readings(
                 yield from [
                     *_schedule(snapshot, each),
                     *_shares(each, per_pod),
+                    *_throttling(snapshot, each, per_pod),
                     *_training(snapshot, each),
                 ]
     for name, node in plan.nodes.items():
@@ -114,6 +126,19 @@ def _schedule(snapshot: Snapshot, plan: GroupPlan) -> Iterator[Reading]:
     yield from ((name, key, value) for name, value in values.items() if value is not None)
     for reason, count in Counter(skipped.reason for skipped in plan.group.skipped).items():
         yield "skipped_pods", (*key, reason), count
+
+
+def _throttling(snapshot: Snapshot, plan: GroupPlan, per_pod: bool) -> Iterator[Reading]:
+    group, known = plan.group, []
+    key = group.schedule.namespace, group.schedule.name
+    for index in np.flatnonzero(plan.demands.claims.measured).tolist():
+        sample, member = snapshot.usage.containers.get(group.names[index]), group.members[index]
+        if sample and not math.isnan(sample.throttled):
+            known.append(sample.throttled)
+            if per_pod:
+                yield "pod_throttled_ratio", (*key, member.job.name, member.pod.name), known[-1]
+    if known:
+        yield "throttled_ratio", key, max(known)
 
 
 def _training(snapshot: Snapshot, plan: GroupPlan) -> Iterator[Reading]:

@@ -5,7 +5,7 @@ charged for it; the second, having seen that nothing is overspent, sends the res
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coschedule.api.annotations import Grant, Original
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
@@ -64,9 +64,9 @@ def plan_transfers(
                 funds.recounted = not setbacks.waits_for(each.group.schedule.uid, behind, now)
                 shares = _paced(each, shares, funds, setbacks, under_way, now)
             draining.update(s.member.node.name for s in shares if _about_to_give(s, setbacks, now))
-            work.append((each.group, shares, funds))
+            work.append((each.group, shares, funds, bool(shares) and each.starves))
     batches = []
-    for group, shares, funds in work:
+    for group, shares, funds, urgent in work:
         with plan.faults.of(group.schedule.uid):
             funds.patient = bool(draining) and any(m.node.name in draining for m in group.members)
             free = [share for share in shares if share.member.pod.uid not in under_way]
@@ -75,7 +75,7 @@ def plan_transfers(
                 idle = skipped.pod.uid not in under_way and setbacks.may_write(skipped.pod, now)
                 if idle and (write := _withdrawal(skipped)):
                     writes.append(write)
-            batches.append(writes)
+            batches.append([replace(write, urgent=urgent) for write in writes])
     return batches
 
 

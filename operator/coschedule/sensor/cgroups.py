@@ -55,6 +55,10 @@ class Cgroup:
             seconds = _field(stat, b"usage_usec ") / 1e6
         return Counters(seconds, periods, throttled, self.quota(), self._waited())
 
+    def throttled(self) -> int:
+        """The cheapest reading that shows starvation."""
+        return _field(self._read("stat"), b"nr_throttled ")
+
     def quota(self) -> int:
         if "max" in self._files:
             quota, period = self._read("max").split()

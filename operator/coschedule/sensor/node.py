@@ -1,22 +1,57 @@
 """The containers of one node that one operator has asked about, and what there is to tell it."""
 
+import contextlib
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
-from coschedule.sensor.cgroups import Cgroup, Counters, Tree
-from coschedule.sensor.watch import PERIOD, QUIET, Watch
+from coschedule.sensor.cgroups import Cgroup, Tree
+from coschedule.sensor.watch import BURST, PERIOD, QUIET, Report, Watch
 
 _SEARCH_PAUSE = 1.0
-_READS_PER_SECOND = 300
+_LONGEST_SHRINK = 1.0
+"""Seconds. After that, the pod's status will confirm it nearly as soon."""
+_LOOKS_PER_TICK = 30
+"""With more containers, each is read in full only every few ticks."""
+_TICKS_PER_GLANCE = 2
+"""In between, only its throttling is read."""
+_TICKS_PER_BURST = round(BURST / PERIOD)
+_MOST_AT_FULL_PACE = 120
 _SLOWEST_READING = 0.01
+
+
+class _Container:
+    def __init__(self, cgroup: Cgroup) -> None:
+        now, counters = time.monotonic(), cgroup.counters()
+        self.cgroup, self.watch = cgroup, Watch(now, counters)
+        self._throttled, self._was_throttled, self._ticks = counters.throttled, False, 0
+
+    def tick(self, ticks_per_look: int) -> Report | None:
+        self._ticks += 1
+        if self._ticks < ticks_per_look and not self._may_starve():
+            return None
+        now, counters = time.monotonic(), self.cgroup.counters()
+        if time.monotonic() - now >= _SLOWEST_READING:
+            return None  # The sensor was held up meanwhile, which would look like a jump in usage.
+        self._was_throttled = counters.throttled > self._throttled
+        self._throttled, self._ticks = counters.throttled, 0
+        return self.watch.tick(now, counters)
+
+    def _may_starve(self) -> bool:
+        """Starvation is judged over a burst, so look when throttling starts and a burst later."""
+        if self._was_throttled:
+            return self._ticks >= _TICKS_PER_BURST
+        return self._ticks % _TICKS_PER_GLANCE == 0 and self.cgroup.throttled() > self._throttled
 
 
 class Watched:
     def __init__(self, tree: Tree, now: float) -> None:
         self._tree = tree
         self._wanted: Mapping[str, str] = {}
-        self._found: dict[str, tuple[Cgroup, Watch]] = {}
+        self._found: dict[str, _Container] = {}
+        self.expected: dict[str, tuple[int, int, float]] = {}
+        """By container ID, the quota that a shrink will bring, its number, and when to give up."""
         self._search_at, self._search_pause = 0.0, _SEARCH_PAUSE
         self._node_since = now, tree.node.counters().seconds
         self._watched_seconds = 0.0
@@ -24,26 +59,40 @@ class Watched:
     @property
     def tick_seconds(self) -> float:
         """One period of the scheduler, or longer where that would cost too much."""
-        return max(len(self._found) / _READS_PER_SECOND, PERIOD)
+        return max(len(self._found) / _MOST_AT_FULL_PACE, 1) * PERIOD
 
     def want(self, containers: Mapping[str, str]) -> None:
         """By container ID, its pod's UID."""
         self._wanted, self._search_at, self._search_pause = containers, 0.0, _SEARCH_PAUSE
         for name in self._found.keys() - containers.keys():
-            self._found.pop(name)[0].close()
+            self._found.pop(name).cgroup.close()
+
+    def expect(self, name: str, quota: int, number: int, now: float) -> None:
+        if name in self._found:
+            self.expected[name] = quota, number, now + _LONGEST_SHRINK
+
+    def shrunk(self, now: float) -> dict[str, int]:
+        """By container ID, the numbers of the expected shrinks that have reached the kernel."""
+        done = {}
+        for name, (quota, number, until) in list(self.expected.items()):
+            with contextlib.suppress(KeyError, OSError, ValueError):
+                if 0 < self._found[name].cgroup.quota() <= quota:
+                    done[name] = number
+            if name in done or now >= until:
+                del self.expected[name]
+        return done
 
     def tick(self, now: float) -> dict[str, Any]:
         """The message to send, which is empty if there is no news."""
         reports = []
-        for name, (cgroup, watch) in list(self._found.items()):
+        ticks_per_look = math.ceil(len(self._found) / _LOOKS_PER_TICK)
+        for name, container in list(self._found.items()):
             try:
-                before, reading = watch.seconds_used, _reading(cgroup)
-                report = watch.tick(*reading) if reading else None
+                before, report = container.watch.seconds_used, container.tick(ticks_per_look)
             except (OSError, ValueError):
-                cgroup.close()
-                del self._found[name]
+                self._found.pop(name).cgroup.close()
                 continue
-            self._watched_seconds += watch.seconds_used - before
+            self._watched_seconds += container.watch.seconds_used - before
             if report:
                 reports.append({"pod": self._wanted[name], "id": name, **report._asdict()})
         if now >= self._search_at and len(self._found) < len(self._wanted):
@@ -60,7 +109,7 @@ class Watched:
         missing = {name: pod for name, pod in self._wanted.items() if name not in self._found}
         for name, cgroup in self._tree.find(missing).items():
             try:
-                self._found[name] = cgroup, Watch(time.monotonic(), cgroup.counters())
+                self._found[name] = _Container(cgroup)
             except (OSError, ValueError):
                 cgroup.close()
         # A sandboxed container is never found, and the walk is the dearest thing that is done.
@@ -68,9 +117,3 @@ class Watched:
             now + self._search_pause,
             min(2 * self._search_pause, 60),
         )
-
-
-def _reading(cgroup: Cgroup) -> tuple[float, Counters] | None:
-    """None if the sensor was held up meanwhile, which would look like a jump in usage."""
-    before, counters = time.monotonic(), cgroup.counters()
-    return (before, counters) if time.monotonic() - before < _SLOWEST_READING else None

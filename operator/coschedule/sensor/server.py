@@ -6,6 +6,7 @@ import selectors
 import socket
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from coschedule.errors import CoScheduleError, InputError
@@ -15,6 +16,7 @@ from coschedule.sensor.node import Watched
 
 _MOST_STRANGERS, _MOST_OPERATORS = 16, 4
 _TIME_TO_PROVE = 5.0
+_QUOTA_POLL = 0.005
 _DEAD_AFTER_MS = 20_000
 _MOST_CONTAINERS = 2000
 _STRANGERS_BYTES = 256
@@ -58,14 +60,18 @@ class Sensor:
         due = 0.0
         while True:
             wait = max(due - time.monotonic(), 0) if self._callers else None
+            if any(each.watched and each.watched.expected for each in self._callers):
+                wait = min(wait or 0, _QUOTA_POLL)
             for key, _ in self._selector.select(wait):
                 if key.data is None:
                     self._accept()
                 elif key.data in self._callers:
-                    self._attend(key.data, reads=True)
+                    self._attend(key.data, self._read)
+            for caller in self._callers.copy():
+                self._attend(caller, self._confirm)
             if (now := time.monotonic()) >= due:
                 for caller in self._callers.copy():
-                    self._attend(caller, reads=False)
+                    self._attend(caller, self._speak)
                 ticks = (each.watched.tick_seconds for each in self._callers if each.watched)
                 due = now + min(ticks, default=0.1)
 
@@ -91,12 +97,9 @@ class Sensor:
         for caller in [each for each in self._callers if bool(each.watched) == proven][:-most]:
             self._drop(caller)
 
-    def _attend(self, caller: _Caller, *, reads: bool) -> None:
+    def _attend(self, caller: _Caller, action: Callable[[_Caller], None]) -> None:
         try:
-            if reads:
-                self._read(caller)
-            else:
-                self._speak(caller, time.monotonic())
+            action(caller)
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             self._drop(caller)
@@ -113,14 +116,22 @@ class Sensor:
                 secret = wire.read_secret(self._secret_file)
                 caller.session = wire.Session(secret, caller.greeting, line + b"\n", sensor=True)
                 continue
-            wanted = _wanted(caller.session.open(line))
+            wanted, expected = _orders(caller.session.open(line))
             if caller.watched is None:
                 caller.watched = Watched(self._tree, time.monotonic())
                 self._limit(_MOST_OPERATORS, proven=True)
                 caller.send(caller.session.seal({}))
-            caller.watched.want(wanted)
+            if expected:
+                caller.watched.expect(*expected, time.monotonic())
+            else:
+                caller.watched.want(wanted)
 
-    def _speak(self, caller: _Caller, now: float) -> None:
+    def _confirm(self, caller: _Caller) -> None:
+        if caller.watched and caller.session and (done := caller.watched.shrunk(time.monotonic())):
+            caller.send(caller.session.seal({"shrunk": done}))
+
+    def _speak(self, caller: _Caller) -> None:
+        now = time.monotonic()
         if caller.watched and caller.session:
             message = caller.watched.tick(now)
             if message or now - caller.spoken_to >= wire.HEARTBEAT:
@@ -138,8 +149,13 @@ class Sensor:
                 caller.watched.want({})
 
 
-def _wanted(message: object) -> dict[str, str]:
-    wanted = message.get("watch", {}) if isinstance(message, dict) else None
-    if not isinstance(wanted, dict) or len(wanted) > _MOST_CONTAINERS:
+def _orders(message: object) -> tuple[dict[str, str], tuple[str, int, int] | None]:
+    """The containers to watch, or else the shrink to expect."""
+    match message:
+        case {"expect": [str(name), int(quota), int(number)]}:
+            return {}, (name, quota, number)
+        case {"watch": dict(wanted)} if len(wanted) <= _MOST_CONTAINERS:
+            return {name: str(pod) for name, pod in wanted.items()}, None
+    if message != {}:
         raise wire.Unbelievable
-    return {name: str(pod) for name, pod in wanted.items()}
+    return {}, None

@@ -17,7 +17,7 @@ _SPANS = BURST, 1.0, 3.0
 _DEVIATIONS, _DEVIATIONS_IF_THROTTLED = 4.0, 2.5
 """Multiples of the noise by which usage must differ from it."""
 _LEAST_JUMP, _LEAST_MILLICORES = 0.2, 20.0
-_THROUGHOUT = 0.9
+THROUGHOUT = 0.9
 _LONGEST_STREAK = 2.0
 """Seconds. Noise alone fills a tight limit now and then, but not for so long."""
 _FINEST_GRAIN = 0.01
@@ -68,7 +68,7 @@ class Watch:
         while now - looks[1][0] >= _SPANS[-1]:
             looks.popleft()
         burst = self._before(BURST)
-        if burst and self._throttled(burst) > _THROUGHOUT:
+        if burst and self._throttled(burst) > THROUGHOUT:
             self._streak = self._streak or burst
             return self._while_throttled(now, self._streak, burst)
         self._streak = None

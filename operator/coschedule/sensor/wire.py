@@ -4,6 +4,10 @@ Each side first sends `coschedule-sensor/1 NONCE`. The key is the HMAC of both n
 shared secret, which is never sent. Every later line is `SIGNATURE JSON`, signed with its direction
 and number, so that no line can be forged, repeated or reflected. The operator signs first, so a
 caller without the secret gets nothing but a nonce.
+
+The operator sends `{"watch": {ID: POD_UID}}` to name the containers, and after a shrink
+`{"expect": [ID, MILLICORES, NUMBER]}`. The sensor sends `containers` and `node` with its reports,
+`{"shrunk": {ID: NUMBER}}` once that quota is in force, and `{}` to show that it lives.
 """
 
 import hmac

@@ -38,6 +38,9 @@ class Progress:
         self._confirm_seconds = self._histogram(
             "resize_confirmation", "Time from an accepted resize to the kubelet's confirmation."
         )
+        self._reaction_seconds = self._histogram(
+            "reaction", "Time from a sample that shows a pod starved until its limit is higher."
+        )
         for outcome in "Completed", "Failed":
             self._passes.labels(outcome)
         for outcome in "Accepted", *Cause:
@@ -75,6 +78,9 @@ class Progress:
 
     def confirmed(self, seconds: float) -> None:
         self._confirm_seconds.observe(seconds)
+
+    def reacted(self, seconds: float) -> None:
+        self._reaction_seconds.observe(seconds)
 
     def _histogram(self, name: str, text: str) -> Histogram:
         full_name = f"coschedule_{name}_duration_seconds"
