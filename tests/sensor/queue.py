@@ -1,5 +1,7 @@
 """A server under a CPU quota, one period of the scheduler at a time."""
 
+from collections import deque
+
 import numpy as np
 
 from coschedule.sensor.cgroups import Counters
@@ -8,18 +10,36 @@ PERIOD, COST = 0.1, 0.004
 
 
 class Queue:
-    def __init__(self, rate, quota, seed=0):
-        self.rate, self.quota = rate, quota
-        self.backlog = self._used = 0.0
+    """It can stand in for its own cgroup."""
+
+    def __init__(self, rate, limit, seed=0, cost=COST):
+        self.rate, self.limit, self.cost = rate, limit, cost
+        self.answered = []
+        """For each request, when it came and how many whole periods it waited, in seconds."""
+        self._waiting = deque()
+        self._now = self._used = self._begun = 0.0
         self._periods = self._throttled = 0
         self._random = np.random.default_rng(seed)
 
     def period(self):
-        self.backlog += COST * self._random.poisson(self.rate * PERIOD)
-        self._periods += self.backlog > 0
-        done = min(self.backlog, self.quota / 1000 * PERIOD)
-        self.backlog, self._used = self.backlog - done, self._used + done
-        self._throttled += self.backlog > 1e-9
+        self._waiting += [self._now] * self._random.poisson(self.rate * PERIOD)
+        done = min(len(self._waiting) * self.cost - self._begun, self.limit / 1000 * PERIOD)
+        self._periods += bool(self._waiting)
+        self._used, self._begun = self._used + done, self._begun + done
+        while self._begun > self.cost - 1e-9:
+            self._begun, came = max(self._begun - self.cost, 0), self._waiting.popleft()
+            self.answered.append((came, self._now - came))
+        self._throttled += bool(self._waiting)
+        self._now += PERIOD
 
     def counters(self):
-        return Counters(self._used, self._periods, self._throttled, self.quota, None)
+        return Counters(self._used, self._periods, self._throttled, self.limit, None)
+
+    def throttled(self):
+        return self._throttled
+
+    def quota(self):
+        return self.limit
+
+    def close(self):
+        pass

@@ -128,7 +128,7 @@ def _costed(request: Request, free_resizes: bool) -> _Costed:
         problem = replace(problem, curves=unmet_curves(problem, known, request.limits, held))
     if free_resizes:
         return _Costed(problem, request.held)
-    curves, found = with_resize_cost(problem, held, known.margin if known else 0, request.earlier)
+    curves, found = with_resize_cost(problem, held, known, request.earlier)
     total, start = with_reserve(problem, curves)
     return _Costed(replace(problem, total=total, curves=curves), start * STEP, found)
 

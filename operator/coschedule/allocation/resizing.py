@@ -11,10 +11,10 @@ import numpy as np
 
 from coschedule.allocation.curves import Curves, curves_of
 from coschedule.allocation.problem import Problem
-from coschedule.allocation.unmet import FLOOR_LEVEL, UnmetCurves, level_of, value_at
+from coschedule.allocation.unmet import FLOOR_LEVEL, Forecasts, UnmetCurves, level_of, value_at
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats, Integers
-from coschedule.model.tuning import RESIZE_COST, RESIZE_SLACK
+from coschedule.model.tuning import RESIZE_COST, RESIZE_SLACK, SENSED_RESIZE_COST
 
 _MOVES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 48])[:, None]
 """The moves that are tried, in multiples of the slack."""
@@ -64,15 +64,17 @@ class Thresholds:
 
 
 def with_resize_cost(
-    problem: Problem, held: Floats, margin: Floats | float, earlier: Thresholds | None
+    problem: Problem, held: Floats, known: Forecasts | None, earlier: Thresholds | None
 ) -> tuple[ResizeCurves, Thresholds | None]:
     """`held` is in steps. A limit that is off the grid or out of bounds is resized anyway."""
     base, low, high = curves_of(problem), problem.minimum / STEP, problem.maximum / STEP
     equal_share, found = max(problem.total, 0) / STEP / max(held.size, 1), None
     slack = RESIZE_SLACK * (held + equal_share)
-    if isinstance(base, UnmetCurves):
+    if known and isinstance(base, UnmetCurves):
         # Much of what a noisy container seems to gain is noise, and noise would undo a small cut.
-        cost = RESIZE_COST * equal_share + RESIZE_SLACK * margin * held
+        margin = known.margin * ~known.sensed
+        cost = np.where(known.sensed, SENSED_RESIZE_COST, RESIZE_COST) * equal_share
+        cost += RESIZE_SLACK * margin * held
         own = np.array((held, low, high, slack, slack + margin * held, cost))
         found = _reusing(earlier, base, own)
         bid, ask, last, following = found.levels

@@ -39,6 +39,7 @@ class Forecasts:
     home: Floats
     margin: Floats
     """The part by which noise may move a floor."""
+    sensed: Mask
 
 
 def value_at(level: Floats) -> Floats:

@@ -116,13 +116,15 @@ def _requests(
         if group.spec.objective != "Balanced" and (own.claims.starting | ~own.declared).any():
             kinds = ~np.isnan(own.usage), own.declared
             forecasts = Forecasts(
-                *own.forecasts(group), *kinds, own.claims.floor, group.home, own.margin
+                *own.forecasts(group), *kinds, own.claims.floor, group.home, own.margin, own.sensed
             )
             high = np.where(own.claims.pinned, group.home, high)
         elif own.claims.starting.any():
             # Balanced knows no demand, so the others are taken to need what they have.
             none, floor = np.zeros_like(own.claims.starting), own.claims.floor * own.claims.starting
-            forecasts = Forecasts(*own.forecasts(group), none, none, floor, group.home, own.margin)
+            forecasts = Forecasts(
+                *own.forecasts(group), none, none, floor, group.home, own.margin, own.sensed
+            )
         unmoved = np.clip(
             np.maximum(rows["asked"] // STEP * STEP, own.claims.kept), rows["low"], high
         )

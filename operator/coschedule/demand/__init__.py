@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coschedule.demand import forecast, starvation
+from coschedule.demand import bursts, forecast, starvation
 from coschedule.demand.claims import Claims, claims_of
 from coschedule.demand.declared import declared_demands
 from coschedule.demand.starting import appetite
@@ -41,6 +41,10 @@ class Demands:
     @property
     def margin(self) -> Floats:
         return forecast.margin(self.state)
+
+    @property
+    def sensed(self) -> Mask:
+        return bursts.is_sensed(self.state)
 
     def forecasts(self, group: Group) -> tuple[Floats, Floats]:
         """Knots and chances. A pod that is neither measured nor starting has none above zero."""
@@ -105,7 +109,10 @@ def _take_in(state: Table, peers: Peers, samples: Floats, sized: Mask, home: Flo
     window = np.maximum(window, 1e-3)
     state["noise"] *= np.sqrt(state["window"] / window)
     state["time"], state["window"] = time, window
-    limit, usage, raised = starvation.under_one_limit(state, usage)
+    limit, corrected, raised = starvation.under_one_limit(state, usage)
+    # A sensor sees the quota change, and has chosen its window by that.
+    sensed = bursts.is_sensed(state)
+    usage, raised = np.where(sensed, usage, corrected), raised & ~sensed
     if (first := state["seconds"] == 0).any():
         started = state[first]
         forecast.begin(started, *(x[first] for x in (usage, limit, sized, sized & (limit < home))))

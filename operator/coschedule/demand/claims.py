@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coschedule.demand import forecast
+from coschedule.demand import bursts, forecast
 from coschedule.demand.starting import starting
 from coschedule.groups.group import Group
 from coschedule.model.grid import STEP
@@ -57,6 +57,7 @@ def claims_of(
     # A limit that is short of the need by no more than its margin will do.
     enough = (limit * (1 + margin) >= need) & (starved == 0)
     claim = np.ceil(np.where(enough, np.minimum(need, limit), need) / STEP) * STEP
+    claim = np.maximum(claim, group.home * bursts.is_too_new_to_lend(state))
     # A limit from before a restart rests on samples that are lost. New ones must replace those.
     claim = np.maximum(claim, limit // STEP * STEP * (inherited < SHORT_MEMORY))
     # On a contended node a lower request gets less CPU, which would then look like less demand.

@@ -7,11 +7,13 @@ Every function works in place, on a table with a row for each container.
 
 import numpy as np
 
+from coschedule.demand import bursts
 from coschedule.demand.state import GRID, OFFSETS, SPACING, Peers, log_demand
 from coschedule.model import tuning
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats, Mask, Table
-from coschedule.sensor.watch import BURST
+from coschedule.sensor.unevenness import BURST
+from coschedule.sensor.watch import QUIET
 
 _PRIOR = np.array([1, tuning.DOUBT, tuning.DOUBT] * 2)
 _MEAN_GUESS = 3
@@ -39,7 +41,7 @@ def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mas
         state["window"],
     )
     # A sensor says how uneven the work is, and so how far chance alone moves a sample.
-    sensed = state["grain"] > 0
+    sensed = bursts.is_sensed(state)
     counted = np.sqrt(state["grain"] * BURST / window / np.exp(state["mean"]))
     state["noise"] = np.where(sensed, np.minimum(counted, tuning.JUMP), state["noise"])
     seen, reach = log_demand(least), tuning.DEVIATIONS * state["noise"] + tuning.LEAST_NOISE
@@ -65,7 +67,8 @@ def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mas
     state["history"] += (above - state["history"]) * rate[:, None]
 
     surprise = (seen - state["mean"]) * ~hidden
-    jumped = np.abs(surprise) > reach
+    # A sensor's report that covers less than its usual time is all that is known of a new level.
+    jumped = (np.abs(surprise) > reach) | (sensed & ~hidden & (window < QUIET))
     state["mean_seconds"] = state["mean_seconds"] * ~jumped + window
     shift = surprise * np.minimum(window / np.minimum(state["mean_seconds"], _recent(window)), 1)
     state["mean"] += shift
@@ -92,8 +95,8 @@ def predict(state: Table, peers: Peers, free: Floats) -> None:
     chances = np.einsum("gpk,pg->pk", _guesses(state, peers, points), trust)
     # Where the limit hides demand, all that is below it is ruled out.
     chances /= np.where(hidden, chances[:, OFFSETS.searchsorted(0)], trust.sum(axis=1))[:, None]
-    if (sensed := state["grain"] > 0).any():
-        chances[sensed] = np.maximum(chances[sensed], _bursts(state[sensed]))
+    if (sensed := bursts.is_sensed(state)).any():
+        chances[sensed] = bursts.chances_above(state[sensed], points[sensed])
     # A chance that could not pay for a resize counts as none.
     chances = np.maximum(np.minimum(chances, 1) - tuning.RESIZE_COST, 0)
     knots = np.maximum(np.exp(points) - STEP, 0) / (1 - free * ~hidden)[:, None]
@@ -104,22 +107,12 @@ def predict(state: Table, peers: Peers, free: Floats) -> None:
     state["knots"], state["chances"] = knots + rounding, chances
 
     # What a limit hides is a guess, so there the median will do.
-    risk, rows = np.where(hidden, 0.5, tuning.RISK), np.arange(len(knots))
+    risk = np.where(hidden, 0.5, np.where(sensed, tuning.SENSED_RISK, tuning.RISK))
+    rows = np.arange(len(knots))
     after = (chances > risk[:, None]).sum(axis=1)
     high, low, start = chances[rows, after - 1], chances[rows, after], knots[rows, after - 1]
     need = start + (knots[rows, after] - start) * (high - risk) / (high - low)
-    state["need"] = need * (1 + margin(state))
-
-
-def _bursts(state: Table) -> Floats:
-    """The chance that one burst wants more than each point. Its work then waits, whatever the mean.
-
-    A container that stays throttled has a backlog, which can use far more than its limit.
-    """
-    spread = np.sqrt(state["grain"] / np.exp(state["level"])) * np.sqrt(3) / np.pi
-    reach = tuning.JUMP * np.clip(state["starved"], 1, 3)
-    backlog = np.exp(-np.maximum(OFFSETS, 0) / reach[:, None])
-    return np.where(state["hidden_above"][:, None] > 0, backlog, _above(OFFSETS, spread[:, None]))
+    state["need"] = need * (1 + margin(state) * ~sensed)
 
 
 def margin(state: Table) -> Floats:

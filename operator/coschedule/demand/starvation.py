@@ -19,7 +19,7 @@ def is_starved(state: Table, peers: Peers, usage: Floats, limit: Floats, throttl
     error = np.where(repeats, inexactness(state, peers), peers.reading_error + tuning.LEAST_NOISE)
     at_limit = usage >= limit * (1 - error)
     # A sensor's grain accounts for occasional throttling. What it leaves is throttling throughout.
-    often = np.where(state["grain"] > 0, 1 - tuning.READING_ERROR, tuning.THROTTLED)
+    often = np.where(state["grain"] > 0, 1, tuning.THROTTLED)
     return np.where(np.isnan(throttled), at_limit, throttled >= often)
 
 

@@ -10,14 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from coschedule.errors import InputError
 from coschedule.model.snapshot import Sample
 from coschedule.sensor import wire
-from coschedule.sensor.watch import QUIET, THROUGHOUT
+from coschedule.sensor.watch import QUIET
 
 log = logging.getLogger(__name__)
 
 _SILENCE = 3 * wire.HEARTBEAT
 _LONGEST_RETRY = 8.0
 _Amount = Annotated[float, Field(ge=0, le=1e7)]
-_Window = Annotated[float, Field(ge=0.1, le=6 * QUIET)]
+_Window = Annotated[float, Field(ge=0.05, le=6 * QUIET)]
 
 
 class Lines(Protocol):
@@ -157,6 +157,6 @@ class Link:
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
         urgent = [each for each in reports if each.urgent]
-        starved = [each.id for each in urgent if each.throttled > THROUGHOUT]
+        starved = [each.id for each in urgent if each.throttled == 1]
         shrunk = [(wanted[name], at) for name, at in message.shrunk.items() if name in wanted]
         self._heard(News([each.pod for each in urgent], starved, shrunk))

@@ -30,10 +30,22 @@ SHORT_MEMORY = 300.0
 RISK = 0.15
 """The chance that demand passes what a pod "may need". Lower, and bursty pods lend nothing."""
 
+# Under a sensor
+
+SENSED_RISK = 0.07
+"""In place of RISK. It is lower because a forecast of bursts is passed many times a minute."""
+BACKLOG = 0.6
+"""The chance that a starved container has a backlog, and so a use for much more CPU."""
+FIRST_REPORTS = 10.0
+"""Seconds that a container's reports must cover before it lends. Until then its unevenness is a
+guess, and a new replica's traffic may not have begun."""
+
 # Resizes
 
 RESIZE_COST = 0.0001
 """Unmet demand that a resize must save, as a part of the equal share. It leaves calm pods alone."""
+SENSED_RESIZE_COST = 0.004
+"""The same under a sensor, whose news comes so often that what a resize saves is soon over."""
 RESIZE_SLACK = 0.015
 """CPU that a resize counts as wasting, as a part of the pod's limit plus the equal share. It keeps
 noise from moving CPU when CPU is dear."""

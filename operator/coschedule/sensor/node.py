@@ -2,12 +2,13 @@
 
 import contextlib
 import math
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from coschedule.sensor.cgroups import Cgroup, Tree
-from coschedule.sensor.watch import BURST, PERIOD, QUIET, Report, Watch
+from coschedule.sensor.looks import PERIOD
+from coschedule.sensor.unevenness import BURST
+from coschedule.sensor.watch import QUIET, Report, Watch
 
 _SEARCH_PAUSE = 1.0
 _LONGEST_SHRINK = 1.0
@@ -22,8 +23,9 @@ _SLOWEST_READING = 0.01
 
 
 class _Container:
-    def __init__(self, cgroup: Cgroup) -> None:
-        now, counters = time.monotonic(), cgroup.counters()
+    def __init__(self, cgroup: Cgroup, clock: Callable[[], float]) -> None:
+        self._clock = clock
+        now, counters = clock(), cgroup.counters()
         self.cgroup, self.watch = cgroup, Watch(now, counters)
         self._throttled, self._was_throttled, self._ticks = counters.throttled, False, 0
 
@@ -31,8 +33,8 @@ class _Container:
         self._ticks += 1
         if self._ticks < ticks_per_look and not self._may_starve():
             return None
-        now, counters = time.monotonic(), self.cgroup.counters()
-        if time.monotonic() - now >= _SLOWEST_READING:
+        now, counters = self._clock(), self.cgroup.counters()
+        if self._clock() - now >= _SLOWEST_READING:
             return None  # The sensor was held up meanwhile, which would look like a jump in usage.
         self._was_throttled = counters.throttled > self._throttled
         self._throttled, self._ticks = counters.throttled, 0
@@ -46,14 +48,14 @@ class _Container:
 
 
 class Watched:
-    def __init__(self, tree: Tree, now: float) -> None:
-        self._tree = tree
+    def __init__(self, tree: Tree, clock: Callable[[], float]) -> None:
+        self._tree, self._clock = tree, clock
         self._wanted: Mapping[str, str] = {}
         self._found: dict[str, _Container] = {}
         self.expected: dict[str, tuple[int, int, float]] = {}
         """By container ID, the quota that a shrink will bring, its number, and when to give up."""
         self._search_at, self._search_pause = 0.0, _SEARCH_PAUSE
-        self._node_since = now, tree.node.counters().seconds
+        self._node_since = clock(), tree.node.counters().seconds
         self._watched_seconds = 0.0
 
     @property
@@ -67,24 +69,24 @@ class Watched:
         for name in self._found.keys() - containers.keys():
             self._found.pop(name).cgroup.close()
 
-    def expect(self, name: str, quota: int, number: int, now: float) -> None:
+    def expect(self, name: str, quota: int, number: int) -> None:
         if name in self._found:
-            self.expected[name] = quota, number, now + _LONGEST_SHRINK
+            self.expected[name] = quota, number, self._clock() + _LONGEST_SHRINK
 
-    def shrunk(self, now: float) -> dict[str, int]:
+    def shrunk(self) -> dict[str, int]:
         """By container ID, the numbers of the expected shrinks that have reached the kernel."""
         done = {}
         for name, (quota, number, until) in list(self.expected.items()):
             with contextlib.suppress(KeyError, OSError, ValueError):
                 if 0 < self._found[name].cgroup.quota() <= quota:
                     done[name] = number
-            if name in done or now >= until:
+            if name in done or self._clock() >= until:
                 del self.expected[name]
         return done
 
-    def tick(self, now: float) -> dict[str, Any]:
+    def tick(self) -> dict[str, Any]:
         """The message to send, which is empty if there is no news."""
-        reports = []
+        now, reports = self._clock(), []
         ticks_per_look = math.ceil(len(self._found) / _LOOKS_PER_TICK)
         for name, container in list(self._found.items()):
             try:
@@ -109,7 +111,7 @@ class Watched:
         missing = {name: pod for name, pod in self._wanted.items() if name not in self._found}
         for name, cgroup in self._tree.find(missing).items():
             try:
-                self._found[name] = _Container(cgroup)
+                self._found[name] = _Container(cgroup, self._clock)
             except (OSError, ValueError):
                 cgroup.close()
         # A sandboxed container is never found, and the walk is the dearest thing that is done.

@@ -7,35 +7,17 @@ import socket
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from coschedule.errors import CoScheduleError, InputError
 from coschedule.sensor import wire
 from coschedule.sensor.cgroups import Tree
-from coschedule.sensor.node import Watched
+from coschedule.sensor.conversation import Conversation
 
+QUOTA_POLL = 0.005
 _MOST_STRANGERS, _MOST_OPERATORS = 16, 4
-_TIME_TO_PROVE = 5.0
-_QUOTA_POLL = 0.005
 _DEAD_AFTER_MS = 20_000
-_MOST_CONTAINERS = 2000
-_STRANGERS_BYTES = 256
-
-
-class _Caller:
-    def __init__(self, connection: socket.socket, now: float) -> None:
-        self.connection = connection
-        self.greeting = wire.greeting()
-        self.session: wire.Session | None = None
-        self.watched: Watched | None = None
-        """None until it has shown the secret."""
-        self.unread = b""
-        self.spoken_to = now
-
-    def send(self, line: bytes) -> None:
-        """A caller that reads too slowly is dropped, so it holds up no other."""
-        if self.connection.send(line) < len(line):
-            raise ConnectionError
 
 
 class Sensor:
@@ -43,7 +25,7 @@ class Sensor:
         wire.read_secret(secret_file)
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-        self._tree, self._secret_file = Tree(root), secret_file
+        self._tree, self._secret = Tree(root), partial(wire.read_secret, secret_file)
         both = not host and socket.has_dualstack_ipv6()
         family = socket.AF_INET6 if both or ":" in host else socket.AF_INET
         try:
@@ -52,27 +34,27 @@ class Sensor:
             raise CoScheduleError(f"cannot listen on port {port}: {error.strerror}") from error
         self._listener.setblocking(False)
         self.port: int = self._listener.getsockname()[1]
-        self._callers: list[_Caller] = []
+        self._callers: dict[Conversation, socket.socket] = {}
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._listener, selectors.EVENT_READ)
 
     def run(self) -> None:
-        due = 0.0
+        due, callers = 0.0, self._callers
         while True:
-            wait = max(due - time.monotonic(), 0) if self._callers else None
-            if any(each.watched and each.watched.expected for each in self._callers):
-                wait = min(wait or 0, _QUOTA_POLL)
+            wait = max(due - time.monotonic(), 0) if callers else None
+            if any(each.watched and each.watched.expected for each in callers):
+                wait = min(wait or 0, QUOTA_POLL)
             for key, _ in self._selector.select(wait):
                 if key.data is None:
                     self._accept()
-                elif key.data in self._callers:
+                elif key.data in callers:
                     self._attend(key.data, self._read)
-            for caller in self._callers.copy():
-                self._attend(caller, self._confirm)
+            for caller in list(callers):
+                self._attend(caller, Conversation.confirm)
             if (now := time.monotonic()) >= due:
-                for caller in self._callers.copy():
-                    self._attend(caller, self._speak)
-                ticks = (each.watched.tick_seconds for each in self._callers if each.watched)
+                for caller in list(callers):
+                    self._attend(caller, Conversation.tick)
+                ticks = (each.watched.tick_seconds for each in callers if each.watched)
                 due = now + min(ticks, default=0.1)
 
     def _accept(self) -> None:
@@ -82,22 +64,24 @@ class Sensor:
             time.sleep(0.05)  # With no descriptor left, the listener stays readable.
             return
         with contextlib.suppress(OSError):
-            caller = _Caller(connection, time.monotonic())
+            caller = Conversation(
+                self._tree, self._secret, time.monotonic, partial(_send, connection)
+            )
             self._selector.register(connection, selectors.EVENT_READ, caller)
-            self._callers.append(caller)
+            self._callers[caller] = connection
             self._limit(_MOST_STRANGERS, proven=False)
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             # An operator whose node has died must not keep its files open for long.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _DEAD_AFTER_MS)
-            caller.send(caller.greeting)
+            caller.greet()
 
     def _limit(self, most: int, *, proven: bool) -> None:
         """The oldest go, so that idle callers cannot shut the operator out."""
         for caller in [each for each in self._callers if bool(each.watched) == proven][:-most]:
             self._drop(caller)
 
-    def _attend(self, caller: _Caller, action: Callable[[_Caller], None]) -> None:
+    def _attend(self, caller: Conversation, action: Callable[[Conversation], None]) -> None:
         try:
             action(caller)
         except InputError as error:
@@ -106,56 +90,18 @@ class Sensor:
         except (OSError, wire.Unbelievable):
             self._drop(caller)
 
-    def _read(self, caller: _Caller) -> None:
-        most = wire.LONGEST_LINE if caller.watched else _STRANGERS_BYTES
-        if len(caller.unread) >= most or not (data := caller.connection.recv(most)):
-            raise ConnectionError
-        *lines, caller.unread = (caller.unread + data).split(b"\n")
-        for line in lines:
-            if caller.session is None:
-                secret = wire.read_secret(self._secret_file)
-                caller.session = wire.Session(secret, caller.greeting, line + b"\n", sensor=True)
-                continue
-            wanted, expected = _orders(caller.session.open(line))
-            if caller.watched is None:
-                caller.watched = Watched(self._tree, time.monotonic())
-                self._limit(_MOST_OPERATORS, proven=True)
-                caller.send(caller.session.seal({}))
-            if expected:
-                caller.watched.expect(*expected, time.monotonic())
-            else:
-                caller.watched.want(wanted)
+    def _read(self, caller: Conversation) -> None:
+        caller.hear(self._callers[caller].recv(caller.longest_line))
+        self._limit(_MOST_OPERATORS, proven=True)
 
-    def _confirm(self, caller: _Caller) -> None:
-        if caller.watched and caller.session and (done := caller.watched.shrunk(time.monotonic())):
-            caller.send(caller.session.seal({"shrunk": done}))
-
-    def _speak(self, caller: _Caller) -> None:
-        now = time.monotonic()
-        if caller.watched and caller.session:
-            message = caller.watched.tick(now)
-            if message or now - caller.spoken_to >= wire.HEARTBEAT:
-                caller.send(caller.session.seal(message))
-                caller.spoken_to = now
-        elif now - caller.spoken_to > _TIME_TO_PROVE:
-            raise TimeoutError
-
-    def _drop(self, caller: _Caller) -> None:
-        if caller in self._callers:
-            self._callers.remove(caller)
-            self._selector.unregister(caller.connection)
-            caller.connection.close()
-            if caller.watched:
-                caller.watched.want({})
+    def _drop(self, caller: Conversation) -> None:
+        if connection := self._callers.pop(caller, None):
+            self._selector.unregister(connection)
+            connection.close()
+            caller.end()
 
 
-def _orders(message: object) -> tuple[dict[str, str], tuple[str, int, int] | None]:
-    """The containers to watch, or else the shrink to expect."""
-    match message:
-        case {"expect": [str(name), int(quota), int(number)]}:
-            return {}, (name, quota, number)
-        case {"watch": dict(wanted)} if len(wanted) <= _MOST_CONTAINERS:
-            return {name: str(pod) for name, pod in wanted.items()}, None
-    if message != {}:
-        raise wire.Unbelievable
-    return {}, None
+def _send(connection: socket.socket, line: bytes) -> None:
+    """A caller that reads too slowly is dropped, so it holds up no other."""
+    if connection.send(line) < len(line):
+        raise ConnectionError

@@ -1,30 +1,30 @@
-"""When a sensor speaks of a container: at once if it starves or its usage jumps, else seldom."""
+"""When a sensor speaks of a container: at once if it starves or its usage jumps, else seldom.
+
+A container is *steady* if its usage differs from one level only as chance explains. That level is
+then known exactly, and chance must not disturb it. Any other is *followed*: it is judged by its
+last few seconds, and smaller changes count.
+"""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from coschedule.sensor.cgroups import Counters
+from coschedule.sensor.looks import PERIOD, RECENT, Look, Looks
+from coschedule.sensor.unevenness import BURST, Unevenness
 
 QUIET = 10.0
 """Seconds between reports on a container to which nothing happens."""
-BURST = 0.3
-"""Seconds. Work that waits this long, three of the scheduler's periods, is noticed by callers."""
-
-PERIOD = 0.1
-_SPANS = BURST, 1.0, 3.0
-"""Seconds over which usage is compared with the last report. Large jumps show in the shortest."""
-_DEVIATIONS, _DEVIATIONS_IF_THROTTLED = 4.0, 2.5
-"""Multiples of the noise by which usage must differ from it."""
-_LEAST_JUMP, _LEAST_MILLICORES = 0.2, 20.0
-THROUGHOUT = 0.9
-_LONGEST_STREAK = 2.0
-"""Seconds. Noise alone fills a tight limit now and then, but not for so long."""
-_FINEST_GRAIN = 0.01
-_GRAIN_MEMORY = 30.0
-"""Seconds."""
-
-_Look = tuple[float, Counters]
+_SPANS = BURST, 0.6, 1.2, RECENT
+"""Seconds over which usage is compared with the level. Large jumps show in the shortest."""
+_DEVIATIONS, _DEVIATIONS_IF_THROTTLED, _DEVIATIONS_IF_STARVED = 5.2, 3.0, 3.5
+"""Multiples of the noise by which usage must differ from the level to be a jump."""
+_LEAST_JUMP, _LEAST_MILLICORES = 0.1, 20.0
+_STREAK_PER_GRAIN, _LONGEST_STREAK = 0.1, 2.0
+"""Seconds. Chance alone fills a limit now and then, but seldom for so long."""
+_STEADY, _WARY = 2.6, 3.5
+"""The restlessness above which a container is followed, and above which less makes a jump."""
+_FOLLOWED_STREAK, _FOLLOWED_GRAIN = 0.5, 0.12
+"""Parts of a steady container's. A limit that follows has less to absorb."""
 
 
 class Report(NamedTuple):
@@ -35,106 +35,154 @@ class Report(NamedTuple):
     throttled: float
     """The part of the window's periods."""
     grain: float
-    """How unevenly work arrives: the variance of usage over a BURST, over its mean."""
+    """The unevenness that the limit must absorb: the variance of a BURST's usage, over its mean."""
     quota: int
     pressure: float | None
     """The part of the window in which some task waited for a CPU."""
     urgent: bool
 
 
+class _Level(NamedTuple):
+    usage: float
+    seconds: float
+
+    @classmethod
+    def between(cls, earlier: Look, later: Look) -> "_Level":
+        return cls(later.usage_since(earlier), later.time - earlier.time)
+
+
 class Watch:
     def __init__(self, now: float, counters: Counters) -> None:
-        self._reported = now, counters
-        self._looks = deque([self._reported])
+        self._reported = self._changed = Look(now, counters)
+        """The last report, and the start of the present level."""
+        self._looks = Looks(self._reported)
         self._quota_since = now
-        self._level = math.nan
-        self._level_window = QUIET
+        self._level = self._fed_level = _Level(math.nan, QUIET)
+        """As last reported, and as last reported while it was not starved."""
         self._starved = False
-        self._streak: _Look | None = None
+        self._streak: Look | None = None
+        """Since then it has been throttled in every period."""
         self._pause = BURST
         self._next_window = 1.0
-        self._variance = self._mean = 0.0
-        self._last_usage: float | None = None
+        self._unevenness = Unevenness(now, counters.seconds)
 
     @property
     def seconds_used(self) -> float:
-        return self._looks[-1][1].seconds
+        return self._looks.last.counters.seconds
 
     def tick(self, now: float, counters: Counters) -> Report | None:
-        looks = self._looks
-        if counters.quota != looks[-1][1].quota:
+        previous, look = self._looks.last.counters, Look(now, counters)
+        if counters.quota != previous.quota:
             self._quota_since, self._pause = now, BURST
-        looks.append((now, counters))
-        while now - looks[1][0] >= _SPANS[-1]:
-            looks.popleft()
-        burst = self._before(BURST)
-        if burst and self._throttled(burst) > THROUGHOUT:
+        self._looks.add(look)
+        burst = self._looks.before(BURST)
+        if burst and look.throttled_since(burst) == 1:
             self._streak = self._streak or burst
-            return self._while_throttled(now, self._streak, burst)
-        self._streak = None
-        self._learn_grain()
-        for span in _SPANS:
-            since = self._before(span)
-            if since and since[0] >= self._reported[0] and self._has_jumped(since, _DEVIATIONS):
-                self._pause, self._next_window = BURST, max(3 * span, 1)
-                return self._report(since)
-        if now - self._reported[0] < self._next_window:
-            return None
-        # After news, ever longer reports say more exactly where usage has settled.
-        urgent, self._pause = self._next_window < QUIET, BURST
-        self._next_window = min(3 * self._next_window, QUIET)
-        return self._report(self._reported)._replace(urgent=urgent)
-
-    def _while_throttled(self, now: float, streak: _Look, burst: _Look) -> Report | None:
-        lasts = self._starved or now - streak[0] >= _LONGEST_STREAK
-        if not (lasts or self._has_jumped(streak, _DEVIATIONS_IF_THROTTLED)):
-            return None
-        if burst[0] < max(self._quota_since, self._reported[0] + self._pause - BURST):
-            return None
-        # A container that stays starved under the same quota is no news for long.
-        self._pause, self._next_window = min(2 * self._pause, QUIET), 2 * BURST
-        return self._report(burst, starved=True)
+            return self._while_throttled(self._streak, burst) or self._follow(_SPANS[-2])
+        streak, self._streak = self._streak, None
+        if streak and self._starved:
+            return self._after_starving(max(streak, self._looks.oldest_recent))
+        if jump := self._jump():
+            return jump
+        if counters.throttled == previous.throttled:
+            self._unevenness.look(now, counters.seconds)
+        return self._follow(RECENT) or self._when_due(now)
 
     @property
-    def _grain(self) -> float:
-        return max(self._variance / self._mean if self._mean > 0 else 0, _FINEST_GRAIN)
+    def _is_followed(self) -> bool:
+        return self._unevenness.restlessness > _STEADY
 
-    def _learn_grain(self) -> None:
-        """From the change between one tick and the next, which a new level hardly adds to."""
-        seconds, usage = self._looks[-1][0] - self._looks[-2][0], self._usage(self._looks[-2])
-        rate = min(seconds / _GRAIN_MEMORY, 1)
-        if self._last_usage is not None:
-            variance = (usage - self._last_usage) ** 2 / 2 * seconds / BURST
-            self._variance += (variance - self._variance) * rate
-            self._mean += (usage - self._mean) * rate
-        self._last_usage = usage
+    @property
+    def _level_began(self) -> Look:
+        looks = self._looks
+        return max(self._changed, looks.oldest_recent if self._is_followed else looks.oldest)
 
-    def _has_jumped(self, since: _Look, deviations: float) -> bool:
-        usage, span = self._usage(since), self._looks[-1][0] - since[0]
-        larger = max(self._level, (usage + self._level) / 2)
-        noise = math.sqrt(self._grain * larger * BURST * (1 / span + 1 / self._level_window))
-        least = max(deviations * noise, _LEAST_JUMP * self._level, _LEAST_MILLICORES)
-        return abs(usage - self._level) > least
+    def _while_throttled(self, streak: Look, burst: Look) -> Report | None:
+        # The fewer requests fit in a period, the longer each waits behind the same number.
+        requests = burst.counters.quota / self._unevenness.grain
+        bearable = min(_STREAK_PER_GRAIN * requests, _LONGEST_STREAK)
+        bearable *= _FOLLOWED_STREAK if self._is_followed else 1
+        lasts = self._starved or self._looks.last.time - streak.time >= bearable
+        if not (lasts or self._has_jumped(streak, self._level, _DEVIATIONS_IF_THROTTLED)):
+            return None
+        if burst.time < max(self._quota_since, self._reported.time + self._pause - BURST):
+            return None
+        # A container that stays starved under the same quota is no news for long.
+        self._pause = min(2 * self._pause, QUIET)
+        return self._report(burst, starved=True)
 
-    def _before(self, seconds: float) -> _Look | None:
-        latest = self._looks[-1][0] - seconds + PERIOD / 2
-        return next((look for look in reversed(self._looks) if look[0] <= latest), None)
+    def _after_starving(self, streak: Look) -> Report:
+        """Its backlog is worked off, so the mean since the streak began is what it wanted."""
+        if self._has_jumped(streak, self._fed_level, _DEVIATIONS_IF_STARVED):
+            return self._new_level(streak)
+        self._next_window, self._pause = RECENT, BURST
+        return self._report(min(self._level_began, streak))
 
-    def _usage(self, since: _Look) -> float:
-        now, last = self._looks[-1]
-        return max(last.seconds - since[1].seconds, 0) * 1000 / (now - since[0])
+    def _jump(self) -> Report | None:
+        for span in _SPANS:
+            since = self._looks.before(span)
+            if not since or not (level := self._level_before(since)):
+                break
+            if self._has_jumped(since, level, _DEVIATIONS):
+                report = self._new_level(since)
+                # A rise that the limit absorbs can wait until it is known more exactly.
+                return report._replace(urgent=report.usage < level.usage or report.throttled > 0)
+        return None
 
-    def _throttled(self, since: _Look) -> float:
-        """The kernel counts no periods while a container is idle, so the clock is asked too."""
-        now, last = self._looks[-1]
-        periods = max(last.periods - since[1].periods, round((now - since[0]) / PERIOD), 1)
-        return min((last.throttled - since[1].throttled) / periods, 1)
+    def _level_before(self, since: Look) -> _Level | None:
+        if not self._is_followed:
+            return self._level if since.time >= self._reported.time else None
+        began = self._level_began
+        return (
+            _Level.between(began, since) if since.time - began.time > BURST - PERIOD / 2 else None
+        )
 
-    def _report(self, since: _Look, *, starved: bool = False) -> Report:
-        self._reported = now, last = self._looks[-1]
-        self._level, self._level_window = self._usage(since), now - since[0]
-        self._starved, pressure = starved, None
-        if last.waited is not None and since[1].waited is not None:
-            pressure = min((last.waited - since[1].waited) / self._level_window, 1)
-        figures = self._level_window, self._level, self._throttled(since), self._grain
-        return Report(*figures, last.quota, pressure, urgent=True)
+    def _has_jumped(self, since: Look, level: _Level, deviations: float) -> bool:
+        latest = _Level.between(since, self._looks.last)
+        if not abs(latest.usage - level.usage) > max(_LEAST_MILLICORES, _LEAST_JUMP * level.usage):
+            return False
+        # The likelihood ratio of two counts, which holds for a handful of requests too.
+        sides = latest, level
+        mean = sum(used * seconds for used, seconds in sides) / (latest.seconds + level.seconds)
+        evidence = sum(used * seconds * math.log(used / mean) for used, seconds in sides if used)
+        needed = deviations**2 * _WARY / max(self._unevenness.restlessness, _WARY)
+        return 2 * evidence / (self._unevenness.grain * BURST) > needed
+
+    def _new_level(self, since: Look) -> Report:
+        last = self._looks.last
+        self._unevenness.jumped(last.time, last.counters.seconds)
+        self._changed, self._pause = since, BURST
+        self._next_window = max(last.time - since.time, 2 * BURST)
+        return self._report(since)
+
+    def _follow(self, span: float) -> Report | None:
+        last = self._looks.last
+        if self._starved or not self._is_followed or last.time - self._reported.time < BURST:
+            return None
+        since = max(self._looks.before(span) or self._changed, self._level_began)
+        noise = math.sqrt(self._unevenness.grain * BURST * self._level.usage / RECENT)
+        moved = abs(last.usage_since(since) - self._level.usage) > max(noise, _LEAST_MILLICORES / 2)
+        if not moved or last.throttled_since(since) == 1:
+            return None
+        self._next_window = QUIET
+        return self._report(since)
+
+    def _when_due(self, now: float) -> Report | None:
+        if (silence := now - self._reported.time) < self._next_window:
+            return None
+        # After news, ever longer reports say more exactly where usage has settled.
+        age = now - self._changed.time
+        self._next_window, self._pause = min(2 * age, QUIET), BURST
+        if age < QUIET:
+            return self._report(self._changed)
+        since = self._reported if silence >= QUIET else self._level_began
+        return self._report(since)._replace(urgent=False)
+
+    def _report(self, since: Look, *, starved: bool = False) -> Report:
+        self._reported = last = self._looks.last
+        self._level, self._starved = _Level.between(since, last), starved
+        if not starved:
+            self._fed_level = self._level
+        grain = self._unevenness.grain * (_FOLLOWED_GRAIN if self._is_followed else 1)
+        figures = self._level.seconds, self._level.usage, last.throttled_since(since), grain
+        return Report(*figures, last.counters.quota, last.pressure_since(since), urgent=True)

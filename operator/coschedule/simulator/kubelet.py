@@ -286,7 +286,8 @@ class Kubelets:
         status = pod_status.with_sizes(body["status"], pod.allocated, created)
         if pod.news:
             pod.news = False
-            status = pod_status.with_processes(status, pod.processes, timestamp(self._clock.now()))
+            uid, moment = body["metadata"]["uid"], timestamp(self._clock.now())
+            status = pod_status.with_processes(status, uid, pod.processes, moment)
         observed = pod.observed if self.behaviour(pod).reports_generation else None
         status = pod_status.with_conditions(status, pod.pending, pod.progress, observed)
         self._store.put(body | {"status": status})

@@ -27,10 +27,13 @@ def accepted(pod: Json, moment: str) -> Json:
     return status
 
 
-def with_processes(status: Json, processes: Mapping[str, Process], moment: str) -> Json:
+def with_processes(status: Json, uid: str, processes: Mapping[str, Process], moment: str) -> Json:
     def current(container: Json) -> Json:
-        process = processes.get(container["name"])
-        return container | _container_status(process) if process else container
+        if not (process := processes.get(name := container["name"])):
+            return container
+        if process.has_run:
+            container = container | {"containerID": f"embedded://{uid}-{name}-{process.restarts}"}
+        return container | _container_status(process)
 
     status = _with_containers(status, current)
     status["phase"] = _phase([processes[each["name"]] for each in status["containerStatuses"]])

@@ -1,0 +1,85 @@
+"""The sensor's side of one connection: bytes in, bytes out, and no socket."""
+
+from collections.abc import Callable
+
+from coschedule.sensor import wire
+from coschedule.sensor.cgroups import Tree
+from coschedule.sensor.node import Watched
+
+_TIME_TO_PROVE = 5.0
+_MOST_CONTAINERS = 2000
+_STRANGERS_BYTES = 256
+
+
+class Conversation:
+    """Its methods raise OSError or Unbelievable when the caller is to be dropped."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        secret: Callable[[], bytes],
+        clock: Callable[[], float],
+        send: Callable[[bytes], None],
+    ) -> None:
+        self.watched: Watched | None = None
+        """None until the caller has shown the secret."""
+        self._tree, self._secret, self._clock, self._send = tree, secret, clock, send
+        self._greeting = wire.greeting()
+        self._session: wire.Session | None = None
+        self._unread = b""
+        self._spoke_at = clock()
+
+    @property
+    def longest_line(self) -> int:
+        return wire.LONGEST_LINE if self.watched else _STRANGERS_BYTES
+
+    def greet(self) -> None:
+        self._send(self._greeting)
+
+    def hear(self, data: bytes) -> None:
+        if not data or len(self._unread) >= self.longest_line:
+            raise ConnectionError
+        *lines, self._unread = (self._unread + data).split(b"\n")
+        for line in lines:
+            if self._session is None:
+                greetings = self._greeting, line + b"\n"
+                self._session = wire.Session(self._secret(), *greetings, sensor=True)
+                continue
+            wanted, expected = _orders(self._session.open(line))
+            if self.watched is None:
+                self.watched = Watched(self._tree, self._clock)
+                self._send(self._session.seal({}))
+            if expected:
+                self.watched.expect(*expected)
+            else:
+                self.watched.want(wanted)
+
+    def confirm(self) -> None:
+        if self.watched and self._session and (done := self.watched.shrunk()):
+            self._send(self._session.seal({"shrunk": done}))
+
+    def tick(self) -> None:
+        now = self._clock()
+        if self.watched and self._session:
+            message = self.watched.tick()
+            if message or now - self._spoke_at >= wire.HEARTBEAT:
+                self._send(self._session.seal(message))
+                self._spoke_at = now
+        elif now - self._spoke_at > _TIME_TO_PROVE:
+            raise TimeoutError
+
+    def end(self) -> None:
+        if self.watched:
+            self.watched.want({})
+
+
+def _orders(message: object) -> tuple[dict[str, str], tuple[str, int, int] | None]:
+    """The containers to watch, or else the shrink to expect."""
+    match message:
+        case {"expect": [str(name), int(quota), int(number)]}:
+            return {}, (name, quota, number)
+        case {"watch": dict(wanted)} if len(wanted) <= _MOST_CONTAINERS:
+            return {name: str(pod) for name, pod in wanted.items()}, None
+    if message != {}:
+        raise wire.Unbelievable
+    return {}, None
