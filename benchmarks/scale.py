@@ -48,7 +48,7 @@ def pod(name, node, demand):
         "metadata": {
             "name": name,
             "labels": {"app": "shard", "statefulset.kubernetes.io/pod-name": name},
-            "annotations": {"coschedule.dev/demand": f"{demand}m"},
+            "annotations": {"coschedule.dev/demand": f"{demand}m"} if demand else {},
         },
         "spec": {
             "nodeName": f"node-{node}",
@@ -101,6 +101,7 @@ class Kubelets:
             resources = seen["spec"]["containers"][0]["resources"]
             container = {"name": "main", "image": "none", "imageID": "", "state": {"running": {}}}
             container |= {"ready": True, "restartCount": 0, "resources": resources}
+            container["containerID"] = f"simulated://{seen['metadata']['name']}"
             status = {
                 "phase": "Running",
                 "observedGeneration": seen["metadata"]["generation"],
@@ -122,6 +123,10 @@ class Operator:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(rf"{field}:\s+(\d+)", status)[1]) / 1024
 
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     async def metrics(self):
         async with aiohttp.request("GET", f"http://127.0.0.1:{PORT}/metrics") as response:
             return await response.text()
@@ -134,8 +139,8 @@ class Operator:
 
 
 @contextlib.asynccontextmanager
-async def operator():
-    flags = "run", "--metrics-port", str(PORT), "--log-level", "warning"
+async def operator(*more):
+    flags = "run", "--metrics-port", str(PORT), "--log-level", "warning", *more
     process = await asyncio.create_subprocess_exec(sys.executable, "-m", "coschedule", *flags)
     try:
         yield Operator(process)
@@ -176,20 +181,28 @@ async def writes():
     )
 
 
-async def grow(api, rng, present, size):
-    async def add_node(number):
-        status = {
-            "capacity": {"cpu": "8", "memory": "32Gi", "pods": "110"},
-            "conditions": [{"type": "Ready", "status": "True"}],
-        }
-        body = {"metadata": {"name": f"node-{number}"}, "status": status}
-        await api.request("POST", "/api/v1/nodes", body=body)
+async def install_definitions(api):
+    for crd in definitions():
+        path = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions"
+        await api.request("POST", path, body=crd)
+    await asyncio.sleep(3)
 
+
+async def add_node(api, number):
+    status = {
+        "capacity": {"cpu": "8", "memory": "32Gi", "pods": "110"},
+        "conditions": [{"type": "Ready", "status": "True"}],
+    }
+    body = {"metadata": {"name": f"node-{number}"}, "status": status}
+    await api.request("POST", "/api/v1/nodes", body=body)
+
+
+async def grow(api, rng, present, size):
     async def add_pod(number):
         body = pod(f"shard-{number}", number // 10, rng.randrange(100, 900))
         await api.request("POST", PODS, body=body)
 
-    await each(add_node, range(present // 10, size // 10))
+    await each(lambda node: add_node(api, node), range(present // 10, size // 10))
     await each(add_pod, range(present, size))
     await patch(api, f"{SCHEDULE}/shards", spec={"totalCPU": f"{size * MEAN}m"})
 
@@ -257,10 +270,7 @@ async def churn(api, running, rng, size, minutes):
 async def main(arguments):
     rng, results, present = random.Random(0), [], 0
     async with connect(os.environ["TEST_KUBECONFIG"]) as api:
-        for crd in definitions():
-            path = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions"
-            await api.request("POST", path, body=crd)
-        await asyncio.sleep(3)
+        await install_definitions(api)
         spec = {"totalCPU": "1", "jobs": [{"name": "shards", "selector": {}}]}
         body = {"apiVersion": "coschedule.dev/v1alpha1", "kind": "CoSchedule", "spec": spec}
         await api.request("POST", SCHEDULE, body=body | {"metadata": {"name": "shards"}})

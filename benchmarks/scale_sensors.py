@@ -1,0 +1,177 @@
+"""The operator with many schedules and sensors: memory, quiet CPU, and the time to a first patch.
+
+    NODES=0 tests/cluster/cluster run .venv/bin/python -m benchmarks.scale_sensors
+
+The API server is real. This script stands in for the kubelets, and for a sensor on each node, at a
+loopback address of its own. The sensors speak the real protocol, at the real pace of a quiet node.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import os
+import random
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.scale import (
+    MEAN,
+    PODS,
+    SCHEDULE,
+    Kubelets,
+    add_node,
+    each,
+    install_definitions,
+    operator,
+    patch,
+    pod,
+    writes,
+)
+from coschedule.kube.kubernetes import connect
+from coschedule.sensor import wire
+from coschedule.sensor.watch import QUIET, Report
+
+SECRET = b"only for this benchmark"
+PORT = 17602
+GRAIN = 13.0
+
+
+def address(node):
+    return f"127.1.{node // 250}.{node % 250 + 1}"
+
+
+class Sensors:
+    def __init__(self, rng):
+        self.rng = rng
+        self.usage, self.senders, self.reported = {}, {}, set()
+        """By container ID, which is also the name of its pod."""
+
+    async def serve(self, reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(OSError, wire.Unbelievable):
+            writer.write(greeting := wire.greeting())
+            session = wire.Session(SECRET, greeting, await reader.readline(), sensor=True)
+            session.open(await reader.readline())
+            writer.write(session.seal({}))
+            watched = {}
+
+            def send(message):
+                writer.write(session.seal(message))
+
+            speaking = asyncio.create_task(self.speak(watched, send))
+            try:
+                while True:
+                    for name, uid in session.open(await reader.readline()).get("watch", {}).items():
+                        watched[name], self.senders[name] = uid, (uid, send)
+            finally:
+                speaking.cancel()
+
+    async def speak(self, watched, send):
+        """A real sensor's containers drift out of step, so each has a message of its own."""
+        await asyncio.sleep(self.rng.uniform(0, 1))
+        while True:
+            for name in list(watched):
+                noise = self.rng.gauss(0, (GRAIN * 0.3 * self.usage[name] / QUIET) ** 0.5)
+                self.report(name, QUIET, self.usage[name] + noise, urgent=False)
+                await asyncio.sleep(QUIET / len(watched))
+            used = sum(self.usage[name] for name in watched)
+            send({"node": {"window": QUIET, "usage": used + 200, "watched": used}})
+            await asyncio.sleep(0 if watched else 1)
+
+    def report(self, name, window, usage, *, throttled=0.0, urgent=True):
+        uid, send = self.senders[name]
+        report = Report(window, usage, throttled, GRAIN, MEAN, None, urgent)
+        send({"containers": [{"pod": uid, "id": name, **report._asdict()}]})
+        self.reported.add(name)
+
+
+async def populate(api, sensors, pods, schedules):
+    async def add_pod(number):
+        body = pod(f"shard-{number}", number // 10, None)
+        body["metadata"]["labels"]["app"] = f"group-{number % schedules}"
+        sensors.usage[f"shard-{number}"] = sensors.rng.randrange(50, 350)
+        await api.request("POST", PODS, body=body)
+
+    async def add_sensor(node):
+        body = pod(name := f"sensor-{node}", node, None)
+        body["metadata"]["labels"] = {"app.kubernetes.io/name": "coschedule-sensor"}
+        await api.request("POST", path := "/api/v1/namespaces/kube-system/pods", body=body)
+        status = {"phase": "Running", "podIP": address(node)}
+        await patch(api, f"{path}/{name}/status", status=status)
+
+    async def add_schedule(number):
+        job = {"name": "shards", "selector": {"matchLabels": {"app": f"group-{number}"}}}
+        body = {"apiVersion": "coschedule.dev/v1alpha1", "kind": "CoSchedule"}
+        body |= {"metadata": {"name": f"group-{number}"}, "spec": {"jobs": [job]}}
+        await api.request("POST", SCHEDULE, body=body)
+
+    await each(lambda node: add_node(api, node), range(pods // 10))
+    await each(add_sensor, range(pods // 10))
+    await each(add_pod, range(pods))
+    await each(add_schedule, range(schedules))
+
+
+async def quiet(running, seconds):
+    """Cores, passes a second, and writes."""
+    before = running.cpu_seconds(), (await running.totals())[0], await writes(), time.monotonic()
+    await asyncio.sleep(seconds)
+    cpu, took = running.cpu_seconds() - before[0], time.monotonic() - before[3]
+    return cpu / took, ((await running.totals())[0] - before[1]) / took, await writes() - before[2]
+
+
+async def first_patches(kubelets, sensors, names):
+    """From each starved pod's report until a watch shows the first resize."""
+    for name in names:
+        await asyncio.sleep(sensors.rng.uniform(1, 2))
+        kubelets.resized.clear()
+        told = time.monotonic()
+        sensors.report(name, 0.3, MEAN, throttled=1.0)
+        await asyncio.wait_for(kubelets.resized.wait(), 60)
+        yield kubelets.resized_at - told
+        await asyncio.sleep(0.6)
+        sensors.report(name, 1.0, sensors.usage[name])
+
+
+async def main(options, secret_file):
+    sensors, hosts = Sensors(random.Random(options.seed)), map(address, range(options.pods // 10))
+    flags = f"--sensor-secret-file={secret_file}", f"--sensor-port={PORT}"
+    async with (
+        connect(os.environ["TEST_KUBECONFIG"]) as api,
+        await asyncio.start_server(sensors.serve, list(hosts), PORT),
+    ):
+        await install_definitions(api)
+        kubelets = Kubelets(api)
+        confirming = asyncio.create_task(kubelets.run())
+        await populate(api, sensors, options.pods, options.schedules)
+        while len(kubelets.generations) < options.pods or not kubelets.queue.empty():  # noqa: ASYNC110
+            await asyncio.sleep(0.5)
+        async with operator(*flags, "--sensor-namespace=kube-system") as running:
+            async with asyncio.timeout(300):
+                while len(sensors.reported) < options.pods:  # noqa: ASYNC110
+                    await asyncio.sleep(1)
+            await asyncio.sleep(options.settle)
+            cores, passes, written = await quiet(running, 60)
+            print(f"quiet: {cores:.2f} cores, {passes:.1f} passes a second, {written:.0f} writes")
+            groups = sensors.rng.sample(range(options.schedules), options.changes)
+            names = [f"shard-{number}" for number in groups]
+            delays = [delay async for delay in first_patches(kubelets, sensors, names)]
+            p95 = statistics.quantiles(delays, n=20, method="inclusive")[-1]
+            print(
+                f"first patch in {statistics.median(delays) * 1e3:.0f} ms (median), "
+                f"{p95 * 1e3:.0f} ms (95th of {len(delays)}); "
+                f"peak {running.mebibytes('VmHWM'):.0f} MiB; load average {os.getloadavg()[0]:.1f}"
+            )
+        confirming.cancel()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pods", type=int, default=5000, help="ten to a node")
+    parser.add_argument("--schedules", type=int, default=200)
+    parser.add_argument("--changes", type=int, default=40)
+    parser.add_argument("--settle", type=int, default=45, help="seconds before measuring")
+    parser.add_argument("--seed", type=int, default=0)
+    with tempfile.TemporaryDirectory() as folder:
+        (secret := Path(folder, "secret")).write_bytes(SECRET)
+        asyncio.run(main(parser.parse_args(), secret))
