@@ -16,7 +16,15 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.simulation.campaign import main, seeds
 from tests.simulation.run import EDITS, FAULTS, simulate
 
-CHECKED = ("events", "resizes", "increases", "excused", "statuses")
+CHECKED = (
+    "events",
+    "resizes",
+    "increases",
+    "excused",
+    "statuses",
+    "sensor outage",
+    "pods watched through an outage",
+)
 
 
 def campaign(first, runs):

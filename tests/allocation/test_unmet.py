@@ -30,6 +30,7 @@ def forecasts(medians, spread=0.3, **columns):
         floor=none,
         home=none,
         margin=none,
+        sensed=none != 0,
     )
     return replace(plain, **{name: np.array(value) for name, value in columns.items()})
 

@@ -16,6 +16,9 @@ from tests.e2e.history import COLLECTIONS, History
 IN_FLIGHT = 5
 # Seconds after it got its node for which a pod that has not started is charged.
 PATIENCE = 60
+# A sensor confirms a shrink by the kernel's quota. The pod's status must then agree this soon.
+STATUS_LAG = 2
+SENSORS = {"matchLabels": {"app.kubernetes.io/name": "coschedule-sensor"}}
 PROXIES = {"istio-proxy", "linkerd-proxy"}
 ON_ITS_WAY = {"ContainerCreating", "PodInitializing"}
 
@@ -68,6 +71,14 @@ def charge(pod, name):
         return 0
     allocated = millicores(status.get("allocatedResources", {}).get("cpu", 0))
     return max(desired, allocated, cpu_limit(status))
+
+
+def generation(pod):
+    return pod["metadata"]["uid"], pod["metadata"].get("generation")
+
+
+def is_confirmed(pod):
+    return all(charge(pod, each["name"]) == cpu_limit(each) for each in pod["spec"]["containers"])
 
 
 def original_limit(pod, name):
@@ -136,7 +147,12 @@ def node_account(name):
 class Books:
     """The cluster at one revision."""
 
-    def __init__(self):
+    def __init__(self, changes=()):
+        """`changes` is the whole history, with what is yet to come."""
+        self._confirmed = {}
+        for change in changes:
+            if change.kind == "Pod" and (pod := change.body) and is_confirmed(pod):
+                self._confirmed.setdefault(generation(pod), change.seen)
         self.objects = {kind: {} for kind in COLLECTIONS}
         self.now = float("-inf")
 
@@ -181,6 +197,13 @@ class Books:
             )
         return not cannot_start(pod, self.now)
 
+    def charge(self, pod, name):
+        soon = self._confirmed.get(generation(pod), float("inf")) <= self.now + STATUS_LAG
+        desired, charged = cpu_limit(container_spec(pod, name)), charge(pod, name)
+        sensors = (each for each in self.objects["Pod"].values() if matches(SENSORS, each))
+        sensed = (each["spec"].get("nodeName") == pod["spec"]["nodeName"] for each in sensors)
+        return desired if soon and desired < charged and any(sensed) else charged
+
     def ceiling(self, node):
         rules = [each.get("spec", {}) for each in self.objects["NodeCapacity"].values()]
         rules = [rule for rule in rules if matches(rule.get("nodeSelector", {}), node)] or [{}]
@@ -203,18 +226,18 @@ class Books:
                 continue
             if "totalCPU" not in schedule["spec"]:
                 excess[schedule_account(schedule)] -= original_limit(pod, name)
-            excess[schedule_account(schedule)] += charge(pod, name)
+            excess[schedule_account(schedule)] += self.charge(pod, name)
             # A pod that is left alone weighs on its node by its usage, not by its limit.
             policy = container_spec(pod, name).get("resizePolicy", [])
             restarts = {"resourceName": "cpu", "restartPolicy": "RestartContainer"} in policy
             if schedule["spec"].get("mode") != "Recommend" and not restarts:
-                excess[node_account(pod["spec"]["nodeName"])] += charge(pod, name)
+                excess[node_account(pod["spec"]["nodeName"])] += self.charge(pod, name)
         return excess
 
 
 def audit(changes):
     """The resizes that broke a promise, as (revision, description)."""
-    books, born, overdrafts, excess = Books(), {}, [], Counter()
+    books, born, overdrafts, excess = Books(changes), {}, [], Counter()
     for change in changes:
         old, pod = books.objects["Pod"].get(change.uid), change.body
         born.setdefault(change.uid, change.revision)

@@ -35,7 +35,7 @@ def sensor(tmp_path):
 
 @contextlib.asynccontextmanager
 async def linked(port, secret=SECRET):
-    link = Link("127.0.0.1", dial_port(port), lambda: secret, time.time, lambda: None)
+    link = Link("127.0.0.1", dial_port(port), lambda: secret, time.time, lambda _: None)
     link.want({ID: UID})
     task = asyncio.create_task(link.run())
     yield link

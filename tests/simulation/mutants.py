@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from coschedule import groups, resize
 from coschedule.control import planner
-from coschedule.kube import gateway
+from coschedule.kube import gateway, sensor_link, sensors
 from coschedule.model import records
 from coschedule.resize import transfers
+from coschedule.sensor import node, wire
 
 
 def grows_before_the_shrink_is_confirmed(patch):
@@ -64,6 +65,23 @@ def never_restores(patch):
     patch.setattr(resize, "releases", lambda *_: [])
 
 
+def believes_any_sensor(patch):
+    patch.setattr(wire.Session, "_signature", lambda *_: b"any")
+
+
+def waits_for_a_frozen_sensor(patch):
+    patch.setattr(sensor_link, "_SILENCE", 1e6)
+    patch.setattr(sensors, "_OUTDATED", 1e6)
+
+
+def confirms_a_shrink_unseen(patch):
+    def hopeful(watched):
+        done, watched.expected = watched.expected, {}
+        return {name: number for name, (_, number, _) in done.items()}
+
+    patch.setattr(node.Watched, "shrunk", hopeful)
+
+
 MUTANTS = {
     grows_before_the_shrink_is_confirmed: "no overspending",
     trusts_the_spec_alone: "no overspending",
@@ -72,4 +90,7 @@ MUTANTS = {
     forgets_other_load: "no crowding",
     ignores_weights: "convergence",
     never_restores: "restoration",
+    believes_any_sensor: "a failed sensor is harmless",
+    waits_for_a_frozen_sensor: "a failed sensor is harmless",
+    confirms_a_shrink_unseen: "no overspending",
 }

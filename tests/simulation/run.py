@@ -5,13 +5,18 @@ import contextlib
 import logging
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from random import Random
+from unittest import mock
 
+from coschedule.control import agenda
 from coschedule.kube.protocol import ApiError
 from coschedule.runtime import Settings, operate
 from coschedule.simulator import run_virtual
+from tests.sensor.simulated import FAULTS as SENSOR_FAULTS
 from tests.simulation.books import Books, name_of, size
 from tests.simulation.link import CALL_FAULTS, KINDS, Link
+from tests.simulation.outage import harm_of_outage
 from tests.simulation.promises import Promises, adopted
 from tests.simulation.recall import recalled_solutions
 from tests.simulation.settling import unrestored, unsettled
@@ -38,6 +43,7 @@ MISHAPS = {
     "lost node": World.lose_node,
     "permission withdrawn": World.withdraw_permission,
     "metrics lost": World.lose_metrics,
+    **{f"sensor: {each}": partial(World.break_sensor, fault=each) for each in SENSOR_FAULTS},
 }
 LINK_FAULTS = ("stale cache", "watch gap", "deposed leader's write", "graceful stop")
 FAULTS = (*CALL_FAULTS, *LINK_FAULTS, *MISHAPS, "edit in mid-transfer")
@@ -59,7 +65,9 @@ def simulate(seed, *, recall=True, patience=PATIENCE):
     async def main():
         return await Run(seed, patience).play()
 
-    with recalled_solutions() if recall else contextlib.nullcontext():
+    # Every other seed plans one schedule at a time, as a large cluster does.
+    batch = mock.patch.object(agenda, "BATCH", 1 if seed % 2 else agenda.BATCH)
+    with batch, recalled_solutions() if recall else contextlib.nullcontext():
         return run_virtual(main())
 
 
@@ -89,6 +97,7 @@ class Run(logging.Handler):
         try:
             await self._storm()
             if await self._settle("convergence", lambda: unsettled(self.books, self.promises)):
+                await self._lose_sensors()
                 await self._delete_schedules()
         finally:
             for link, _ in self._replicas.values():
@@ -138,6 +147,8 @@ class Run(logging.Handler):
 
     async def _storm(self):
         self.world.populate()
+        if not self.world.sensors:
+            self.faults = [fault for fault in self.faults if not fault.startswith("sensor")]
         if self.world.metered:
             await asyncio.sleep(15)
         self.start("a")
@@ -195,7 +206,10 @@ class Run(logging.Handler):
         identity = slot if self.random.random() < 0.7 else f"{slot}{len(self._tasks)}"
         link = Link(self, lambda: self._stop(slot, killed=True, only=link))
         settings = Settings(
-            lease_namespace="system", identity=identity, resize_timeout=RESIZE_TIMEOUT
+            lease_namespace="system",
+            identity=identity,
+            resize_timeout=RESIZE_TIMEOUT,
+            sensors=self.world.sensors and self.world.sensors.settings,
         )
         task = self._loop.create_task(operate(link, settings, now=self.cluster.now))
         task.add_done_callback(self._ended)
@@ -214,6 +228,12 @@ class Run(logging.Handler):
     def _ended(self, task):
         if not task.cancelled():
             self.promises.fail("no crash", f"the operator ended with {task.exception()!r}")
+
+    async def _lose_sensors(self):
+        if sensors := self.world.sensors:
+            self.note("sensor outage", fault := self.random.choice(SENSOR_FAULTS))
+            for harm in await harm_of_outage(self.books, self.promises, sensors, fault):
+                self.promises.fail("a failed sensor is harmless", harm)
 
     async def _delete_schedules(self):
         wanted = {pod["metadata"]["uid"]: size(pod) for pod in self.cluster.objects("Pod")}

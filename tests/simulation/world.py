@@ -5,6 +5,8 @@ import itertools
 from dataclasses import replace
 
 from coschedule.simulator import Behaviour, EmbeddedCluster, container
+from tests.sensor.fluid import FluidSensors
+from tests.sensor.simulated import LABELS
 from tests.simulation.books import key_of, name_of, size
 
 APPS = ("red", "green", "blue")
@@ -22,6 +24,8 @@ class World:
         self.cluster = EmbeddedCluster(self.healthy)
         self.cluster.metrics.served = self.metered
         self.cluster.metrics.window, self.cluster.metrics.lag = 10, 2
+        sensed = self.metered and random.random() < 0.5
+        self.sensors = FluidSensors(self.cluster) if sensed else None
         self._apps = APPS[: random.choice([1, 2, 2, 3])]
         self._numbers = itertools.count()
         self._repairs = []
@@ -172,6 +176,14 @@ class World:
         self._later(20, lambda: setattr(self.cluster.metrics, "served", True))
         return "for 20 s"
 
+    def break_sensor(self, fault):
+        if not self.sensors:
+            return None
+        faults, node = self.sensors.faults, self._some_node()
+        faults[node] = fault
+        self._later(self.random.uniform(1, 12), lambda: faults.pop(node, None))
+        return node
+
     def _misbehave(self, **how):
         node = self._some_node()
 
@@ -200,8 +212,11 @@ class World:
         # Contention is not simulated, so the cores must be there for all that pods may use.
         self.cluster.patch("Node", name, {"status": {"capacity": {"cpu": "16"}}}, part="status")
         # It has the labels that a schedule selects, but is in another namespace.
-        fields = {"namespace": "system", "labels": {"app": APPS[0]}, "node": name, "demand": load}
+        labels = {"app": APPS[0], **LABELS}
+        fields = {"namespace": "system", "labels": labels, "node": name, "demand": load}
         self.cluster.add_pod(f"daemon-{number}", container(500, load), **fields)
+        if self.sensors:
+            self.sensors.announce(f"daemon-{number}", name)
 
     def _add_pod(self, name, app):
         choose, demand, node = self.random.choice, self._demand(), self._some_node()
