@@ -21,7 +21,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.latency import arms, loads, score, steps, tables
+from benchmarks.latency import arms, loads, score, stages, steps, tables
 from benchmarks.latency.play import play
 from tests.e2e.client import Kube
 
@@ -84,9 +84,12 @@ def run(name, segments, options, folder):
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         arms.build(Path(scratch))
-        with arms.operator(kube, arm, options.set, folder / f"{name}.log"):
+        with arms.operator(kube, arm, options.set, log := folder / f"{name}.log"):
             result = play(kube, arm, segments, options.seed, Path(scratch))
-            (folder / f"{name}.json").write_text(json.dumps({"set": options.set, **result}))
+    if arm.sensor:
+        heard = stages.starvings(log.read_text())
+        result["events"] += [(at - result["start"], *rest) for at, *rest in heard]
+    (folder / f"{name}.json").write_text(json.dumps({"set": options.set, **result}))
 
 
 def main():
@@ -111,6 +114,8 @@ def main():
     print(f"The raw results are in {folder}", file=sys.stderr)
     if staircase:
         print(tables.reaction(staircase, results))
+        if "sensor" in results:
+            print("", tables.time_spent(staircase, results["sensor"]), sep="\n")
     else:
         print(tables.latency(options.load, results, options.seconds, options.warm_up))
     if options.plot:

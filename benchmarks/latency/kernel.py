@@ -47,6 +47,11 @@ def watch_quotas(folders, start, end):
     return changes, gap
 
 
+def cpu_seconds(folders):
+    counters = (str(folder).replace("/cgroup/cpu/", "/cgroup/cpuacct/", 1) for folder in folders)
+    return sum(int(Path(each, "cpuacct.usage").read_text()) for each in counters) / 1e9
+
+
 def ticks():
     names = "user", "nice", "system", "idle", "iowait", "irq", "softirq", "steal"
     return dict(zip(names, map(int, Path("/proc/stat").read_text().split()[1:9]), strict=True))

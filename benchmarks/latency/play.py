@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 
 from benchmarks.latency import arms, kernel
 from benchmarks.latency.loads import TOTAL, length
+from benchmarks.latency.stages import writes
 from tests.e2e.client import eventually
 from tests.e2e.objects import job, schedule
-from tests.e2e.observer import Observer, audit, container_spec, container_status, cpu_limit
+from tests.e2e.observer import Observer, audit, container_status
 from tests.e2e.workload import Workload
 
 LEAD = 3  # Seconds for every generator to find its plan.
@@ -27,7 +28,9 @@ def play(kube, arm, segments, seed, folder):
         start = time.time() + LEAD
         write_plans(folder, segments, seed, start)
         ticks, end = kernel.ticks(), start + length(segments)
+        used = -kernel.cpu_seconds(cgroups)
         quotas, gap = kernel.watch_quotas(cgroups, start, end)
+        used += kernel.cpu_seconds(cgroups)
         machine = kernel.time_shares(ticks, kernel.ticks())
         status = work.status() if arm.managed else None
         requests = [requests_of(work, name) for name in arms.NAMES]
@@ -36,7 +39,9 @@ def play(kube, arm, segments, seed, folder):
         "date": datetime.fromtimestamp(start, UTC).isoformat(timespec="minutes"),
         **machine,
         "violations": [text for _, text in audit(changes)],
-        "resizes": [at - start for at in resizes(changes, namespace) if at <= end],
+        "start": start,
+        "events": [(at - start, *rest) for at, *rest in writes(changes, namespace) if at <= end],
+        "cpuPerRequest": used / sum(map(len, requests)),
         "status": status,
         "longestSampleGap": gap,
         "quotas": quotas,
@@ -88,16 +93,3 @@ def requests_of(work, name):
     return [(at, latency if math.isfinite(latency) else None) for at, latency in rows]
 
 
-def resizes(changes, namespace):
-    """When a service's limit was changed."""
-    limits = {}
-    for change in changes:
-        if (
-            change.kind == "Pod"
-            and change.body
-            and change.body["metadata"]["namespace"] == namespace
-        ):
-            limit = cpu_limit(container_spec(change.body, "main"))
-            if limits.setdefault(change.uid, limit) != limit:
-                limits[change.uid] = limit
-                yield change.seen

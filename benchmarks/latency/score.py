@@ -41,7 +41,8 @@ def requests(result):
 def score(result, seconds, warm_up):
     """Requests planned during the warm-up are left out. Its resizes count."""
     times, latencies = requests(result)
-    scored, resizes = latencies[times >= warm_up], len(result["resizes"])
+    scored = latencies[times >= warm_up]
+    resizes = sum(kind in ("shrink", "growth") for _, kind, _ in result["events"])
     return Score(
         late=float(np.mean(scored > LATE)),
         p50=percentile(scored, 50),

@@ -2,10 +2,10 @@
 
 import math
 
-from benchmarks.latency import score, steps
+from benchmarks.latency import score, stages, steps
 from benchmarks.latency.arms import ARMS
 
-CONDITIONS = "Promises", "Stolen CPU", "Idle CPU", "Run at"
+CONDITIONS = "Promises", "CPU a request", "Stolen CPU", "Idle CPU", "Run at"
 
 
 def table(header, rows):
@@ -26,7 +26,8 @@ def conditions(arm, result):
     if ARMS[arm].limit:
         broken = score.broken_promises(result)
         promises = f"**{len(broken)} broken**; first, {broken[0]}" if broken else "held"
-    return promises, f"{result['stolen']:.1%}", f"{result['idle']:.0%}", result["date"]
+    cost = f"{result['cpuPerRequest'] * 1000:.2f} ms"
+    return promises, cost, f"{result['stolen']:.1%}", f"{result['idle']:.0%}", result["date"]
 
 
 def bars(load, own, scores):
@@ -82,3 +83,13 @@ def reaction(staircase, results):
             timed = [each for each in some if each.before < steps.DEMAND]
             rows.append((name, len(some), *timings(timed), *conditions(arm, result)))
     return table((*header, *CONDITIONS), rows)
+
+
+def time_spent(staircase, result):
+    timed = (s for s in staircase if 0 < steps.reaction(s, result["quotas"]).seconds < math.inf)
+    columns = zip(*(stages.durations(step, result) for step in timed), strict=True)
+    rows = [
+        (name, end, *map(milliseconds, (sum(own) / len(own), score.percentile(own, 95))))
+        for (name, end), own in zip(stages.STAGES.items(), columns, strict=False)
+    ]
+    return table(("Stage", "Ends when", "Mean", "p95"), rows)

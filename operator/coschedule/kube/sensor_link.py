@@ -154,6 +154,7 @@ class Link:
         for each in reports:
             self.samples[each.id] = Sample(each.usage, now, each.window, each.throttled, each.grain)
             self.fault = None
+            log.debug("the sensor at %s says %s", self.address, each)
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
         urgent = [each for each in reports if each.urgent]
