@@ -91,5 +91,3 @@ def requests_of(work, name):
         raise RuntimeError(f"the generator of {name} failed: {log}")
     rows = (map(float, line.split()) for line in log.splitlines())
     return [(at, latency if math.isfinite(latency) else None) for at, latency in rows]
-
-

@@ -6,7 +6,7 @@ import re
 from datetime import UTC, datetime
 
 from benchmarks.latency import arms, steps
-from tests.e2e.observer import container_spec, cpu_limit
+from tests.e2e.observer import condition, container_spec, cpu_limit
 
 STAGES = {
     "Sample": "the operator hears that the pod is starved",
@@ -27,7 +27,7 @@ def writes(changes, namespace):
         body = change.body if change.kind == "Pod" else None
         if body and body["metadata"]["namespace"] == namespace:
             limit = cpu_limit(container_spec(body, "main"))
-            grant = body["metadata"].get("annotations", {}).get("coschedule.dev/grant")
+            grant = condition(body, "coschedule.dev/grant").get("message")
             pod = arms.NAMES.index(body["metadata"]["name"])
             old_limit, old_grant = known.get(pod, (limit, grant))
             known[pod] = limit, grant

@@ -51,7 +51,8 @@ async def operate(
 
     async def lead(may_write: Callable[[], bool]) -> None:
         # Every term starts from fresh lists, which show all that the last leader granted.
-        gateway = Gateway(api, settings.namespaces, usage or MetricsApi(api), may_write)
+        source, fast = usage or MetricsApi(api), settings.sensors is not None
+        gateway = Gateway(api, settings.namespaces, source, may_write, grants_in_status=fast)
         sensors = None
         if settings.sensors:
             sensors = Sensors(api, settings.sensors, now, gateway.changed.set)

@@ -14,7 +14,7 @@ class Queue:
 
     def __init__(self, rate, limit, seed=0, cost=COST):
         self.rate, self.limit, self.cost = rate, limit, cost
-        self.answered = []
+        self._last_limit, self.answered = limit, []
         """For each request, when it came and how many whole periods it waited, in seconds."""
         self._waiting = deque()
         self._now = self._used = self._begun = 0.0
@@ -29,7 +29,9 @@ class Queue:
         while self._begun > self.cost - 1e-9:
             self._begun, came = max(self._begun - self.cost, 0), self._waiting.popleft()
             self.answered.append((came, self._now - came))
-        self._throttled += bool(self._waiting)
+        # The kernel hands out a new quota afresh, which ends that period's throttling.
+        self._throttled += bool(self._waiting) and self.limit == self._last_limit
+        self._last_limit = self.limit
         self._now += PERIOD
 
     def counters(self):

@@ -23,6 +23,12 @@
 - apiGroups: [""]
   resources: [pods, pods/resize]
   verbs: [patch]
+{{- if (.Values.sensor).enabled }}
+# A grant is then a condition of the pod, which does not hold up the kubelet as an annotation does.
+- apiGroups: [""]
+  resources: [pods/status]
+  verbs: [patch]
+{{- end }}
 - apiGroups: [""]
   resources: [events]
   verbs: [create]

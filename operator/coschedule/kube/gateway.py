@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
+from coschedule.api.names import GRANT_ANNOTATION, GRANT_CONDITION
 from coschedule.api.quantity import format_cpu
 from coschedule.api.status import MAX_MESSAGE
 from coschedule.kube import kinds
@@ -36,8 +37,15 @@ class Gateway:
         namespaces: Sequence[str],
         usage: UsageSource,
         may_write: Callable[[], bool],
+        *,
+        grants_in_status: bool = False,
     ) -> None:
-        """No `namespaces` means all. `may_write` is asked just before every write."""
+        """No `namespaces` means all. `may_write` is asked just before every write.
+
+        A changed annotation makes a kubelet sync the pod, and a resize that follows can wait a
+        second for that. A changed condition does not, which is what `grants_in_status` is for.
+        """
+        self._grants_in_status = grants_in_status
         self.changed = asyncio.Event()
         self.training: Mapping[tuple[str, str], TrainingState] = {}
         self._api = api
@@ -104,9 +112,14 @@ class Gateway:
             raise Refusal(Cause.REFUSED, write.objection)
         pod = write.pod
         guard = _guard(pod)
-        if write.annotations:
-            body = {"metadata": guard | {"annotations": dict(write.annotations)}}
+        annotations, condition = self._records(write)
+        if annotations:
+            body = {"metadata": guard | {"annotations": annotations}}
             answer = await self._patch(kinds.POD, pod, "", body, MERGE_PATCH)
+            guard["resourceVersion"] = answer["metadata"]["resourceVersion"]
+        if condition:
+            status = {"metadata": guard, "status": {"conditions": [condition]}}
+            answer = await self._patch(kinds.POD, pod, "/status", status, STRATEGIC_PATCH)
             guard["resourceVersion"] = answer["metadata"]["resourceVersion"]
         if write.size:
             resources = {"limits": {"cpu": format_cpu(write.size.limit)}}
@@ -117,6 +130,18 @@ class Gateway:
             spec = {listed: [{"name": write.container.name, "resources": resources}]}
             resize = {"metadata": guard, "spec": spec}
             await self._patch(kinds.POD, pod, "/resize", resize, STRATEGIC_PATCH)
+
+    def _records(self, write: Write) -> tuple[dict[str, str | None], Json | None]:
+        """The annotations to patch, and the condition."""
+        annotations, condition = dict(write.annotations), {"type": GRANT_CONDITION}
+        if self._grants_in_status and (grant := annotations.get(GRANT_ANNOTATION)):
+            del annotations[GRANT_ANNOTATION]
+            return annotations, condition | {"status": "True", "message": grant}
+        removes = annotations.get(GRANT_ANNOTATION, "") is None and write.pod.grant_is_condition
+        # Without the sensor, the permission may be gone. A grant that is spent can stay.
+        if removes and (self._grants_in_status or write.pod.unused_grant(write.container)):
+            return annotations, condition | {"$patch": "delete"}
+        return annotations, None
 
     async def write_status(self, resource: Resource, status: Mapping[str, Any]) -> None:
         body = {"metadata": _guard(resource), "status": status}

@@ -78,12 +78,15 @@ def parse_pod(raw: Json) -> Pod:
         for sidecar, listed in ((False, spec["containers"]), (True, sidecars))
         for each in listed
     }
-    original, grant, unreadable = None, None, False
+    original, grant, in_status, unreadable = None, None, None, False
     try:
         original = _record(Original, annotations.get(names.ORIGINAL_ANNOTATION))
         grant = _record(Grant, annotations.get(names.GRANT_ANNOTATION))
+        in_status = _record(Grant, condition(status, names.GRANT_CONDITION).get("message"))
     except ValidationError:
         unreadable = True
+    if in_status and not (grant and _rank(grant) > _rank(in_status)):
+        grant = in_status
     if original and original.pod_uid != (meta.get("uid") or original.pod_uid):
         original = grant = None
     best_effort = not any(size.sized for size in sizes.values())
@@ -123,9 +126,14 @@ def parse_pod(raw: Json) -> Pod:
         demand=annotations.get(names.DEMAND_ANNOTATION),
         original=original,
         grant=grant,
+        grant_is_condition=grant is not None and grant is in_status,
         workload=_workload(meta, labels),
         worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
     )
+
+
+def _rank(grant: Grant) -> tuple[int, int]:
+    return grant.generation, grant.limit_millicores
 
 
 class _Size:

@@ -111,6 +111,8 @@ class Pod(Object):
     demand: str | None = None
     original: Original | None = None
     grant: Grant | None = None
+    grant_is_condition: bool = False
+    """It was read from the pod's status, and not from its annotation."""
     workload: tuple[str, str] | None = None
     """Kind and name of what an autoscaler would point at."""
     worker: Worker | None = None

@@ -45,14 +45,11 @@ class Conversation:
                 greetings = self._greeting, line + b"\n"
                 self._session = wire.Session(self._secret(), *greetings, sensor=True)
                 continue
-            wanted, expected = _orders(self._session.open(line))
+            message = self._session.open(line)
             if self.watched is None:
                 self.watched = Watched(self._tree, self._clock)
                 self._send(self._session.seal({}))
-            if expected:
-                self.watched.expect(*expected)
-            else:
-                self.watched.want(wanted)
+            _obey(self.watched, message)
 
     def confirm(self) -> None:
         if self.watched and self._session and (done := self.watched.shrunk()):
@@ -73,13 +70,11 @@ class Conversation:
             self.watched.want({})
 
 
-def _orders(message: object) -> tuple[dict[str, str], tuple[str, int, int] | None]:
-    """The containers to watch, or else the shrink to expect."""
+def _obey(watched: Watched, message: object) -> None:
     match message:
         case {"expect": [str(name), int(quota), int(number)]}:
-            return {}, (name, quota, number)
+            watched.expect(name, quota, number)
         case {"watch": dict(wanted)} if len(wanted) <= _MOST_CONTAINERS:
-            return {name: str(pod) for name, pod in wanted.items()}, None
-    if message != {}:
-        raise wire.Unbelievable
-    return {}, None
+            watched.want({name: str(pod) for name, pod in wanted.items()})
+        case _ if message != {}:
+            raise wire.Unbelievable

@@ -8,6 +8,7 @@ from coschedule.sensor.cgroups import Counters
 PERIOD = 0.1
 RECENT = 3.0
 """Seconds for which every look is kept."""
+_FULL = 0.97
 _LANDMARK = 15.0
 """Seconds between the looks that are kept for longer."""
 
@@ -26,6 +27,11 @@ class Look(NamedTuple):
         counted = self.counters.periods - earlier.counters.periods
         periods = max(counted, round((self.time - earlier.time) / PERIOD), 1)
         return min((self.counters.throttled - earlier.counters.throttled) / periods, 1)
+
+    def saturated_since(self, earlier: "Look") -> bool:
+        """A new quota is handed out afresh, so a backlog can show a period with no throttling."""
+        throttled, quota = self.throttled_since(earlier), self.counters.quota
+        return throttled == 1 or (throttled > 0.5 and self.usage_since(earlier) >= _FULL * quota)
 
     def pressure_since(self, earlier: "Look") -> float | None:
         if self.counters.waited is None or earlier.counters.waited is None:

@@ -14,7 +14,7 @@ from coschedule.sensor.unevenness import BURST, Unevenness
 
 QUIET = 10.0
 """Seconds between reports on a container to which nothing happens."""
-_SPANS = BURST, 0.6, 1.2, RECENT
+_SPANS = BURST, 0.5, 0.8, 1.2, 2.0, RECENT
 """Seconds over which usage is compared with the level. Large jumps show in the shortest."""
 _DEVIATIONS, _DEVIATIONS_IF_THROTTLED, _DEVIATIONS_IF_STARVED = 5.2, 3.0, 3.5
 """Multiples of the noise by which usage must differ from the level to be a jump."""
@@ -33,7 +33,7 @@ class Report(NamedTuple):
     usage: float
     """Millicores."""
     throttled: float
-    """The part of the window's periods."""
+    """The part of the window's periods, or 1 if the container is starved."""
     grain: float
     """The unevenness that the limit must absorb: the variance of a BURST's usage, over its mean."""
     quota: int
@@ -76,9 +76,11 @@ class Watch:
             self._quota_since, self._pause = now, BURST
         self._looks.add(look)
         burst = self._looks.before(BURST)
-        if burst and look.throttled_since(burst) == 1:
+        if burst and self._streak and self._starved and burst.time < self._quota_since:
+            return None  # Too soon to tell whether the new quota is enough.
+        if burst and look.saturated_since(burst):
             self._streak = self._streak or burst
-            return self._while_throttled(self._streak, burst) or self._follow(_SPANS[-2])
+            return self._while_throttled(self._streak, burst) or self._follow(4 * BURST)
         streak, self._streak = self._streak, None
         if streak and self._starved:
             return self._after_starving(max(streak, self._looks.oldest_recent))
@@ -119,14 +121,16 @@ class Watch:
         return self._report(min(self._level_began, streak))
 
     def _jump(self) -> Report | None:
+        last = self._looks.last
         for span in _SPANS:
             since = self._looks.before(span)
             if not since or not (level := self._level_before(since)):
                 break
+            fell = last.usage_since(since) < level.usage
             if self._has_jumped(since, level, _DEVIATIONS):
                 report = self._new_level(since)
                 # A rise that the limit absorbs can wait until it is known more exactly.
-                return report._replace(urgent=report.usage < level.usage or report.throttled > 0)
+                return report._replace(urgent=fell or report.throttled > 0)
         return None
 
     def _level_before(self, since: Look) -> _Level | None:
@@ -162,7 +166,7 @@ class Watch:
         since = max(self._looks.before(span) or self._changed, self._level_began)
         noise = math.sqrt(self._unevenness.grain * BURST * self._level.usage / RECENT)
         moved = abs(last.usage_since(since) - self._level.usage) > max(noise, _LEAST_MILLICORES / 2)
-        if not moved or last.throttled_since(since) == 1:
+        if not moved or last.saturated_since(since):
             return None
         self._next_window = QUIET
         return self._report(since)
@@ -184,5 +188,6 @@ class Watch:
         if not starved:
             self._fed_level = self._level
         grain = self._unevenness.grain * (_FOLLOWED_GRAIN if self._is_followed else 1)
-        figures = self._level.seconds, self._level.usage, last.throttled_since(since), grain
+        throttled = 1.0 if starved else last.throttled_since(since)
+        figures = self._level.seconds, self._level.usage, throttled, grain
         return Report(*figures, last.counters.quota, last.pressure_since(since), urgent=True)
