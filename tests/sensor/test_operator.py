@@ -1,140 +1,158 @@
 """The whole operator in virtual time, with a sensor that watches queues under their limits."""
 
 import asyncio
-import itertools
-import json
 
 import pytest
 
-from coschedule.kube.sensors import SensorSettings
-from coschedule.sensor import wire
-from coschedule.sensor.watch import Watch
-from coschedule.simulator import container
+from coschedule.simulator import KERNEL
+from coschedule.simulator.kubelet import Behaviour
 from tests.control.world import scenario
 from tests.harmless.watching import Lows
-from tests.sensor.queue import PERIOD, Queue
+from tests.sensor.servers import Servers
+from tests.sensor.simulated import FAULTS
 from tests.telemetry.test_metrics import series
 
-SECRET = b"sixteen or more characters"
-NONSENSE = {"negative": -5, "more than the node": 1e6}
+GRANT = "coschedule.dev/grant"
 
 
-class Pipe(asyncio.StreamReader):
-    write, close = asyncio.StreamReader.feed_data, asyncio.StreamReader.feed_eof
+def one_hot(hot):
+    return (100 if each == hot else 8 for each in range(4))
 
 
-class Node:
-    """Four servers of 200m, and their sensor. `fault` may be set at any time."""
-
-    def __init__(self, world, *rates):
-        self.world, self.fault, self.asked = world, None, []
-        self.queues = {f"p{n}": Queue(rate, 200, n) for n, rate in enumerate(rates)}
-        world.metrics.served = True
-        for name in self.queues:
-            world.pod(name, None, container(200))
-            (status,) = world.get("Pod", name)["status"]["containerStatuses"]
-            statuses = [status | {"containerID": f"containerd://{name}"}]
-            world.patch("Pod", name, {"status": {"containerStatuses": statuses}}, part="status")
-        world.add_pod("sensor", namespace="system", node="a", labels={"app": "sensor"})
-        world.patch("Pod", "sensor", {"status": {"podIP": "node-a"}}, "system", part="status")
-        world.schedule(None)
-        self.set_rates(*rates)
-        self._tasks = [asyncio.create_task(self._serve_requests())]
-
-    def set_rates(self, *rates):
-        for (name, queue), rate in zip(self.queues.items(), rates, strict=True):
-            queue.rate = rate
-            self.world.set_demand(name, 4 * rate)
-
-    async def run(self, seconds):
-        labels = {"app": "sensor"}
-        found = SensorSettings(
-            namespace="system", labels=labels, secret=lambda: SECRET, dial=self._dial
-        )
-        await self.world.run(seconds, sensors=found)
-
-    def sources(self):
-        return {each.get("usageSource") for each in self.world.status()["pods"]}
-
-    async def _serve_requests(self):
-        while True:
-            await asyncio.sleep(PERIOD)
-            for name, queue in self.queues.items():
-                queue.quota = self.world.limits()[name]
-                queue.period()
-
-    async def _dial(self, _address):
-        if self.fault == "killed":
-            raise ConnectionRefusedError("refused")
-        down, up = Pipe(), Pipe()
-        self._tasks.append(asyncio.create_task(self._sense(up, down)))
-        return down, up
-
-    async def _sense(self, reader, writer):
-        writer.write(greeting := wire.greeting())
-        secret = b"guessed" if self.fault == "impostor" else SECRET
-        session = wire.Session(secret, greeting, await reader.readline(), sensor=True)
-        await reader.readline()
-        writer.write(session.seal({}))
-        self.asked.append(line := await reader.readline())
-        if not line:
-            return
-        wanted = json.loads(line.partition(b" ")[2])["watch"]
-        watches = {name: Watch(0, self.queues[name].counters()) for name in wanted}
-        for tick in itertools.count(1):
-            await asyncio.sleep(PERIOD)
-            if self.fault in ("killed", "impostor") or reader.at_eof():
-                writer.close()
-                return
-            reports = {
-                n: w.tick(tick * PERIOD, self.queues[n].counters()) for n, w in watches.items()
-            }
-            told = [{"pod": wanted[n], "id": n, **r._asdict()} for n, r in reports.items() if r]
-            if self.fault in NONSENSE:
-                told = [each | {"usage": NONSENSE[self.fault]} for each in told]
-            if self.fault != "frozen":
-                writer.write(session.seal({"containers": told}))
+def grants(world):
+    """The pods that have a grant as a condition, and those that have one as an annotation."""
+    pods = {pod["metadata"]["name"]: pod for pod in world.objects("Pod", "default")}
+    return (
+        {n for n, pod in pods.items() if GRANT in [c["type"] for c in pod["status"]["conditions"]]},
+        {n for n, pod in pods.items() if GRANT in pod["metadata"].get("annotations", {})},
+    )
 
 
 @scenario
-async def test_a_starved_pod_has_enough_within_two_seconds(world):
-    node = Node(world, 100, 8, 8, 8)
-    await node.run(60)
-    assert node.sources() == {"Sensor"}
+async def test_a_starved_pod_has_enough_within_two_seconds_and_few_requests_are_late(world):
+    servers = Servers(world, *one_hot(0))
+    await servers.run(60)
+    assert servers.sources() == {"Sensor"}
     assert series(world)["node_sensor_up", "a"] == 1
     for hot in 1, 2, 3:
         assert world.limits()[f"p{hot}"] < 200
-        node.set_rates(*(100 if each == hot else 8 for each in range(4)))
-        await node.run(2)
+        servers.set_rates(*one_hot(hot))
+        await servers.run(2)
         assert world.limits()[f"p{hot}"] >= 400
-        await node.run(40)
+        await servers.run(58)
+    assert world.peak <= 800
+    assert servers.late(since=60) < 0.04
+    assert world.progress.registry.get_sample_value("coschedule_reaction_seconds_count") >= 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+@scenario
+async def test_even_load_is_left_alone(world, seed):
+    servers = Servers(world, 31, 31, 31, 31, seed=seed)
+    await servers.run(300)
+    assert len(world.resizes()) < 20
+    assert servers.late() < 0.005
+
+
+@scenario
+async def test_a_steady_lender_keeps_room_for_its_bursts_beside_a_pod_that_wants_everything(world):
+    servers = Servers(world, 1000, 20, 20, 20)
+    await servers.run(300)
+    assert world.limits()["p0"] > 300
+    del servers.queues["p0"]
+    assert servers.late() < 0.01
+
+
+@scenario
+async def test_a_new_container_lends_nothing_in_its_first_seconds(world):
+    servers = Servers(world, 100, 0, 0, 0)
+    await servers.run(7)
+    assert not world.resizes()
+    await servers.run(7)
+    assert world.limits()["p0"] > 400
+
+
+@scenario
+async def test_a_shrink_is_confirmed_by_the_quota_when_the_status_is_slow(world):
+    servers = Servers(world, *one_hot(0))
+    await servers.run(60)
+    world.set_node_behaviour("a", Behaviour(report=30))
+    servers.set_rates(*one_hot(1))
+    await servers.run(3)
+    assert world.limits()["p1"] > 100
     assert world.peak <= 800
 
 
-@pytest.mark.parametrize("fault", ["killed", "frozen", "impostor", *NONSENSE])
+@scenario
+async def test_a_shrink_that_never_reaches_the_kernel_pays_for_nothing(world):
+    servers = Servers(world, *one_hot(0))
+    await servers.run(60)
+    world.set_pod_behaviour("p0", Behaviour(fault="stuck"))
+    before = world.limits()["p0"]
+    servers.set_rates(*one_hot(1))
+    await servers.run(20)
+    assert world.limits()["p0"] == before
+    assert world.peak <= 800
+
+
+@scenario
+async def test_grants_are_conditions_and_go_with_the_schedule(world):
+    servers = Servers(world, *one_hot(0))
+    await servers.run(30)
+    assert "p0" in grants(world)[0]
+    assert not grants(world)[1]
+    world.delete("CoSchedule", "search")
+    await servers.run(10)
+    assert set(world.limits().values()) == {200}
+    assert grants(world) == (set(), set())
+
+
+@scenario
+async def test_the_next_leader_charges_a_grant_in_the_status_even_without_sensors(world):
+    servers = Servers(world, 8, 8, 8, 8)
+    await servers.run(60)
+    granted = asyncio.Event()
+
+    def on_grant(change):
+        if change.kind != KERNEL and grants(world)[0] and not granted.is_set():
+            world.replica.cancel()
+            granted.set()
+
+    world.on_change(on_grant)
+    servers.set_rates(*one_hot(0))
+    await asyncio.wait_for(granted.wait(), 10)
+    await world.stop()
+    assert world.resources("p0")["limits"]["cpu"] == "200m"
+    world.api.forbidden.add(("patch", "pods/resize"))
+    world.api.forbidden.add(("patch", "pods/status"))
+    await world.run(1)
+    assert world.progress.last.plan.groups[0].charged > sum(world.limits().values())
+
+
+@pytest.mark.parametrize("fault", FAULTS)
 @scenario
 async def test_a_sensor_that_fails_starves_nobody_and_its_pods_fall_back(world, fault):
-    node = Node(world, 100, 8, 8, 8)
-    await node.run(60)
-    node.fault, lows = fault, Lows(world)
-    node.asked.clear()
-    await node.run(120)
-    assert node.sources() == {"Metrics"}
+    servers = Servers(world, *one_hot(0))
+    await servers.run(60)
+    servers.sensors.faults["a"], lows = fault, Lows(world)
+    await servers.run(120)
+    assert servers.sources() == {"Metrics"}
     assert series(world)["node_sensor_up", "a"] == 0
     assert lows["p0"] >= 400
-    assert fault != "impostor" or not any(node.asked)
-    node.fault = None
-    await node.run(80)
-    assert node.sources() == {"Sensor"}
+    assert not servers.sensors.told_to_impostors
+    servers.sensors.faults.clear()
+    await servers.run(80)
+    assert servers.sources() == {"Sensor"}
 
 
 @scenario
 async def test_short_samples_of_containers_invent_no_load_on_their_node(world):
     world.set_load("a", 5000)
-    node = Node(world, 100, 8, 8, 8)
-    await node.run(60)
+    servers = Servers(world, *one_hot(0))
+    servers.load = 5000
+    await servers.run(60)
     for rates in (8, 100, 8, 8), (8, 8, 8, 8), (100, 8, 8, 8):
-        node.set_rates(*rates)
+        servers.set_rates(*rates)
         for _ in range(10):
-            await node.run(3)
+            await servers.run(3)
             assert series(world)["node_other_load_cores", "a"] < 5.1

@@ -1,4 +1,6 @@
 import itertools
+import math
+import statistics
 
 import pytest
 
@@ -40,7 +42,7 @@ def test_starving_is_reported_within_half_a_second(seed):
 def test_starving_that_lasts_is_old_news_until_the_quota_changes():
     queue = Watched(200, 100)
     assert len(queue.run(100)) <= 100 / QUIET + 1
-    queue.quota = 300
+    queue.limit = 300
     after, report = queue.run(5)[0]
     assert (after < 0.45, report.quota, round(report.usage)) == (True, 300, 300)
 
@@ -50,3 +52,28 @@ def test_cpu_that_falls_idle_is_reported_at_once():
     queue.rate = 0
     after, report = next(each for each in queue.run(5) if each[1].usage < 200)
     assert (after < 0.65, report.urgent) == (True, True)
+
+
+def test_a_new_quota_does_not_look_like_the_end_of_a_backlog():
+    queue = Watched(8, 100)
+    queue.rate = 100
+    queue.run(1)
+    for queue.limit in 200, 300:
+        assert {report.throttled for _, report in queue.run(1)} == {1}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_that_keeps_moving_is_followed(seed):
+    queue, errors, level = Watched(40, 1000, seed), [], 160
+    for second in range(240):
+        queue.rate = 40 + 20 * math.sin(second / 6)
+        level = next((report.usage for _, report in reversed(queue.run(1))), level)
+        errors.append(abs(level - 4 * queue.rate))
+    # Its mean is 51m off on average.
+    assert statistics.mean(errors[60:]) < 30
+
+
+def test_no_report_is_longer_than_the_operator_believes():
+    reports = [report for _, report in Watched(8, 50).run(900)]
+    assert any(report.throttled == 1 for report in reports)
+    assert max(report.window for report in reports) < 6 * QUIET

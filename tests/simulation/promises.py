@@ -241,11 +241,12 @@ def _withdrawn(pod):
 
 def _untouchable(pod):
     metadata, (first, *others) = pod["metadata"], pod["spec"]["containers"]
+    conditions = pod["status"].get("conditions", ())
     resources = {side: amounts | {"cpu": None} for side, amounts in first["resources"].items()}
     return (
         pod["spec"] | {"containers": [first | {"resources": resources}, *others]},
         {key: text for key, text in metadata.get("annotations", {}).items() if key not in RECORDS},
         _labels(pod),
         metadata.get("deletionTimestamp"),
-        pod["status"],
+        pod["status"] | {"conditions": [c for c in conditions if c["type"] not in RECORDS]},
     )

@@ -44,7 +44,7 @@ guess, and a new replica's traffic may not have begun."""
 
 RESIZE_COST = 0.0001
 """Unmet demand that a resize must save, as a part of the equal share. It leaves calm pods alone."""
-SENSED_RESIZE_COST = 0.004
+SENSED_RESIZE_COST = 0.007
 """The same under a sensor, whose news comes so often that what a resize saves is soon over."""
 RESIZE_SLACK = 0.015
 """CPU that a resize counts as wasting, as a part of the pod's limit plus the equal share. It keeps

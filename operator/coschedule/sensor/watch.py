@@ -23,7 +23,7 @@ _STREAK_PER_GRAIN, _LONGEST_STREAK = 0.1, 2.0
 """Seconds. Chance alone fills a limit now and then, but seldom for so long."""
 _STEADY, _WARY = 2.6, 3.5
 """The restlessness above which a container is followed, and above which less makes a jump."""
-_FOLLOWED_STREAK, _FOLLOWED_GRAIN = 0.5, 0.12
+_FOLLOWED_STREAK, _FOLLOWED_GRAIN = 0.35, 0.25
 """Parts of a steady container's. A limit that follows has less to absorb."""
 
 
@@ -76,7 +76,7 @@ class Watch:
             self._quota_since, self._pause = now, BURST
         self._looks.add(look)
         burst = self._looks.before(BURST)
-        if burst and self._streak and self._starved and burst.time < self._quota_since:
+        if burst and self._streak and burst.time < self._quota_since:
             return None  # Too soon to tell whether the new quota is enough.
         if burst and look.saturated_since(burst):
             self._streak = self._streak or burst
@@ -105,7 +105,8 @@ class Watch:
         bearable = min(_STREAK_PER_GRAIN * requests, _LONGEST_STREAK)
         bearable *= _FOLLOWED_STREAK if self._is_followed else 1
         lasts = self._starved or self._looks.last.time - streak.time >= bearable
-        if not (lasts or self._has_jumped(streak, self._level, _DEVIATIONS_IF_THROTTLED)):
+        level = self._level_before(streak) or self._level
+        if not (lasts or self._has_jumped(streak, level, _DEVIATIONS_IF_THROTTLED)):
             return None
         if burst.time < max(self._quota_since, self._reported.time + self._pause - BURST):
             return None

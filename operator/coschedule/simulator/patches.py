@@ -24,9 +24,7 @@ def merged(target: Any, patch: Json, *, strategic: bool = False) -> Json:
 def _merged_list(target: list[Json], patch: list[Json], key: str) -> list[Json]:
     """The items that the patch names take the patch's order, in the places that they had."""
     deleted = {item[key] for item in patch if item.get("$patch") == "delete"}
-    target, patch = (
-        [item for item in both if item[key] not in deleted] for both in (target, patch)
-    )
+    target, patch = ([i for i in items if i[key] not in deleted] for items in (target, patch))
     known = {item[key]: item for item in target}
     named = {item[key] for item in patch}
     patched = iter([merged(known.get(item[key]), item, strategic=True) for item in patch])
