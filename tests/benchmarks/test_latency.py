@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks.latency import arms, kernel, loads, play, score, steps, tables
+from benchmarks.latency import arms, kernel, loads, score, stages, steps, tables
 from tests.e2e.client import eventually
 from tests.e2e.history import Change
 from tests.e2e.objects import container, pod
@@ -23,7 +23,8 @@ def rates(segments):
 def result(requests=((50, 0.01),), resizes=0, quotas=((0, [200] * 4),), violations=()):
     return {
         "requests": [requests],
-        "resizes": [1.0] * resizes,
+        "events": [(1.0, "grant", 0)] + [(1.0, "growth", 0)] * resizes,
+        "cpuPerRequest": 0.004,
         "quotas": quotas,
         "violations": list(violations),
         "stolen": 0,
@@ -176,13 +177,21 @@ def test_only_a_changed_limit_is_a_resize():
         return Change(seen, seen, "Pod", name, body)
 
     changes = [
-        *(change(seen, "a", limit) for seen, limit in enumerate([200, 200, 300, 300, 200])),
-        change(5, "b", 100),
+        *(change(seen, "service-0", limit) for seen, limit in enumerate([200, 200, 300, 300, 200])),
+        change(5, "service-1", 100),
         change(6, "c", 100, "other"),
         change(7, "c", 200, "other"),
-        Change(8, 8, "Pod", "a", None),
+        Change(8, 8, "Pod", "service-0", None),
     ]
-    assert list(play.resizes(changes, "ours")) == [2, 4]
+    assert list(stages.writes(changes, "ours")) == [(2, "growth", 0), (4, "shrink", 0)]
+
+
+def test_the_stages_add_up_to_the_reaction():
+    sizes = {0: [200, 200], 10.55: [200, 100], 10.7: [300, 100], 11: [300, 0], 11.2: [400, 0]}
+    heard = stages.starvings("1970-01-01 00:00:10,400 INFO    ours/service-0 is starved\n")
+    events = [*heard, (10.5, "shrink", 1), (10.6, "grant", 0), (10.62, "growth", 0)]
+    found = stages.durations(steps.Step(0, 10, 15), {"quotas": [*sizes.items()], "events": events})
+    assert found == pytest.approx([0.4, 0.1, 0.05, 0.05, 0.02, 0.08, 0.5])
 
 
 @pytest.mark.slow

@@ -121,6 +121,13 @@ def test_listing_namespaces_confines_the_same_permissions():
     assert {each[0] for each in listed | everywhere if each[2] == "leases"} == {"home"}
 
 
+def test_only_the_sensor_brings_the_right_to_patch_a_pods_status():
+    def rights(values):
+        return {each[3] for each in permissions(render(values)) if each[2] == "pods/status"}
+
+    assert (rights({}), rights({"sensor": {"enabled": True}})) == (set(), {"patch"})
+
+
 def test_no_role_has_a_wildcard():
     roles = of_kind(render(EVERYTHING | {"watchNamespaces": ["shop"]}), "Role", "ClusterRole")
     assert roles

@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from coschedule.api.quantity import parse_cpu
+from coschedule.kube.protocol import STRATEGIC_PATCH
 from tests.contract.harness import conditions, contract, enforced, idle, refusal
 
 GUARANTEED = idle(guaranteed=True)
@@ -164,3 +165,24 @@ async def test_a_deferred_increase_lands_later_unless_it_is_withdrawn(session, w
     await asyncio.sleep(1)
     wanted = "100m" if withdrawn else most
     await session.pod_when("p", lambda pod: enforced(pod) == wanted and not conditions(pod))
+
+
+@contract
+async def test_a_condition_of_ours_outlives_a_resize_and_its_removal_is_a_new_version(session):
+    async def send(**fields):
+        body = {"status": {"conditions": [{"type": "coschedule.dev/grant", **fields}]}}
+        path = f"{session.root}/pods/p/status"
+        return await session.api.request("PATCH", path, body=body, content_type=STRATEGIC_PATCH)
+
+    def ours(body):
+        return [c["message"] for c in body["status"]["conditions"] if "coschedule" in c["type"]]
+
+    generation = (await session.run_pod("p"))["metadata"]["generation"]
+    assert (await send(status="True", message="text"))["metadata"]["generation"] == generation
+    await session.resize("p", limit="200m")
+    resized = await session.pod_when("p", lambda body: enforced(body) == "200m")
+    assert ours(resized) == ["text"]
+    assert ours(await send(**{"$patch": "delete"})) == []
+    version = resized["metadata"]["resourceVersion"]
+    error = await refusal(session.resize("p", limit="300m", resourceVersion=version))
+    assert error.status == 409

@@ -9,7 +9,7 @@ import pytest
 
 from tests.e2e.history import Change
 from tests.e2e.objects import container, job, node_capacity, pod, schedule
-from tests.e2e.observer import IN_FLIGHT, audit
+from tests.e2e.observer import IN_FLIGHT, SENSORS, audit
 
 LATER = object()
 START = "1970-01-01T00:00:00Z"
@@ -76,10 +76,19 @@ def violations(*steps):
     return [text for _, text in audit(changes)]
 
 
+def early_growth(sensor_node, *wait):
+    """a grows before the status of b shows its shrink."""
+    sensor = pod("sensor", container(100), node=sensor_node, labels=SENSORS["matchLabels"])
+    shrinking, shrunk = (edited(sized("b", 200, n), metadata={"generation": 2}) for n in (300, 200))
+    return [sensor, shrinking, sized("a", 400), *wait, shrunk]
+
+
 TOTAL, CEILING = "the total of shop/budget by 100m", "the ceiling of node by 100m"
 BROKEN = {
     "growing with no donor": ([sized("a", 400, 300)], TOTAL),
     "growing before the shrink is confirmed": ([sized("b", 200, 300), sized("a", 400)], TOTAL),
+    "growing on a sensor's word that is not borne out": (early_growth("node", LATER), TOTAL),
+    "growing early with a sensor on another node": (early_growth("other"), TOTAL),
     "overlooking the allocation": ([sized("b", 200, allocated=300), sized("a", 400)], TOTAL),
     "growing long after the total was lowered": (
         [sized("b", 200), schedule(500), LATER, sized("a", 400)],
@@ -137,6 +146,7 @@ BROKEN = {
 }
 KEPT = {
     "shrink, confirm, grow": [sized("b", 200, 300), sized("b", 200), sized("a", 400, 300)],
+    "growing on a sensor's word that is borne out": early_growth("node"),
     "a new pod": [sized("c", 300)],
     "a lowered total, then a shrink": [schedule(200), LATER, sized("a", 200, 300)],
     "a patch that crosses a new pod": [sized("b", 200), sized("c", 300), sized("a", 400)],

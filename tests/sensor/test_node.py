@@ -8,18 +8,12 @@ from coschedule.sensor import node
 from tests.sensor.queue import PERIOD, Queue
 
 
-class Cgroup(Queue):
-    def throttled(self):
-        return self.counters().throttled
-
-
 class FullNode:
-    def __init__(self, monkeypatch):
+    def __init__(self):
         self.now = 0.0
-        monkeypatch.setattr(node, "time", SimpleNamespace(monotonic=lambda: self.now))
-        self.cgroups = {str(number): Cgroup(0, 100) for number in range(110)}
-        tree = SimpleNamespace(node=Cgroup(0, 0), find=lambda _: self.cgroups)
-        self.watched = node.Watched(tree, self.now)
+        self.cgroups = {str(number): Queue(0, 100) for number in range(110)}
+        tree = SimpleNamespace(node=Queue(0, 0), find=lambda _: self.cgroups)
+        self.watched = node.Watched(tree, lambda: self.now)
         self.watched.want(dict.fromkeys(self.cgroups, "pod"))
 
     def run(self, ticks):
@@ -28,19 +22,19 @@ class FullNode:
             self.now += PERIOD
             for cgroup in self.cgroups.values():
                 cgroup.period()
-            reports += self.watched.tick(self.now).get("containers", [])
+            reports += self.watched.tick().get("containers", [])
         return reports
 
 
-def test_every_container_is_reported_and_the_tick_stays_one_period(monkeypatch):
-    full = FullNode(monkeypatch)
+def test_every_container_is_reported_and_the_tick_stays_one_period():
+    full = FullNode()
     assert {each["id"] for each in full.run(20)} == full.cgroups.keys()
     assert full.watched.tick_seconds == PERIOD
 
 
 @pytest.mark.parametrize("quiet_ticks", range(60, 64))
-def test_a_starving_container_is_reported_within_five_ticks(monkeypatch, quiet_ticks):
-    full = FullNode(monkeypatch)
+def test_a_starving_container_is_reported_within_five_ticks(quiet_ticks):
+    full = FullNode()
     full.run(quiet_ticks)
     full.cgroups["57"].rate = 1000
     assert {each["id"] for each in full.run(5) if each["throttled"] == 1} == {"57"}

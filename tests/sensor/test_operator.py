@@ -42,7 +42,10 @@ async def test_a_starved_pod_has_enough_within_two_seconds_and_few_requests_are_
         await servers.run(58)
     assert world.peak <= 800
     assert servers.late(since=60) < 0.04
-    assert world.progress.registry.get_sample_value("coschedule_reaction_seconds_count") >= 3
+    name = "coschedule_reaction_duration_seconds"
+    count, seconds = map(world.progress.registry.get_sample_value, (f"{name}_count", f"{name}_sum"))
+    assert count >= 3
+    assert 0.05 < seconds / count < 0.5
 
 
 @pytest.mark.parametrize("seed", range(3))
