@@ -135,7 +135,7 @@ async def first_patches(kubelets, sensors, names):
 
 async def main(options, secret_file):
     sensors, hosts = Sensors(random.Random(options.seed)), map(address, range(options.pods // 10))
-    flags = f"--sensor-secret-file={secret_file}", f"--sensor-port={PORT}"
+    flags = f"--sensor-secret-file={secret_file}", f"--sensor-port={PORT}", "--log-level=error"
     async with (
         connect(os.environ["TEST_KUBECONFIG"]) as api,
         await asyncio.start_server(sensors.serve, list(hosts), PORT),
