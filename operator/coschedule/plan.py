@@ -133,6 +133,12 @@ class GroupPlan:
         return np.asarray((rows["asked"] != self.limits) | (rows["settled"] == 0))
 
     @cached_property
+    def unfinished(self) -> Sequence[int]:
+        """The members that are unsettled, or whose records are outdated."""
+        members = enumerate(zip(self.group.members, self.unsettled.tolist(), strict=True))
+        return [i for i, (member, moves) in members if moves or self.group.outdates(member)]
+
+    @cached_property
     def is_moving(self) -> bool:
         return self.group.applies and bool(self.unsettled.any())
 

@@ -16,7 +16,7 @@ from coschedule.model.grid import STEP
 from coschedule.model.tables import Mask
 from coschedule.plan import GroupPlan
 
-BATCH = 8.0
+BATCH = 5.0
 """How many small schedules a pass takes on beside those that cannot wait."""
 _PODS_PER_SCHEDULE = 200
 """So many pods take as long to plan as one more schedule."""

@@ -66,7 +66,8 @@ class ControlLoop:
         self._policies: dict[tuple[str, str], OnDelete] = {}
         self._usage = Usage()
         self._usage_namespaces: set[str] = set()
-        self._usage_asked_at = self._usage_read_at = 0.0
+        self._usage_asked_at = self._usage_read_at = self._usage_read_before = 0.0
+        self._hurried = False
         self._usage_reading: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
@@ -91,7 +92,7 @@ class ControlLoop:
         # Resting as long as a pass took leaves half of the time to watches and writes.
         rest = min(max(took, _DEBOUNCE), _BUSY_TICK)
         if self._sensors:
-            least = min(took / 2, rest)
+            least = min(took / 2, rest) * self._hurried
             await asyncio.sleep(least)
             await _until(self._sensors.hurry, rest - least)
         else:
@@ -119,9 +120,12 @@ class ControlLoop:
                 return 0
             if not woken:
                 return _BUSY_TICK
-        agenda = Agenda(self._usage_read_at, self._urgent_schedules())
+        self._hurried = bool(self._sensors and self._sensors.hurry.is_set())
+        # In a hurry, only the schedules that have missed a whole round are taken along.
+        since = self._usage_read_before if self._hurried else self._usage_read_at
+        agenda = Agenda(since, self._urgent_schedules())
         busy = self._pass(self._sensors.over(snapshot) if self._sensors else snapshot, agenda)
-        if any(map(agenda.is_due, self._memory.plans.values())):
+        if any(map(Agenda(self._usage_read_at).is_due, self._memory.plans.values())):
             return 0
         until_due = self._usage_asked_at + interval - self._now() if namespaces else _IDLE_TICK
         wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
@@ -131,7 +135,7 @@ class ControlLoop:
     async def _read_usage(self, namespaces: set[str]) -> None:
         usage = await self._cluster.usage(namespaces)
         self._usage = usage.with_nodes_of(self._usage, self._now())
-        self._usage_read_at = self._now()
+        self._usage_read_before, self._usage_read_at = self._usage_read_at, self._now()
         self._changed.set()
 
     def _urgent_schedules(self) -> set[str]:

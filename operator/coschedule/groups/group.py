@@ -50,6 +50,11 @@ class Group:
         """With a newer record of the same schedule."""
         return self if schedule is self.schedule else replace(self, schedule=schedule)
 
+    def outdates(self, member: Member) -> bool:
+        """The pod's record names another schedule, or another `onDelete`."""
+        original, present = member.pod.original, (self.schedule.name, self.spec.on_delete)
+        return original is not None and (original.schedule, original.on_delete) != present
+
     def has_roles(self, roles: Sequence[Member | Skipped]) -> bool:
         """By identity: an equal record may be of a newer version, which a patch must name."""
         return len(roles) == len(self.roles) and all(map(operator.is_, roles, self.roles))

@@ -80,12 +80,9 @@ def plan_transfers(
 
 
 def _unfinished(plan: GroupPlan, refused: Collection[str]) -> list[Share]:
-    group, unsettled = plan.group, plan.unsettled.tolist()
-    return [
-        plan.share(index)
-        for index, member in enumerate(group.members)
-        if unsettled[index] or member.pod.uid in refused or _outdated(group, member)
-    ]
+    members = enumerate(plan.group.members if refused else ())
+    indices = {*plan.unfinished, *(index for index, each in members if each.pod.uid in refused)}
+    return [plan.share(index) for index in sorted(indices)]
 
 
 def grant(
@@ -150,7 +147,7 @@ def _group_writes(
     for share in shares:
         pod, container = share.member.pod, share.member.container
         sized = (container.limit, container.request) == (share.limit, share.request)
-        if sized and not pod.unused_grant(container) and not _outdated(group, share.member):
+        if sized and not pod.unused_grant(container) and not group.outdates(share.member):
             setbacks.forget_refusal(pod)
         elif share.limit > (container.limit or 0):
             takers.append(share)
@@ -214,17 +211,9 @@ def _withdrawal(skipped: Skipped) -> Write | None:
     return Write(pod, container, annotations) if annotations else None
 
 
-def _outdated(group: Group, member: Member) -> bool:
-    original = member.pod.original
-    return original is not None and (original.schedule, original.on_delete) != (
-        group.schedule.name,
-        group.spec.on_delete,
-    )
-
-
 def _adoption(group: Group, member: Member) -> dict[str, str | None]:
     """The record of the original size, unless the pod has an up-to-date one."""
-    if member.pod.original and not _outdated(group, member):
+    if member.pod.original and not group.outdates(member):
         return {}
     limit, request = original_size(member.pod, member.container)
     record = Original(
