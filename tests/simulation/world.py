@@ -164,7 +164,8 @@ class World:
         return f"{node}, {'for a while' if returns else 'for good'}"
 
     def withdraw_permission(self):
-        rule = "patch", self.random.choice(["pods/resize", "pods", "coschedules/status"])
+        resources = "pods/resize", "pods", "pods/status", "coschedules/status"
+        rule = "patch", self.random.choice(resources)
         self.cluster.api.forbidden.add(rule)
         self._later(self.random.uniform(1, 6), lambda: self.cluster.api.forbidden.discard(rule))
         return rule[1]
