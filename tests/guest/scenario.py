@@ -97,6 +97,7 @@ def main():
             busy = each in (*containers.BUSY, containers.UNWATCHED)
             processes[each] = start(each.path, SPIN if busy else SLEEP)
     (TREE / containers.WITHOUT_PRESSURE.path / "cgroup.pressure").write_text("0")
+    time.sleep(3)  # The idle ones use a little CPU to start.
     operator = Operator()
     record = {"write": refusal_to_write(), "before": operator.listen()}
     record["held before"] = removed_files_held(sensor)
