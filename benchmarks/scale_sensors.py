@@ -4,16 +4,21 @@
 
 The API server is real. This script stands in for the kubelets, and for a sensor on each node, at a
 loopback address of its own. The sensors speak the real protocol, at the real pace of a quiet node.
+A patch is timed by the API server's audit log.
 """
 
 import argparse
 import asyncio
 import contextlib
+import json
+import math
 import os
 import random
 import statistics
+import subprocess
 import tempfile
 import time
+from datetime import datetime
 from pathlib import Path
 
 from benchmarks.scale import (
@@ -36,6 +41,7 @@ from coschedule.sensor.watch import QUIET, Report
 SECRET = b"only for this benchmark"
 PORT = 17602
 GRAIN = 13.0
+NODES = "on a node with room", "on a node that another pod has filled"
 
 
 def address(node):
@@ -120,20 +126,56 @@ async def quiet(running, seconds):
     return cpu / took, ((await running.totals())[0] - before[1]) / took, await writes() - before[2]
 
 
-async def first_patches(kubelets, sensors, names):
-    """From each starved pod's report until a watch shows the first resize."""
-    for name in names:
-        await asyncio.sleep(sensors.rng.uniform(1, 2))
-        kubelets.resized.clear()
-        told = time.monotonic()
+def audited_kubeconfig(folder):
+    """The audit log has only the requests of service accounts."""
+
+    def kubectl(arguments):
+        return subprocess.check_output(["kubectl", *arguments.split()], text=True)
+
+    kubectl("create serviceaccount operator")
+    role = "--clusterrole=cluster-admin --serviceaccount=default:operator"
+    kubectl(f"create clusterrolebinding operator {role}")
+    config = json.loads(kubectl("config view --raw --output=json"))
+    config["users"][0]["user"] = {"token": kubectl("create token operator").strip()}
+    (file := Path(folder, "kubeconfig")).write_text(json.dumps(config))
+    return file
+
+
+def patches():
+    """When the API server received each patch of a pod, and the pod's number."""
+    *lines, _ = Path(os.environ["STATE"], "audit.log").read_text().split("\n")
+    for call in map(json.loads, lines):
+        if call["verb"] == "patch" and call["objectRef"]["resource"] == "pods":
+            received = datetime.fromisoformat(call["requestReceivedTimestamp"]).timestamp()
+            yield received, int(call["objectRef"]["name"].removeprefix("shard-"))
+
+
+async def first_patches(sensors, numbers, schedules):
+    """Seconds from each starved pod's report to a patch in its schedule or on its node."""
+    told = {}
+    for number in numbers:
+        await asyncio.sleep(sensors.rng.uniform(2, 3))
+        told[number], name = time.time(), f"shard-{number}"
         sensors.report(name, 0.3, MEAN, throttled=1.0)
-        await asyncio.wait_for(kubelets.resized.wait(), 60)
-        yield kubelets.resized_at - told
-        await asyncio.sleep(0.6)
+        await asyncio.sleep(1)
         sensors.report(name, 1.0, sensors.usage[name])
+    received, delays = list(patches()), []
+    for number, then in told.items():
+        own = (at for at, n in received if (n - number) % schedules == 0 or n // 10 == number // 10)
+        delays.append(min((at for at in own if at > then), default=math.inf) - then)
+    return delays
 
 
-async def main(options, secret_file):
+def show(title, delays):
+    median, p95 = (
+        statistics.median(delays),
+        statistics.quantiles(delays, n=20, method="inclusive")[-1],
+    )
+    print(f"{title}: first patch in {median * 1e3:.0f} ms (median), {p95 * 1e3:.0f} ms (p95)")
+
+
+async def main(options, folder):
+    (secret_file := Path(folder, "secret")).write_bytes(SECRET)
     sensors, hosts = Sensors(random.Random(options.seed)), map(address, range(options.pods // 10))
     flags = f"--sensor-secret-file={secret_file}", f"--sensor-port={PORT}", "--log-level=error"
     async with (
@@ -146,22 +188,21 @@ async def main(options, secret_file):
         await populate(api, sensors, options.pods, options.schedules)
         while len(kubelets.generations) < options.pods or not kubelets.queue.empty():  # noqa: ASYNC110
             await asyncio.sleep(0.5)
-        async with operator(*flags, "--sensor-namespace=kube-system") as running:
+        flags += "--sensor-namespace=kube-system", f"--kubeconfig={audited_kubeconfig(folder)}"
+        async with operator(*flags) as running:
             async with asyncio.timeout(300):
                 while len(sensors.reported) < options.pods:  # noqa: ASYNC110
                     await asyncio.sleep(1)
             await asyncio.sleep(options.settle)
             cores, passes, written = await quiet(running, 60)
             print(f"quiet: {cores:.2f} cores, {passes:.1f} passes a second, {written:.0f} writes")
-            groups = sensors.rng.sample(range(options.schedules), options.changes)
-            names = [f"shard-{number}" for number in groups]
-            delays = [delay async for delay in first_patches(kubelets, sensors, names)]
-            p95 = statistics.quantiles(delays, n=20, method="inclusive")[-1]
-            print(
-                f"first patch in {statistics.median(delays) * 1e3:.0f} ms (median), "
-                f"{p95 * 1e3:.0f} ms (95th of {len(delays)}); "
-                f"peak {running.mebibytes('VmHWM'):.0f} MiB; load average {os.getloadavg()[0]:.1f}"
-            )
+            nodes = sensors.rng.sample(range(options.pods // 10), options.changes)
+            # The first pod takes its node's free room, so the second needs other schedules' pods.
+            pairs = [sensors.rng.sample(range(10 * node, 10 * node + 10), 2) for node in nodes]
+            for title, numbers in zip(NODES, zip(*pairs, strict=True), strict=True):
+                show(title, await first_patches(sensors, numbers, options.schedules))
+            peak, load = running.mebibytes("VmHWM"), os.getloadavg()[0]
+            print(f"peak {peak:.0f} MiB; load average {load:.1f}")
         confirming.cancel()
 
 
@@ -173,5 +214,4 @@ if __name__ == "__main__":
     parser.add_argument("--settle", type=int, default=45, help="seconds before measuring")
     parser.add_argument("--seed", type=int, default=0)
     with tempfile.TemporaryDirectory() as folder:
-        (secret := Path(folder, "secret")).write_bytes(SECRET)
-        asyncio.run(main(parser.parse_args(), secret))
+        asyncio.run(main(parser.parse_args(), folder))

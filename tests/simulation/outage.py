@@ -18,13 +18,16 @@ async def harm_of_outage(books, promises, sensors, fault):
     cluster.on_change(watch)
     promises.counts["pods watched through an outage"] += len(owed)
     sensors.faults = {name_of(node): fault for node in cluster.objects("Node")}
+    sensed = [name for name, source in _sources(cluster).items() if source == "Sensor"]
     await asyncio.sleep(SECONDS)
-    sensors.faults = {}
-    for schedule in cluster.objects("CoSchedule"):
-        for pod in schedule["status"].get("pods", ()):
-            if pod.get("usageSource") == "Sensor":
-                harms.append(f"{pod['name']} did not fall back")
+    sensors.faults, sources = {}, _sources(cluster)
+    harms += [f"{n} did not fall back" for n in sensed if sources.get(n, "Metrics") != "Metrics"]
     return harms + ["an impostor was told something"] * bool(sensors.told_to_impostors)
+
+
+def _sources(cluster):
+    pods = (pod for each in cluster.objects("CoSchedule") for pod in each["status"].get("pods", ()))
+    return {pod["name"]: pod.get("usageSource") for pod in pods}
 
 
 def _owed(books, promises):

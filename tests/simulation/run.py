@@ -147,8 +147,9 @@ class Run(logging.Handler):
 
     async def _storm(self):
         self.world.populate()
-        if not self.world.sensors:
-            self.faults = [fault for fault in self.faults if not fault.startswith("sensor")]
+        # Few runs have sensors, so those that do have every fault of theirs.
+        self.faults = [fault for fault in self.faults if not fault.startswith("sensor")]
+        self.faults += [f for f in FAULTS if f.startswith("sensor") and self.world.sensors]
         if self.world.metered:
             await asyncio.sleep(15)
         self.start("a")

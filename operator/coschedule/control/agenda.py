@@ -28,6 +28,8 @@ class Agenda:
     """A plan from before this time is due to be made again."""
     urgent: Collection[str] = ()
     """By UID, the schedules that cannot wait although their pods are as they were."""
+    news: Collection[str] | None = None
+    """In a hurry, the nodes with news. Schedules that compete for any other are then put off."""
 
     def is_due(self, plan: GroupPlan) -> bool:
         return plan.demands.time < self.since

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import math
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -68,6 +69,7 @@ class ControlLoop:
         self._usage_namespaces: set[str] = set()
         self._usage_asked_at = self._usage_read_at = self._usage_read_before = 0.0
         self._hurried = False
+        self._unreported_since = math.inf
         self._usage_reading: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
@@ -121,11 +123,9 @@ class ControlLoop:
             if not woken:
                 return _BUSY_TICK
         self._hurried = bool(self._sensors and self._sensors.hurry.is_set())
-        # In a hurry, only the schedules that have missed a whole round are taken along.
-        since = self._usage_read_before if self._hurried else self._usage_read_at
-        agenda = Agenda(since, self._urgent_schedules())
+        agenda = self._agenda()
         busy = self._pass(self._sensors.over(snapshot) if self._sensors else snapshot, agenda)
-        if any(map(Agenda(self._usage_read_at).is_due, self._memory.plans.values())):
+        if self._memory.put_off or self._has_plans_from_before(self._usage_read_at):
             return 0
         until_due = self._usage_asked_at + interval - self._now() if namespaces else _IDLE_TICK
         wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
@@ -138,14 +138,24 @@ class ControlLoop:
         self._usage_read_before, self._usage_read_at = self._usage_read_at, self._now()
         self._changed.set()
 
-    def _urgent_schedules(self) -> set[str]:
-        """Those with news from a sensor, and those whose part of the last pass failed."""
-        urgent = set(self._logged_faults)
+    def _has_plans_from_before(self, time: float) -> bool:
+        return any(map(Agenda(time).is_due, self._memory.plans.values()))
+
+    def _agenda(self) -> Agenda:
+        """Urgent are schedules with a sensor's news, and those whose last plan failed."""
+        urgent, nodes = set(self._logged_faults), set[str]()
         if self._sensors and (grouping := self._memory.grouping):
             self._sensors.hurry.clear()
-            found = filter(None, map(grouping.roster.placements.get, self._sensors.take_news()))
-            urgent.update(schedule.uid for each in found for schedule, _ in each.matches[:1])
-        return urgent
+            for each in filter(
+                None, map(grouping.roster.placements.get, self._sensors.take_news())
+            ):
+                urgent.update(schedule.uid for schedule, _ in each.matches[:1])
+                nodes.add(each.pod.node or "")
+        if not self._hurried:
+            return Agenda(self._usage_read_at, urgent)
+        # Schedules that have missed a whole round wait no longer, or haste could last for ever.
+        overdue = self._has_plans_from_before(self._usage_read_before)
+        return Agenda(self._usage_read_before, urgent, None if overdue else nodes)
 
     def _pass(self, snapshot: Snapshot, agenda: Agenda, *, again: bool = False) -> bool:
         """Plan, queue the writes and report. Returns whether anything is left to do.
@@ -163,12 +173,14 @@ class ControlLoop:
         self._memory = memory
         if self._sensors:
             self._sensors.watch(planned.grouping.roster.groups)
-        unwritten = self._publisher.behind
-        said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout, unwritten)
-
-        self._publisher.begin_pass({*planned.kept, *(each.resource.uid for each in said)})
-        reports = [call for each in said for call in self._publisher.publish(each)]
         first = [write for write in writes if write.urgent]
+        self._unreported_since = min(self._unreported_since, self._now())
+        if first and planned.kept and self._now() < self._unreported_since + _BUSY_TICK:
+            # No write leaves before the pass ends, and on a large cluster status takes long.
+            self._publisher.behind.update(memory.plans.keys() - planned.kept)
+            reports = []
+        else:
+            reports, self._unreported_since = self._report(snapshot, planned), math.inf
         later = (write for write in writes if not write.urgent)
         self._dispatcher.replace(itertools.chain(self._calls(first), reports, self._calls(later)))
         self._log_faults(snapshot, planned.faults)
@@ -176,11 +188,17 @@ class ControlLoop:
             self._watcher.confirmed(setbacks.confirmations.pop())
         for seconds in self._reactions.finished(planned, self._now()):
             self._watcher.reacted(seconds)
-        verdicts = {uid: self._verdicts.get(uid, {}) for uid in planned.kept}
-        self._verdicts = verdicts | {each.resource.uid: each.verdicts for each in said}
         self._watcher.passed(Pass(snapshot, planned, self._verdicts, clock() - started))
         behind = self._publisher.behind or self._holds != snapshot.holds
         return bool(writes or behind) or setbacks.pending(self._now())
+
+    def _report(self, snapshot: Snapshot, planned: Plan) -> list[Call]:
+        setbacks, unwritten = self._setbacks, self._publisher.behind
+        said = statements(snapshot, planned, setbacks.refusals, setbacks.timeout, unwritten)
+        verdicts = {uid: self._verdicts.get(uid, {}) for uid in planned.kept}
+        self._verdicts = verdicts | {each.resource.uid: each.verdicts for each in said}
+        self._publisher.begin_pass(self._verdicts)
+        return [call for each in said for call in self._publisher.publish(each)]
 
     def _deletion_policies(
         self, snapshot: Snapshot, planned: Plan

@@ -1,6 +1,6 @@
 """The one planner, behind `run`, `demo`, `plan` and `replay`. It is a pure function."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +34,8 @@ class Memory:
     """By schedule UID. Their bids and asks still hold for pods with no news."""
     full: Mask | None = None
     """The nodes that those plans fill. None if no pass would leave a schedule out."""
+    put_off: Collection[str] = ()
+    """By UID, the schedules that a hurried pass left out of the contest for a full node."""
 
 
 def plan(
@@ -52,9 +54,15 @@ def plan(
     grouping = form_groups(snapshot, memory.grouping, faults, smooth=not one_look)
     groups = {group.schedule.uid: group for group in grouping.roster.groups}
     partial, kept, full = agenda and is_large(groups.values()), {}, None
+    hurried = False
     if agenda and partial and memory.grouping and memory.full is not None:
         kept = plans_that_can_wait(agenda, grouping, memory.grouping, memory.plans)
-        kept = apart_from_full_nodes(kept, groups, memory.full)
+        contested = memory.full
+        if hurried := bool(kept) and agenda.news is not None:
+            contested = contested & [name in (agenda.news or ()) for name in grouping.nodes.names]
+        else:
+            kept = {uid: each for uid, each in kept.items() if uid not in memory.put_off}
+        kept = apart_from_full_nodes(kept, groups, contested)
 
     demands: dict[str, Demands] = {}
     while True:
@@ -82,13 +90,15 @@ def plan(
         if partial:
             full = np.any([full_nodes(plans, *world) for world in worlds], axis=0)
         # These shares may have filled a node that a schedule which was left out could make room on.
-        if full is None or len(fewer := apart_from_full_nodes(kept, groups, full)) == len(kept):
+        fewer = kept if full is None else apart_from_full_nodes(kept, groups, full)
+        if hurried or len(fewer) == len(kept):
             break
         kept = fewer
 
     demands |= {uid: each.demands for uid, each in kept.items()}
     planned = Plan(list(plans.values()), grouping, faults, kept.keys())
-    return planned, Memory(grouping, demands, plans, full)
+    put_off = {uid for uid in kept if uid not in fewer or uid in memory.put_off}
+    return planned, Memory(grouping, demands, plans, full, put_off)
 
 
 def _requests(
