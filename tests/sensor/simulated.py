@@ -14,7 +14,12 @@ from coschedule.sensor.watch import Report
 
 SECRET = b"sixteen or more characters"
 NAMESPACE, LABELS = "system", {"role": "sensor"}
-NONSENSE = {"negative usage": -1e3, "more usage than the node has": 1e6, "no number": float("nan")}
+NONSENSE = {
+    "negative usage": {"usage": -1e3},
+    "more usage than the node has": {"usage": 1e6},
+    "bursts larger than the node": {"grain": 1e6},
+    "no number": {"usage": float("nan")},
+}
 FAULTS = "killed", "frozen", "impostor", *NONSENSE
 
 
@@ -88,7 +93,7 @@ class Sensors:
             talk.tick()
             return
         true = talk.watched.tick()
-        false = [each | {"usage": NONSENSE[fault]} for each in true.get("containers", ())]
+        false = [each | NONSENSE[fault] for each in true.get("containers", ())]
         with mock.patch.object(talk.watched, "tick", return_value=true | {"containers": false}):
             talk.tick()
 

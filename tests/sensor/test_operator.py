@@ -110,8 +110,7 @@ async def test_grants_are_conditions_and_go_with_the_schedule(world):
     assert grants(world) == (set(), set())
 
 
-@scenario
-async def test_the_next_leader_charges_a_grant_in_the_status_even_without_sensors(world):
+async def switch_sensors_off_after_a_grant(world):
     servers = Servers(world, 8, 8, 8, 8)
     await servers.run(60)
     granted = asyncio.Event()
@@ -126,10 +125,37 @@ async def test_the_next_leader_charges_a_grant_in_the_status_even_without_sensor
     await asyncio.wait_for(granted.wait(), 10)
     await world.stop()
     assert world.resources("p0")["limits"]["cpu"] == "200m"
-    world.api.forbidden.add(("patch", "pods/resize"))
     world.api.forbidden.add(("patch", "pods/status"))
+
+
+@scenario
+async def test_the_next_leader_charges_a_grant_in_the_status_even_without_sensors(world):
+    await switch_sensors_off_after_a_grant(world)
+    world.api.forbidden.add(("patch", "pods/resize"))
     await world.run(1)
     assert world.progress.last.plan.groups[0].charged > sum(world.limits().values())
+
+
+@scenario
+async def test_a_grant_that_can_no_longer_be_removed_holds_up_no_shrink(world):
+    await switch_sensors_off_after_a_grant(world)
+    world.schedule(400)
+    await world.run(30)
+    assert world.limits()["p0"] < 200
+    assert world.progress.last.plan.groups[0].charged <= 400
+
+
+@pytest.mark.parametrize("moment", range(60, 75, 3))
+@scenario
+async def test_a_sample_from_before_a_rise_does_not_undo_it_when_the_sensor_dies(world, moment):
+    servers = Servers(world, *one_hot(0))
+    await servers.run(moment)
+    servers.set_rates(*one_hot(1))
+    await servers.run(4)
+    servers.sensors.faults["a"], lows = "killed", Lows(world)
+    await servers.run(90)
+    assert servers.sources() == {"Metrics"}
+    assert lows["p1"] >= 400
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -76,7 +76,7 @@ def forecast_demands(
     state, bound = named(rows), np.where(limit > 0, limit, _NO_LIMIT)
     resized = (state["limits"][:, 0] != bound) & ~certain
     unseen = (time > state["time"]) | (state["seconds"] == 0)
-    new = np.flatnonzero(measured & unseen)
+    new = np.flatnonzero(measured & unseen & ~bursts.knows_better(state, samples))
     if new.size or resized.any():
         state = named(rows := rows.copy())
         # A new limit is dated from the pass before, which sent it or saw it on its way.

@@ -20,6 +20,12 @@ def is_sensed(state: Table) -> Mask:
     return np.asarray(state["grain"] > 0)
 
 
+def knows_better(state: Table, samples: Floats) -> Mask:
+    """A slow sample that began before the sensor's last report may predate a change that it saw."""
+    _, time, window, _, grain = samples
+    return np.asarray(is_sensed(state) & ~(grain > 0) & (time - window < state["time"]))
+
+
 def chances_above(state: Table, points: Floats) -> Floats:
     """`points` are OFFSETS from the level, or from the limit where that hides the level."""
     hidden = state["hidden_above"] > 0

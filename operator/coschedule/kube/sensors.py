@@ -184,7 +184,9 @@ def _view(link: Link | None, watched: Mapping[str, Member], now: float) -> _View
     fresh, other = {}, link.other_load.usage if link.other_load else 0
     for name, member in watched.items():
         pod, container, sample = member.pod, member.container, link.samples.get(name)
-        if max(sample.usage if sample else 0, other) > member.node.capacity * (1 + READING_ERROR):
+        # A variance over a mean is at most the highest value. An estimate of it may be higher.
+        own = max(sample.usage, sample.grain / 4) if sample else 0
+        if max(own, other) > member.node.capacity * (1 + READING_ERROR):
             return _View(fault="it reports more than the node's CPU")
         if sample and sample.time > max(now - _OUTDATED, container.started, pod.created):
             fresh[pod.namespace, pod.name, container.name] = sample

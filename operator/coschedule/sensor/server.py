@@ -72,6 +72,8 @@ class Sensor:
             self._limit(_MOST_STRANGERS, proven=False)
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # The first reports on all containers leave at once.
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, wire.LONGEST_LINE)
             # An operator whose node has died must not keep its files open for long.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _DEAD_AFTER_MS)
             caller.greet()
