@@ -14,7 +14,8 @@ from tests.guest import containers
 from tests.sensor.trees import UID
 
 TREE, MOUNT, SECRET = Path("/sys/fs/cgroup"), Path("/host/cgroup"), Path("/tmp/secret")
-SPIN, SLEEP = "while :; do :; done", "sleep 300"
+SPIN = "timeout", "300", "sh", "-c", "while :; do :; done"
+SLEEP = "sleep", "300"  # Not under `timeout`, which wakes each second.
 
 
 def create(path, quota):
@@ -30,8 +31,8 @@ def limit(path, quota):
     (TREE / path / "cpu.max").write_text(f"{quota * 100 or 'max'} 100000")
 
 
-def start(path, script):
-    process = subprocess.Popen(["timeout", "300", "sh", "-c", script])
+def start(path, command):
+    process = subprocess.Popen(command)
     (TREE / path / "cgroup.procs").write_text(str(process.pid))
     return process
 

@@ -49,6 +49,8 @@ class Division:
     """As it was solved: with its own part of the room."""
     result: Allocation
     thresholds: Thresholds | None
+    squeezed: bool = False
+    """Other load was in the way, so its minimums depend on which schedules were divided with it."""
 
     @cached_property
     def bindings(self) -> list[Bound | None]:
@@ -102,7 +104,8 @@ def divide(
             shares[uid] = solve_exact(problem).shares
     for uid, minimum in kept_minimums(requests, shares).items():
         costed[uid] = replace(costed[uid], problem=replace(costed[uid].problem, minimum=minimum))
-    return _divided(requests, costed, faults, trace)
+    divisions = _divided(requests, costed, faults, trace)
+    return {uid: replace(each, squeezed=True) for uid, each in divisions.items()}
 
 
 def _base(problem: Problem) -> Curves | None:

@@ -91,6 +91,9 @@ def plan(
             full = np.any([full_nodes(plans, *world) for world in worlds], axis=0)
         # These shares may have filled a node that a schedule which was left out could make room on.
         fewer = kept if full is None else apart_from_full_nodes(kept, groups, full)
+        # Squeezed schedules would get one answer now and another with those that were put off.
+        both = (each.get(uid) for uid in demands for each in (plans, memory.plans))
+        hurried = hurried and not any(each and each.division.squeezed for each in both)
         if hurried or len(fewer) == len(kept):
             break
         kept = fewer
