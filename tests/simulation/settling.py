@@ -122,6 +122,7 @@ def _keeping(member, budget, members, slack, box):
         return member
     # A forecast leaves headroom above the true demand.
     needed = 2 * member.demand + 100 if member.measured else member.demand + -member.demand % 10
+    needed = needed if member.lends or not member.measured else member.own
     return member._replace(low=max(member.low, min(member.limit, member.own, needed)))
 
 
