@@ -28,11 +28,11 @@ class FullNode:
 
 def test_every_container_is_reported_and_the_tick_stays_one_period():
     full = FullNode()
-    assert {each["id"] for each in full.run(20)} == full.cgroups.keys()
+    assert {each["id"] for each in full.run(25)} == full.cgroups.keys()
     assert full.watched.tick_seconds == PERIOD
 
 
-@pytest.mark.parametrize("quiet_ticks", range(60, 64))
+@pytest.mark.parametrize("quiet_ticks", range(60, 70))
 def test_a_starving_container_is_reported_within_five_ticks(quiet_ticks):
     full = FullNode()
     full.run(quiet_ticks)

@@ -13,7 +13,7 @@ from coschedule.sensor.watch import QUIET, Report, Watch
 _SEARCH_PAUSE = 1.0
 _LONGEST_SHRINK = 1.0
 """Seconds. After that, the pod's status will confirm it nearly as soon."""
-_LOOKS_PER_TICK = 30
+_LOOKS_PER_TICK = 11
 """With more containers, each is read in full only every few ticks."""
 _TICKS_PER_GLANCE = 2
 """In between, only its throttling is read."""
@@ -29,22 +29,22 @@ class _Container:
         self.cgroup, self.watch = cgroup, Watch(now, counters)
         self._throttled, self._was_throttled, self._ticks = counters.throttled, False, 0
 
-    def tick(self, ticks_per_look: int) -> Report | None:
-        self._ticks += 1
-        if self._ticks < ticks_per_look and not self._may_starve():
-            return None
+    def is_due(self, ticks_per_look: int) -> bool:
+        """Starvation is judged over a burst, so look when throttling starts and a burst later."""
+        ticks = self._ticks = self._ticks + 1
+        if ticks >= ticks_per_look:
+            return True
+        if self._was_throttled:
+            return ticks >= _TICKS_PER_BURST
+        return ticks % _TICKS_PER_GLANCE == 0 and self.cgroup.throttled() > self._throttled
+
+    def look(self) -> Report | None:
         now, counters = self._clock(), self.cgroup.counters()
         if self._clock() - now >= _SLOWEST_READING:
             return None  # The sensor was held up meanwhile, which would look like a jump in usage.
         self._was_throttled = counters.throttled > self._throttled
         self._throttled, self._ticks = counters.throttled, 0
         return self.watch.tick(now, counters)
-
-    def _may_starve(self) -> bool:
-        """Starvation is judged over a burst, so look when throttling starts and a burst later."""
-        if self._was_throttled:
-            return self._ticks >= _TICKS_PER_BURST
-        return self._ticks % _TICKS_PER_GLANCE == 0 and self.cgroup.throttled() > self._throttled
 
 
 class Watched:
@@ -90,7 +90,9 @@ class Watched:
         ticks_per_look = math.ceil(len(self._found) / _LOOKS_PER_TICK)
         for name, container in list(self._found.items()):
             try:
-                before, report = container.watch.seconds_used, container.tick(ticks_per_look)
+                if not container.is_due(ticks_per_look):
+                    continue
+                before, report = container.watch.seconds_used, container.look()
             except (OSError, ValueError):
                 self._found.pop(name).cgroup.close()
                 continue
