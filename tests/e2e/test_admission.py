@@ -106,7 +106,7 @@ def test_cpu_moves_inside_a_full_quota_and_what_does_not_fit_is_explained(work, 
         "200m does not fit under a ResourceQuota" in work.condition("Feasible", "True")["message"]
     )
     work.set_demands(a=700)
-    work.set_quota({"limits.cpu": "1600m"})  # Growth must leave room for one more total.
+    work.set_quota({"limits.cpu": "2000m"})  # Growth must leave room for four more pods.
     work.reaches({"a": 700, "b": 100})
 
 

@@ -18,15 +18,15 @@ pytestmark = pytest.mark.cluster
 SIZES = {"a": 50, "b": 250}
 TOTAL = sum(SIZES.values())
 
-# While /tmp/busy exists: 15 ms of CPU, then 85 ms of sleep. That is a demand of about 150m on a
-# machine of any speed. Each round adds a byte to /tmp/done.
+# While /tmp/busy exists: 19 ms of CPU, then 81 ms of sleep. That is a demand of 190m, and over half
+# of the total even where a busy machine stretches the sleep. Each round adds a byte to /tmp/done.
 WORKER = """
 trap exit TERM; : >/tmp/done
 while true; do
   [ -e /tmp/busy ] || { sleep 1; continue; }
-  read now rest </proc/self/schedstat; end=$((now + 15000000))
+  read now rest </proc/self/schedstat; end=$((now + 19000000))
   while [ $now -lt $end ]; do read now rest </proc/self/schedstat; done
-  echo >>/tmp/done; sleep 0.085
+  echo >>/tmp/done; sleep 0.081
 done
 """
 COUNTERS = "wc -c </tmp/done; cd /sys/fs/cgroup; cat cpu.stat 2>/dev/null || cat cpu/cpu.stat"

@@ -15,7 +15,7 @@ import yaml
 from tests.chart.rendering import EVERYTHING, of_kind, queries, render
 from tests.e2e import training
 from tests.e2e.client import eventually
-from tests.e2e.objects import container, pod
+from tests.e2e.objects import container, job, pod, working
 from tests.e2e.release import EXAMPLE, NAME, SHARES, Release
 from tests.e2e.workload import Workload
 
@@ -104,6 +104,14 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
         work.start(pod("skipped", container(request=None), labels={"app": "shard"}))
         kube.apply_example(namespace, EXAMPLE)
         work.reaches(SHARES | {"skipped": 0})
+        eventually(lambda: {each["pod"] for each in ask("coschedule_pod_limit_cores")} == {*SHARES})
+
+        # Throttling and reaction time need a measured pod that starves, and is then given more.
+        work.start(pod("busy", container(50, script=working(200)), node=nodes[0]))
+        jobs = kube.get(f"{work.schedules}/search")["spec"]["jobs"]
+        work.edit("search", totalCPU="950m", jobs=[*jobs, job(max="50m")])
+        eventually(lambda: bool(ask("coschedule_throttled_ratio == 1")))
+        work.edit("search", totalCPU="1000m", jobs=[*jobs, job()])
 
         def panels_have_data(of_training):
             asked = [
@@ -119,7 +127,6 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
                     r"label_values\((.*), (\w+)\)", variable["query"]
                 ).groups()
                 assert {each[label] for each in ask(filled(series))} == {variables[f"${label}"]}
-        eventually(lambda: {each["pod"] for each in ask("coschedule_pod_limit_cores")} == {*SHARES})
 
         for rule in alerts["spec"]["groups"][0]["rules"]:
             for metric in re.findall(r"coschedule_\w+", rule["expr"]):
