@@ -69,6 +69,15 @@ sensor:
   # @schema {items: {type: object}}
   tolerations: [{operator: Exists}]
 
+admission:
+  # Make room for a new pod before it is admitted, so that rollouts and scaling stay within a `totalCPU`. It adds a mutating webhook that never refuses a pod and fails open.
+  enabled: false
+  # A Secret of type `kubernetes.io/tls` in the release's namespace, such as cert-manager writes, with a certificate for `FULLNAME-admission.NAMESPACE.svc`. Empty means that the operator makes and renews its own.
+  secret: ""
+  # The port on which the API server calls the operator.
+  # @schema {minimum: 1024, maximum: 65535}
+  port: 9443
+
 training:
   # Run `jobs[].training`, with this image as the workers'. The operator may then create Jobs, Services and Secrets.
   enabled: true
@@ -137,7 +146,7 @@ dashboard:
   annotations: {}
 
 networkPolicy:
-  # Create a NetworkPolicy that admits only the metrics port, and lets out only `egress` and calls to sensors and training workers. Another lets only the operator call the sensors.
+  # Create a NetworkPolicy that admits only the metrics port and the webhook's, and lets out only `egress` and calls to sensors and training workers. Another lets only the operator call the sensors.
   enabled: false
   # The peers that may reach the metrics port; empty means any.
   # @schema {items: {type: object}}

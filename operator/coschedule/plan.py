@@ -180,7 +180,7 @@ class GroupPlan:
     @property
     def quota_bound(self) -> bool:
         """A ResourceQuota leaves less than the total."""
-        return self.group.budget < self.total - self.skipped_charge
+        return self.group.budget < self.total - self.skipped_charge - self.group.reserved.limits
 
     @cached_property
     def past_ceiling(self) -> Mask:
@@ -205,6 +205,13 @@ class GroupPlan:
     @property
     def charged(self) -> int:
         return int(self.group.rows["charge"].sum()) + self.skipped_charge
+
+    @cached_property
+    def is_over_budget(self) -> bool:
+        """By the pods' limits. A grant that is not paid for is never used."""
+        rows = self.group.rows
+        held = np.maximum(rows["asked"], rows["limit"]).sum() + self.skipped_charge
+        return bool(held > self.total)
 
     @property
     def unmeasured(self) -> list[str]:

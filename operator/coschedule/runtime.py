@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 
 from coschedule.control.loop import ControlLoop
@@ -13,6 +13,7 @@ from coschedule.kube.lease import Lease
 from coschedule.kube.metrics_api import MetricsApi
 from coschedule.kube.protocol import Api
 from coschedule.kube.sensors import Sensors, SensorSettings
+from coschedule.kube.webhook import Webhook
 from coschedule.resize.setbacks import DEFAULT_TIMEOUT
 from coschedule.telemetry.progress import Progress
 
@@ -45,8 +46,12 @@ async def operate(
     progress: Progress | None = None,
     usage: UsageSource | None = None,
     resources: ResourceWatch | None = None,
+    serve: Callable[[Webhook], Coroutine[None, None, None]] | None = None,
 ) -> None:
-    """Runs until cancelled, and then releases the Lease."""
+    """Runs until cancelled, and then releases the Lease.
+
+    `serve` has the API server call a term's webhook until it is cancelled.
+    """
     watcher = progress or Progress(now)
 
     async def lead(may_write: Callable[[], bool]) -> None:
@@ -56,6 +61,7 @@ async def operate(
         sensors = None
         if settings.sensors:
             sensors = Sensors(api, settings.sensors, now, gateway.changed.set)
+        webhook = Webhook(api, gateway, watcher, now) if serve else None
         loop = ControlLoop(
             gateway,
             gateway.changed,
@@ -65,6 +71,7 @@ async def operate(
             resize_rate=settings.resize_rate or settings.write_rate / 2,
             resize_timeout=settings.resize_timeout,
             sensors=sensors,
+            reservations=webhook.reservations if webhook else None,
         )
         runner = Runner(api, gateway, settings.worker_image, settings.worker_pull_secrets)
         with watcher.leading():
@@ -74,6 +81,9 @@ async def operate(
                 tasks.create_task(runner.run())
                 if sensors:
                     tasks.create_task(sensors.run())
+                if serve and webhook:
+                    tasks.create_task(webhook.run())
+                    tasks.create_task(serve(webhook))
 
     if settings.lease_namespace is None:
         await lead(lambda: True)

@@ -45,3 +45,8 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- define "coschedule.sensorSecret" -}}
 {{- .Values.sensor.secret | default (printf "%s-sensor" (include "coschedule.fullname" .)) -}}
 {{- end -}}
+
+{{/* The name of the webhook's Service and of its configuration. */}}
+{{- define "coschedule.admission" -}}
+{{ include "coschedule.fullname" . }}-admission
+{{- end -}}

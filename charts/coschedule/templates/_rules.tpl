@@ -13,6 +13,12 @@
 - apiGroups: [coschedule.dev]
   resources: [nodecapacities/status]
   verbs: [patch]
+{{- if (.Values.admission).enabled }}
+- apiGroups: [admissionregistration.k8s.io]
+  resources: [mutatingwebhookconfigurations]
+  resourceNames: [{{ include "coschedule.admission" . }}]
+  verbs: [patch]
+{{- end }}
 {{- end -}}
 
 {{- define "coschedule.namespacedRules" -}}
@@ -28,6 +34,15 @@
 - apiGroups: [""]
   resources: [pods/status]
   verbs: [patch]
+{{- end }}
+{{- if (.Values.admission).enabled }}
+# To learn how many more pods are coming.
+- apiGroups: [apps]
+  resources: [replicasets, statefulsets]
+  verbs: [get]
+- apiGroups: [batch]
+  resources: [jobs]
+  verbs: [get]
 {{- end }}
 - apiGroups: [""]
   resources: [events]
@@ -74,6 +89,13 @@
 - apiGroups: [""]
   resources: [pods]
   verbs: [list, watch]
+{{- end -}}
+
+{{- define "coschedule.admissionRules" -}}
+# The webhook's Service selects a label that the leader moves to its own pod.
+- apiGroups: [""]
+  resources: [pods]
+  verbs: [list, patch]
 {{- end -}}
 
 {{/* A role and its binding to the operator. Takes root, name, rules and, for a Role, namespace. */}}

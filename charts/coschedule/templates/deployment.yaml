@@ -3,6 +3,7 @@
 {{- if and $credentials (not $source.url) }}
 {{- fail "prometheusSource.tokenSecret and prometheusSource.caConfigMap need prometheusSource.url" }}
 {{- end }}
+{{- $admission := (.Values.admission).enabled }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -87,6 +88,13 @@ spec:
             - --sensor-selector=app.kubernetes.io/name=coschedule-sensor,app.kubernetes.io/instance={{ .Release.Name }}
             - --sensor-port={{ int .Values.sensor.port }}
             {{- end }}
+            {{- if $admission }}
+            - --admission-service={{ include "coschedule.admission" . }}
+            - --admission-port={{ int .Values.admission.port }}
+            {{- if .Values.admission.secret }}
+            - --admission-tls-dir=/etc/coschedule/admission
+            {{- end }}
+            {{- end }}
           {{- if .Values.training.enabled }}
           env:
             - name: COSCHEDULE_WORKER_IMAGE
@@ -95,6 +103,10 @@ spec:
           ports:
             - name: metrics
               containerPort: {{ int .Values.metrics.port }}
+            {{- if $admission }}
+            - name: admission
+              containerPort: {{ int .Values.admission.port }}
+            {{- end }}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 2
@@ -106,15 +118,27 @@ spec:
             timeoutSeconds: 10
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}
+            {{- if $admission }}
+            # New pods wait for a frozen leader until it is no longer ready.
+            periodSeconds: 1
+            timeoutSeconds: 1
+            failureThreshold: 1
+            {{- else }}
             periodSeconds: 5
             timeoutSeconds: 5
+            {{- end }}
           terminationMessagePolicy: FallbackToLogsOnError
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
             {{- toYaml .Values.securityContext | nindent 12 }}
-          {{- if or $credentials (.Values.sensor).enabled }}
+          {{- if or $credentials (.Values.sensor).enabled $admission }}
           volumeMounts:
+            {{- if and $admission .Values.admission.secret }}
+            - {name: admission, mountPath: /etc/coschedule/admission, readOnly: true}
+            {{- else if $admission }}
+            - {name: admission, mountPath: /tmp}
+            {{- end }}
             {{- if (.Values.sensor).enabled }}
             - {name: sensor, mountPath: /etc/coschedule/sensor, readOnly: true}
             {{- end }}
@@ -122,6 +146,14 @@ spec:
             - {name: prometheus, mountPath: /etc/coschedule/prometheus, readOnly: true}
             {{- end }}
       volumes:
+        {{- if and $admission .Values.admission.secret }}
+        - name: admission
+          secret: {secretName: {{ quote .Values.admission.secret }}}
+        {{- else if $admission }}
+        # For the key of the certificate that it makes.
+        - name: admission
+          emptyDir: {medium: Memory, sizeLimit: 1Mi}
+        {{- end }}
         {{- if (.Values.sensor).enabled }}
         - name: sensor
           secret: {secretName: {{ include "coschedule.sensorSecret" . | quote }}}

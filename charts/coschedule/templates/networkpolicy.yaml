@@ -15,6 +15,11 @@ spec:
       from:
         {{- toYaml . | nindent 8 }}
       {{- end }}
+    {{- if (.Values.admission).enabled }}
+    # No selector matches the API server.
+    - ports:
+        - {port: admission, protocol: TCP}
+    {{- end }}
   egress:
     {{- with .Values.networkPolicy.egress }}
     {{- toYaml . | nindent 4 }}

@@ -26,4 +26,7 @@ automountServiceAccountToken: false
 {{- if and (.Values.sensor).enabled .Values.watchNamespaces }}
 {{- include "coschedule.grant" (dict "root" . "name" (printf "%s-sensors" $name) "namespace" .Release.Namespace "rules" (list "coschedule.sensorRules")) }}
 {{- end }}
+{{- if and (.Values.admission).enabled .Values.watchNamespaces }}
+{{- include "coschedule.grant" (dict "root" . "name" (include "coschedule.admission" .) "namespace" .Release.Namespace "rules" (list "coschedule.admissionRules")) }}
+{{- end }}
 {{- end }}

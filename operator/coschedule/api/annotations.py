@@ -18,6 +18,16 @@ class Record(Model):
         return self.model_dump_json(by_alias=True)
 
 
+class Admission(Model):
+    """What stands in for the UID, which a pod does not have yet when it is admitted."""
+
+    model_config = Record.model_config
+
+    ticket: str
+    limit_millicores: int | None
+    """As it was admitted."""
+
+
 class Original(Record):
     """A container's size before its first resize, and what to do when it is released."""
 
@@ -27,6 +37,13 @@ class Original(Record):
     on_delete: OnDelete
     limit_millicores: int | None = Field(gt=0)
     request_millicores: int = Field(ge=0)
+    admission: Admission | None = None
+    """Present, beside an empty UID, from the pod's admission until it runs."""
+
+    def dump(self) -> str:
+        return self.model_dump_json(
+            by_alias=True, exclude=None if self.admission else {"admission"}
+        )
 
 
 class Grant(Record):

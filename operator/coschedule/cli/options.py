@@ -15,7 +15,7 @@ Kubeconfig = Annotated[
 Context = Annotated[str | None, typer.Option(help="The kubeconfig context to use.")]
 
 
-def namespace_name(name: str, flag: str = "--namespace") -> str:
+def namespace_name(name: str, flag: str = "--namespace", of: str = "namespace") -> str:
     if not re.fullmatch(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", name):
-        raise InputError(f"{flag}: {name!r} is not a valid namespace name")
+        raise InputError(f"{flag}: {name!r} is not a valid {of} name")
     return name

@@ -46,6 +46,20 @@ def run(
         str, typer.Option(help="Their labels, as KEY=VALUE,KEY=VALUE.")
     ] = "app.kubernetes.io/name=coschedule-sensor",
     sensor_port: Annotated[int, typer.Option(min=1, max=65535, help="Their port.")] = PORT,
+    admission_service: Annotated[
+        str | None,
+        typer.Option(
+            help="Make room for new pods, in a webhook. This names its Service, in the Lease's "
+            "namespace, and its MutatingWebhookConfiguration. Only for a replica in a pod."
+        ),
+    ] = None,
+    admission_port: Annotated[int, typer.Option(min=1, max=65535, help="Its port.")] = 9443,
+    admission_tls_dir: Annotated[
+        Path | None,
+        typer.Option(
+            help="A folder with its tls.crt, tls.key and ca.crt. Without it, they are made."
+        ),
+    ] = None,
     resize_timeout: Annotated[
         str, typer.Option(help="Withdraw a Deferred resize, and flag a stuck one, after this long.")
     ] = "60s",
@@ -87,10 +101,11 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
     from coschedule.api.fields import parse_duration
-    from coschedule.kube.kopf_watch import watch_resources
+    from coschedule.kube.handlers import Kopf
     from coschedule.kube.kubernetes import connect
     from coschedule.kube.metrics_api import MetricsApi
     from coschedule.kube.prometheus import Prometheus
+    from coschedule.kube.registration import Endpoint
     from coschedule.kube.sensor_link import dial_port
     from coschedule.kube.sensors import SensorSettings
     from coschedule.runtime import Settings, operate
@@ -129,6 +144,19 @@ def run(
         worker_image=worker_image,
         worker_pull_secrets=tuple(worker_pull_secret or ()),
     )
+    endpoint = None
+    if admission_service:
+        if not settings.lease_namespace:
+            raise InputError("--admission-service needs --lease-namespace")
+        from coschedule.kube.certificates import Mounted, SelfSigned
+
+        name = namespace_name(admission_service, "--admission-service", of="Service")
+        host = f"{name}.{settings.lease_namespace}.svc"
+        tls = Mounted(admission_tls_dir) if admission_tls_dir else SelfSigned(host, time.time)
+        where = settings.lease_namespace, name, socket.gethostname(), admission_port
+        endpoint = Endpoint(*where, tls)
+    elif admission_tls_dir:
+        raise InputError("--admission-tls-dir needs --admission-service")
     logs.configure(log_level, as_json=log_format == "json")
 
     async def main() -> None:
@@ -146,9 +174,16 @@ def run(
                 "managing %s on %s; metrics on port %s",
                 *(", ".join(settings.namespaces) or "all namespaces", api.configuration.host, port),
             )
-            resources = partial(watch_resources, api, settings.namespaces)
+            kopf = Kopf(api, settings.namespaces, endpoint)
             replica = asyncio.create_task(
-                operate(api, settings, progress=progress, usage=usage, resources=resources)
+                operate(
+                    api,
+                    settings,
+                    progress=progress,
+                    usage=usage,
+                    resources=kopf.run,
+                    serve=kopf.serve if endpoint else None,
+                )
             )
             for number in signal.SIGTERM, signal.SIGINT:
                 asyncio.get_running_loop().add_signal_handler(number, replica.cancel)

@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from coschedule.admission.reservations import Reservations
 from coschedule.api.spec import OnDelete
 from coschedule.control.agenda import Agenda
 from coschedule.control.dispatch import Call, Dispatcher
@@ -49,7 +50,9 @@ class ControlLoop:
         resize_rate: float,
         resize_timeout: float,
         sensors: FastSource | None = None,
+        reservations: Reservations | None = None,
     ) -> None:
+        self._reservations = reservations
         self._sensors = sensors
         self._cluster = cluster
         self._changed = changed
@@ -85,7 +88,7 @@ class ControlLoop:
                 except Exception:
                     log.exception("a pass failed")
                     self._memory = Memory()
-                    self._dispatcher.replace(())
+                    self._stand_still()
                     self._watcher.failed()
                     wait = _BUSY_TICK
                 await self._rest(clock() - started, wait)
@@ -105,7 +108,7 @@ class ControlLoop:
         """Returns the longest time to wait for the next."""
         snapshot = self._cluster.snapshot(self._now(), self._usage)
         if snapshot is None:
-            self._dispatcher.replace(())
+            self._stand_still()
             return _BUSY_TICK
         specs = [(each.namespace, each.spec) for each in snapshot.schedules if each.spec]
         namespaces = {namespace for namespace, _ in specs}
@@ -131,6 +134,12 @@ class ControlLoop:
         wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
         grouping = self._memory.grouping
         return min(wait, grouping.roster.until - self._now()) if grouping else wait
+
+    def _stand_still(self) -> None:
+        """What the last plan allowed may no longer be safe."""
+        self._dispatcher.replace(())
+        if self._reservations:
+            self._reservations.follow(None)
 
     async def _read_usage(self, namespaces: set[str]) -> None:
         usage = await self._cluster.usage(namespaces)
@@ -164,13 +173,16 @@ class ControlLoop:
         """
         clock = asyncio.get_running_loop().time
         started, setbacks = clock(), self._setbacks
-        snapshot = replace(snapshot, holds=self._holds)
+        reserved = self._reservations.reserved() if self._reservations else {}
+        snapshot = replace(snapshot, holds=self._holds, reserved=reserved)
         planned, memory = plan(snapshot, self._memory, agenda=agenda)
         policies = self._deletion_policies(snapshot, planned)
         writes, self._holds = safe_writes(snapshot, planned, setbacks, self._under_way, policies)
         if self._holds != snapshot.holds and not again:
             return self._pass(snapshot, agenda, again=True)
         self._memory = memory
+        if self._reservations:
+            self._reservations.follow(planned)
         if self._sensors:
             self._sensors.watch(planned.grouping.roster.groups)
         first = [write for write in writes if write.urgent]

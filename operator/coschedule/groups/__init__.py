@@ -20,7 +20,7 @@ from coschedule.groups.samples import believable
 from coschedule.groups.scheduling import Requests
 from coschedule.model.faults import Faults
 from coschedule.model.records import Pod
-from coschedule.model.snapshot import Snapshot
+from coschedule.model.snapshot import Reserved, Snapshot
 from coschedule.model.tables import Floats, Table
 
 
@@ -78,7 +78,8 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
         # By identity: an equal record may be of a newer version, which a patch must name.
         pods, old = snapshot.pods, last.snapshot
         same = len(pods) == len(old.pods) and all(map(operator.is_, pods, old.pods))
-        if same and now < last.until and snapshot.holds == old.holds:
+        same = same and (snapshot.holds, snapshot.reserved) == (old.holds, old.reserved)
+        if same and now < last.until:
             fresh = [group.under(schedules[group.schedule.uid]) for group in last.groups]
             return replace(last, snapshot=snapshot, groups=fresh)
         membership, size, known = last.membership, last.sizes, last.placements
@@ -115,6 +116,7 @@ def _roster(snapshot: Snapshot, last: Roster | None, faults: Faults) -> Roster:
             if (
                 old_group
                 and old_group.has_roles(roles[uid])
+                and old_group.reserved == snapshot.reserved.get(uid, Reserved())
                 and (same_requests or not old_group.rows["ratio"].any())
                 and schedule.namespace not in tallies.namespaces
             ):

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from coschedule.api.spec import CoScheduleSpec
-from coschedule.api.status import Skip
 from coschedule.groups.member import ROW, Member, Skipped
 from coschedule.groups.quotas import Cap, Tallies, caps_on, within_caps
 from coschedule.groups.scheduling import Requests, leave_room
 from coschedule.model.grid import STEP
 from coschedule.model.records import Schedule
+from coschedule.model.snapshot import Reserved
 from coschedule.model.tables import Floats, Table
 
 
@@ -37,6 +37,7 @@ class Group:
     """What the members may have together."""
     home: Floats
     caps: Sequence[Cap]
+    reserved: Reserved
 
     @property
     def applies(self) -> bool:
@@ -51,9 +52,11 @@ class Group:
         return self if schedule is self.schedule else replace(self, schedule=schedule)
 
     def outdates(self, member: Member) -> bool:
-        """The pod's record names another schedule, or another `onDelete`."""
-        original, present = member.pod.original, (self.schedule.name, self.spec.on_delete)
-        return original is not None and (original.schedule, original.on_delete) != present
+        """The pod's record names another schedule or another `onDelete`, or has no UID yet."""
+        if (original := member.pod.original) is None:
+            return False
+        present = self.schedule.name, self.spec.on_delete, None
+        return (original.schedule, original.on_delete, original.admission) != present
 
     def has_roles(self, roles: Sequence[Member | Skipped]) -> bool:
         """By identity: an equal record may be of a newer version, which a patch must name."""
@@ -63,6 +66,7 @@ class Group:
         """With the same usage and room, both would get the same shares."""
         return self.table is other.table or (
             (self.spec, self.total, self.budget) == (other.spec, other.total, other.budget)
+            and self.reserved == other.reserved
             and self.roles == other.roles
             and self.table.tobytes() == other.table.tobytes()
         )
@@ -79,30 +83,32 @@ def assemble(
     rows = table[: len(members)]
     total = schedule.spec.total_cpu or int(rows["original"].sum()) + sum(s.pooled for s in skipped)
     leave_room(requests, members, rows)
-    budget = _budget(total, rows, skipped)
-    home = _home_shares(rows, budget)
+    reserved = tallies.snapshot.reserved.get(schedule.uid, Reserved())
+    budget = _budget(total - reserved.homes, rows, skipped)
+    terms = rows["weight"] * rows["original"], rows["low"], rows["high"]
+    home = home_shares(*terms, budget)
     if caps := list(caps_on(tallies, schedule, members, rows, total)):
         budget = min(budget, within_caps(caps, members, rows, home, total))
-        home = _home_shares(rows, budget)
+        home = home_shares(*terms, budget)
+    if reserved.limits:
+        budget = min(budget, total - sum(each.charge for each in skipped) - reserved.limits)
     names = [(each.pod.namespace, each.pod.name, each.container.name) for each in managed]
     keys = [f"{each.pod.uid}/{each.container.name}" for each in members]
     pods = roles, members, skipped, managed, table, names, keys
-    return Group(schedule, schedule.spec, *pods, total, budget, home, caps)
+    return Group(schedule, schedule.spec, *pods, total, budget, home, caps, reserved)
 
 
 def _budget(total: int, rows: Table, skipped: Sequence[Skipped]) -> int:
     """A pod that is about to start will be cut to its home share, so only that is made free."""
-    pending = sum(each.charge for each in skipped if each.reason is Skip.STARTING)
+    pending = sum(each.charge for each in skipped if each.about_to_start)
     left = total - sum(each.charge for each in skipped) + pending
     return left - min(
         pending, int(max(left, 0) * pending / max(rows["original"].sum() + pending, 1))
     )
 
 
-def _home_shares(rows: Table, budget: int) -> Floats:
-    """Weight times original limit, scaled so that within their bounds they sum to `budget`."""
-    claim: Floats = rows["weight"] * rows["original"]
-    low, high = rows["low"], rows["high"]
+def home_shares(claim: Floats, low: Floats, high: Floats, budget: float) -> Floats:
+    """Claims of weight times original limit, scaled to sum to `budget` within their bounds."""
     if not claim.size:
         return claim
     high = np.minimum(high, np.maximum(low, budget))

@@ -87,6 +87,10 @@ class Skipped:
     """For a member set aside for now: its limit, not its usage, still counts against its node."""
 
     @property
+    def about_to_start(self) -> bool:
+        return self.charge > 0 and self.reason in (Skip.STARTING, Skip.UNSCHEDULED)
+
+    @property
     def pooled(self) -> int:
         """What it brings to a total that the pods pool."""
         if self.charge and self.container and self.pod.original:
@@ -161,8 +165,11 @@ def _fixed_request(pod: Pod, container: Container, around: Surroundings) -> int 
 
 
 def _can_use_cpu(pod: Pod, container: Container, around: Surroundings) -> bool:
-    if pod.node is None or pod.obstacle is Skip.FINISHED:
+    if pod.obstacle is Skip.FINISHED:
         return False
+    if pod.node is None:
+        # The room that the webhook made waits a moment for the scheduler.
+        return pod.ticket is not None and pod.pending and around.now < pod.given_up_at
     if around.now < pod.given_up_at:
         return True
     return container.started > 0 if pod.pending else bool(around.node and around.node.ready)
@@ -200,9 +207,10 @@ def _member(
     fits = own.request == bounds.request_for(own.limit or 0)
     settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
     since = max(pod.created, own.started) if own.running else math.inf
+    sized = pod.original is not None and pod.ticket is None
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
         limit or max(request, bounds.low), declared, effective, since, own.probation,
-        own.looping, settled, pod.original is not None, index, bounds.request_ratio or 0, 0, 0,
+        own.looping, settled, sized, index, bounds.request_ratio or 0, 0, 0,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

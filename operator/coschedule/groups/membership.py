@@ -3,16 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coschedule.api.names import worker_labels
 from coschedule.api.selector import Selector
 from coschedule.api.spec import Job
 from coschedule.api.status import Skip
+from coschedule.groups.bounds import highest_limit
 from coschedule.groups.member import Member, Skipped, Surroundings, admit
 from coschedule.model.faults import Faults
-from coschedule.model.records import CpuRule, Pod, Schedule
+from coschedule.model.grid import round_down
+from coschedule.model.records import CpuRule, Node, Pod, Schedule
 from coschedule.model.snapshot import Hold, Snapshot
+
+_SOME_NODE = Node(name="", allocatable=0, capacity=0)
 
 
 @dataclass(slots=True)
@@ -69,7 +73,6 @@ class Membership:
         now: float,
         faults: Faults,
     ) -> Placement:
-        hold, overbooked = state
         alike = was and was.pod.labels == pod.labels and was.pod.namespace == pod.namespace
         matches = was.matches if was and alike else self._matches(pod.namespace, pod.labels)
         original, broken, released = pod.original, False, False
@@ -87,13 +90,8 @@ class Membership:
                 )
                 continue
             try:
-                node, index = self._sites.get(pod.node or "", (None, 0))
-                rules = self._rules.get(pod.namespace, ())
-                autoscaled = (pod.namespace, pod.workload) in self._autoscaled
-                pooled = bool(schedule.spec and schedule.spec.total_cpu is None)
-                kinds = autoscaled, overbooked, pod.namespace in self._request_quotas, pooled
-                around = Surroundings(node, index, rules, *kinds, hold, now)
-                role = admit(pod, job, around)
+                site = self._sites.get(pod.node or "", (None, 0))
+                role = admit(pod, job, self._surroundings(pod, schedule, site, state, now))
             except Exception as error:
                 faults.setdefault(schedule.uid, error)
                 return Placement(pod, state, (), (), released=False)
@@ -105,6 +103,36 @@ class Membership:
             (t for t in (pod.given_up_at, pod.leaves_quota_at) if t > now), default=math.inf
         )
         return Placement(pod, state, matches, roles, released, until)
+
+    def foresee(self, pod: Pod) -> tuple[Schedule, Member | Skipped] | None:
+        """What a pod that is yet to be created will be once it runs.
+
+        None if no schedule selects it, or if a LimitRange will refuse its limit.
+        """
+        if not (matches := self._matches(pod.namespace, pod.labels)):
+            return None
+        (schedule, job), site = matches[0], (_SOME_NODE, 0)
+        around = self._surroundings(pod, schedule, site, (None, False), 0)
+        obstacle = None if pod.obstacle in (Skip.UNSCHEDULED, Skip.STARTING) else pod.obstacle
+        role = admit(replace(pod, node=_SOME_NODE.name, obstacle=obstacle), job, around)
+        own = role.container
+        if own and round_down(own.limit or 0) > highest_limit(pod, own, around.rules):
+            return None
+        return schedule, role
+
+    def _surroundings(
+        self,
+        pod: Pod,
+        schedule: Schedule,
+        site: tuple[Node | None, int],
+        state: tuple[Hold | None, bool],
+        now: float,
+    ) -> Surroundings:
+        (hold, overbooked), rules = state, self._rules.get(pod.namespace, ())
+        autoscaled = (pod.namespace, pod.workload) in self._autoscaled
+        pooled = bool(schedule.spec and schedule.spec.total_cpu is None)
+        kinds = autoscaled, overbooked, pod.namespace in self._request_quotas, pooled
+        return Surroundings(*site, rules, *kinds, hold, now)
 
     def _matches(self, namespace: str, labels: Mapping[str, str]) -> list[tuple[Schedule, Job]]:
         found: list[tuple[Schedule, Job]] = []

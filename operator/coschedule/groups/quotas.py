@@ -47,7 +47,7 @@ class _Tally:
     def __init__(self, pods: Sequence[Pod], side: int) -> None:
         self.position = {pod.uid: index for index, pod in enumerate(pods)}
         self.owner = np.array([pod.original.schedule if pod.original else "" for pod in pods])
-        self.used, self.unmanaged = np.array([_usage(pod, side) for pod in pods]).T
+        self.used, self.unmanaged = np.array([_usage(pod, side) for pod in pods]).reshape(-1, 2).T
 
 
 class Tallies:
@@ -65,6 +65,17 @@ class Tallies:
             pods = (p for p in pods if p.obstacle != Skip.FINISHED and now < p.leaves_quota_at)
             self._made[key] = _Tally([pod for pod in pods if _covers(quota, pod)], side)
         return self._made[key]
+
+
+def copies_admitted(snapshot: Snapshot, pod: Pod) -> float:
+    """How many pods like this new one the quotas of its namespace have room for now."""
+    tallies, most = Tallies(snapshot), math.inf
+    for quota in snapshot.quotas:
+        if quota.namespace == pod.namespace and _covers(quota, pod):
+            for side, hard in enumerate((quota.limits, quota.requests)):
+                if hard is not None and (each := _usage(pod, side)[0]):
+                    most = min(most, max(hard - tallies.of(quota, side).used.sum(), 0) // each)
+    return most
 
 
 def caps_on(

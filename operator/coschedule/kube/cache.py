@@ -32,6 +32,8 @@ class Cache(Generic[T]):
         essential: bool = True,
         deleted: Callable[[T], None] | None = None,
     ) -> None:
+        self.seen: Callable[[T], None] = lambda _: None
+        """Told of each record as it is taken in."""
         self.kind = kind
         self.namespace = namespace if kind.namespaced else None
         self.records: dict[Key, T] = {}
@@ -92,6 +94,8 @@ class Cache(Generic[T]):
         if listed != self.records:
             self._changed()
         self.records = listed
+        for record in listed.values():
+            self.seen(record)
         self._set_usable(True)
         return version
 
@@ -116,6 +120,7 @@ class Cache(Generic[T]):
                 self._deleted(record)
         else:
             self.records[key] = record
+            self.seen(record)
         if event == "DELETED" or record != known:
             self._changed()
 

@@ -94,6 +94,11 @@ class Gateway:
             training=self.training,
         )
 
+    def on_pod(self, seen: Callable[[Pod], None]) -> None:
+        """Call `seen` with each pod as it comes into the snapshots."""
+        for cache in self._pods:
+            cache.seen = seen
+
     def report_training(self, states: Mapping[tuple[str, str], TrainingState]) -> None:
         if states != self.training:
             self.training = states

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from coschedule.kube.protocol import Json
+from coschedule.model.snapshot import ROOM_KEPT
 
 _ON_ITS_WAY = (None, "ContainerCreating", "PodInitializing")
 _STALLED_AFTER = 60.0
@@ -48,10 +49,13 @@ def grace_ends(meta: Json) -> float:
     return epoch(meta["deletionTimestamp"]) if meta.get("deletionTimestamp") else math.inf
 
 
-def given_up_at(meta: Json, status: Mapping[str, Any], containers: Iterable[Json]) -> float:
+def given_up_at(pod: Json, containers: Iterable[Json]) -> float:
     """When a pod that is still pending, or else still terminating, should long have moved on."""
+    meta, status = pod["metadata"], pod.get("status") or {}
     if status.get("phase") != "Pending":
         return grace_ends(meta)
+    if not pod["spec"].get("nodeName"):
+        return epoch(meta.get("creationTimestamp")) + 1 + ROOM_KEPT  # Timestamps are rounded down.
     waiting = ((each.get("state") or {}).get("waiting") or {} for each in containers)
     if any(each.get("reason") not in _ON_ITS_WAY for each in waiting):
         return 0.0

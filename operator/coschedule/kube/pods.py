@@ -87,7 +87,7 @@ def parse_pod(raw: Json) -> Pod:
         unreadable = True
     if in_status and not (grant and _rank(grant) > _rank(in_status)):
         grant = in_status
-    if original and original.pod_uid != (meta.get("uid") or original.pod_uid):
+    if original and not _is_own(original, meta, containers):
         original = grant = None
     best_effort = not any(size.sized for size in sizes.values())
     obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
@@ -96,6 +96,7 @@ def parse_pod(raw: Json) -> Pod:
     request = _effective_request(spec, containers, init_peak[1]) + overhead
     by_inits = [sizes[each["name"]].stated for each in inits if each["name"] not in containers]
     labels, generation = labels_of(raw), meta.get("generation") or 0
+    owner = controller_of(meta)
     conditions, verdict, message = _resize_state(status, generation)
     return Pod(
         **identity(raw),
@@ -111,7 +112,7 @@ def parse_pod(raw: Json) -> Pod:
         unschedulable=condition(status, "PodScheduled").get("reason") == "Unschedulable",
         pending=status.get("phase") == "Pending",
         leaves_quota_at=grace_ends(meta) + (meta.get("deletionGracePeriodSeconds") or 0),
-        given_up_at=given_up_at(meta, status, states.values()),
+        given_up_at=given_up_at(raw, states.values()),
         priority_class=sys.intern(spec.get("priorityClassName") or ""),
         has_deadline=spec.get("activeDeadlineSeconds") is not None,
         init_peak=init_peak,
@@ -127,9 +128,21 @@ def parse_pod(raw: Json) -> Pod:
         original=original,
         grant=grant,
         grant_is_condition=grant is not None and grant is in_status,
-        workload=_workload(meta, labels),
+        workload=_workload(owner, labels),
+        owner=sys.intern(owner.get("uid") or ""),
         worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
     )
+
+
+def _is_own(original: Original, meta: Json, containers: Mapping[str, Container]) -> bool:
+    if original.admission:
+        own = containers.get(original.container)
+        return own is not None and own.limit == original.admission.limit_millicores
+    return original.pod_uid == (meta.get("uid") or original.pod_uid)
+
+
+def controller_of(meta: Json) -> Json:
+    return next((each for each in meta.get("ownerReferences") or () if each.get("controller")), {})
 
 
 def _rank(grant: Grant) -> tuple[int, int]:
@@ -264,15 +277,14 @@ def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str],
     return kinds, verdict, message
 
 
-def _workload(meta: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
-    for owner in meta.get("ownerReferences") or ():
-        if owner.get("controller"):
-            kind, name = owner["kind"], owner["name"]
-            for above, label in _TEMPLATE_HASHES.items():
-                if kind == "ReplicaSet" and name.endswith(suffix := f"-{labels.get(label)}"):
-                    kind, name = above, name.removesuffix(suffix)
-            return sys.intern(kind), sys.intern(name)
-    return None
+def _workload(owner: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
+    if not owner:
+        return None
+    kind, name = owner["kind"], owner["name"]
+    for above, label in _TEMPLATE_HASHES.items():
+        if kind == "ReplicaSet" and name.endswith(suffix := f"-{labels.get(label)}"):
+            kind, name = above, name.removesuffix(suffix)
+    return sys.intern(kind), sys.intern(name)
 
 
 def _worker(meta: Json, status: Mapping[str, Any]) -> Worker | None:

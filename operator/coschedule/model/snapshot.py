@@ -29,6 +29,9 @@ class Sample(NamedTuple):
     """From a sensor: the variance of usage over a burst of 0.3 s, over its mean."""
 
 
+ROOM_KEPT = 5.0
+"""Seconds for which room is kept for an admitted pod that is not stored, or has no node."""
+
 MAX_SAMPLE_AGE = 180.0
 """Seconds. Three scrapes at metrics-server's slowest default."""
 
@@ -63,6 +66,14 @@ class Hold:
     """Whether the pod is set aside if it has no such bound, or none that its others allow."""
 
 
+class Reserved(NamedTuple):
+    """What a schedule keeps free for pods that are being admitted."""
+
+    limits: int = 0
+    homes: int = 0
+    """The part that they will keep. They only borrow the rest."""
+
+
 @dataclass(frozen=True, slots=True)
 class TrainingState:
     generation: int
@@ -88,3 +99,5 @@ class Snapshot:
     """By schedule UID and job."""
     holds: Mapping[str, Hold] = field(default_factory=dict)
     """By pod UID."""
+    reserved: Mapping[str, Reserved] = field(default_factory=dict)
+    """By schedule UID."""

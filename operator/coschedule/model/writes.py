@@ -26,7 +26,7 @@ class Write:
     objection: str | None = None
     """Why it must not be sent. It then counts as refused."""
     urgent: bool = False
-    """A starved or starting pod of its schedule waits for CPU, so it is sent before others."""
+    """A starved, starting or new pod of its schedule waits for CPU, so it is sent first."""
 
 
 class Cause(StrEnum):

@@ -40,6 +40,8 @@ def feasible(plan: GroupPlan) -> Verdict:
         message = f"{plan.unplaced}m does not fit under {rule}"
         if plan.limits.sum() == plan.division.problem.total < plan.group.budget:
             message = "a little is kept back, to pay for pods that come and go"
+        if plan.group.reserved.limits:
+            message = f"{plan.group.reserved.limits}m is kept for pods that are being admitted"
         return Verdict(True, "Unplaced", message)
     return Verdict(True, "Feasible", "the total, all bounds and all ceilings can hold")
 

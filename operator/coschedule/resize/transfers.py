@@ -64,7 +64,8 @@ def plan_transfers(
                 funds.recounted = not setbacks.waits_for(each.group.schedule.uid, behind, now)
                 shares = _paced(each, shares, funds, setbacks, under_way, now)
             draining.update(s.member.node.name for s in shares if _about_to_give(s, setbacks, now))
-            work.append((each.group, shares, funds, bool(shares) and each.starves))
+            urgent = bool(shares) and (each.starves or each.group.reserved.limits > 0)
+            work.append((each.group, shares, funds, urgent))
     batches = []
     for group, shares, funds, urgent in work:
         with plan.faults.of(group.schedule.uid):
@@ -104,7 +105,7 @@ def _funds(
     overdrafts: Mapping[str, int],
     under_way: Mapping[str, Write],
 ) -> _Funds:
-    funds = _Funds(plan.total - plan.charged, nodes, overdrafts)
+    funds = _Funds(plan.total - plan.charged - plan.group.reserved.limits, nodes, overdrafts)
     if plan.group.caps:
         funds.total = min(funds.total, plan.group.budget - int(plan.group.rows["charge"].sum()))
     for member in plan.group.managed if under_way else ():

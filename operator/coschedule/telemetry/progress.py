@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from coschedule.control.ports import Pass
+from coschedule.model.records import Schedule
 from coschedule.model.writes import Cause
 
 STALLED_AFTER = 180.0
 """A leader passes at least every 30 s; the rest is for the first list of a large cluster."""
 
 _BUCKETS = (0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
+_ROOM = "false", "true"
 
 
 class Progress:
@@ -41,6 +43,23 @@ class Progress:
         self._reaction_seconds = self._histogram(
             "reaction", "Time from a sample that shows a pod starved until its limit is higher."
         )
+        self._admission_seconds = self._histogram(
+            "admission", "Time that a new pod of a CoSchedule spends in the webhook."
+        )
+        self._admitted = Counter(
+            "coschedule_admitted_pods",
+            "New pods that the webhook admitted, by whether the total had room for them.",
+            ["namespace", "schedule", "room"],
+            registry=self.registry,
+        )
+        self._over_budget_seconds = Counter(
+            "coschedule_over_budget_seconds",
+            "Time for which the limits of the pods summed to more than the total.",
+            ["namespace", "schedule"],
+            registry=self.registry,
+        )
+        self._over_budget: dict[tuple[str, str], bool] = {}
+        """By namespace and name, the schedules in Apply mode at the last pass."""
         for outcome in "Completed", "Failed":
             self._passes.labels(outcome)
         for outcome in "Accepted", *Cause:
@@ -62,9 +81,12 @@ class Progress:
         try:
             yield
         finally:
+            self._follow_schedules({})
             self.last = self.passed_at = None
 
     def passed(self, done: Pass) -> None:
+        applying = ((each.group.schedule, each) for each in done.plan.groups if each.group.applies)
+        self._follow_schedules({(s.namespace, s.name): each.is_over_budget for s, each in applying})
         self.last, self.passed_at = done, self._now()
         self._passes.labels("Completed").inc()
         self._pass_seconds.observe(done.seconds)
@@ -81,6 +103,26 @@ class Progress:
 
     def reacted(self, seconds: float) -> None:
         self._reaction_seconds.observe(seconds)
+
+    def admitted(self, schedule: Schedule, room: bool, seconds: float) -> None:
+        self._admission_seconds.observe(seconds)
+        if (key := (schedule.namespace, schedule.name)) in self._over_budget:
+            self._admitted.labels(*key, _ROOM[room]).inc()
+
+    def _follow_schedules(self, over_budget: dict[tuple[str, str], bool]) -> None:
+        """A schedule's counters begin at zero, and vanish with it."""
+        before, self._over_budget = self._over_budget, over_budget
+        for key in over_budget.keys() - before.keys():
+            self._over_budget_seconds.labels(*key)
+            for room in _ROOM:
+                self._admitted.labels(*key, room)
+        for key, was_over in before.items():
+            if key not in over_budget:
+                self._over_budget_seconds.remove(*key)
+                for room in _ROOM:
+                    self._admitted.remove(*key, room)
+            elif was_over and self.passed_at is not None:
+                self._over_budget_seconds.labels(*key).inc(max(self._now() - self.passed_at, 0))
 
     def _histogram(self, name: str, text: str) -> Histogram:
         full_name = f"coschedule_{name}_duration_seconds"

@@ -1,0 +1,229 @@
+"""The pods that wait for room or have just been given it, from their review until they are stored.
+
+Passes keep that room free. A pod is answered only from CPU that a pass saw nobody charged for.
+"""
+
+import asyncio
+import itertools
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from coschedule.admission.newcomer import Newcomer, needs_admission
+from coschedule.admission.sizes import Offer, can_ever_fit, offers
+from coschedule.api.status import Skip
+from coschedule.groups.member import Skipped
+from coschedule.model.records import Pod
+from coschedule.model.snapshot import ROOM_KEPT, Reserved
+from coschedule.plan import GroupPlan, Plan
+
+_GATHER = 0.15
+"""Seconds. Pods that come in a crowd of unknown size are answered once it has stopped growing."""
+_MOST_EXPECTED = 1000
+
+
+@dataclass(eq=False, slots=True)
+class Reservation:
+    ticket: str
+    newcomer: Newcomer
+    answered: asyncio.Event = field(default_factory=asyncio.Event)
+    offer: Offer | None = None
+    """Once it is answered, what it was admitted with."""
+    fits: bool = False
+    """The total had room for that."""
+    stored: bool = False
+
+    def admit(self, room: int, home: int, *, fits: bool) -> None:
+        self.offer, self.fits = Offer(room, room, min(home, room)), fits
+        self.answered.set()
+
+
+@dataclass(slots=True)
+class _Siblings:
+    """The pods that a controller is about to create. Those that it has created cannot shrink until
+    they run, so the room for all must be planned at the first."""
+
+    like: Newcomer
+    replicas: int
+    most: float
+    """That quotas would admit."""
+    lapse: asyncio.TimerHandle
+
+
+@dataclass(slots=True)
+class _Queue:
+    """One schedule's."""
+
+    pods: list[Reservation] = field(default_factory=list)
+    siblings: dict[str, _Siblings] = field(default_factory=dict)
+    """By their controller's UID."""
+    gathering: asyncio.TimerHandle | None = None
+    expected: Reserved = field(default_factory=Reserved)
+
+    @property
+    def waiting(self) -> list[Reservation]:
+        return [each for each in self.pods if not each.answered.is_set()]
+
+    @property
+    def taken(self) -> int:
+        return sum(each.offer.room for each in self.pods if each.offer and each.answered.is_set())
+
+
+class Reservations:
+    def __init__(self, changed: Callable[[], None]) -> None:
+        """`changed` asks for a pass."""
+        self.plan: Plan | None = None
+        """The last, unless it can no longer be trusted."""
+        self.namespaces: frozenset[str] | None = None
+        """Those whose new pods may need room."""
+        self.namespaces_changed = asyncio.Event()
+        self._changed = changed
+        self._loop = asyncio.get_running_loop()
+        self._groups: dict[str, GroupPlan] = {}
+        self._queues: dict[str, _Queue] = {}
+        self._tickets: dict[str, Reservation] = {}
+
+    def reserved(self) -> dict[str, Reserved]:
+        """By schedule UID, what a pass over the present snapshot must keep free."""
+        found = {}
+        for uid, queue in self._queues.items():
+            own = [each.offer for each in queue.pods if each.offer and not each.stored]
+            limits, homes = sum(o.room for o in own), sum(o.home for o in own)
+            found[uid] = Reserved(limits + queue.expected.limits, homes + queue.expected.homes)
+        return found
+
+    def follow(self, plan: Plan | None) -> None:
+        """Take in a pass, before anything else has changed. None admits nobody with room."""
+        self.plan = plan
+        if plan is None:
+            self._groups = {}
+            return
+        sound = (each for each in plan.groups if each.group.schedule.uid not in plan.faults)
+        self._groups = {each.group.schedule.uid: each for each in sound}
+        schedules = plan.grouping.roster.snapshot.schedules
+        namespaces = frozenset(each.namespace for each in schedules if needs_admission(each))
+        if namespaces != self.namespaces:
+            self.namespaces = namespaces
+            self.namespaces_changed.set()
+        for each in [each for each in self._tickets.values() if each.stored]:
+            self._forget(each)
+        for uid in list(self._queues):
+            with plan.faults.of(uid):
+                self._answer(uid)
+
+    def add(self, ticket: str, new: Newcomer, replicas: int | None, most: float) -> Reservation:
+        """Its controller wants `replicas`, if that is known, and quotas would admit `most` more."""
+        uid, owner = new.schedule.uid, new.pod.owner
+        queue = self._queues.setdefault(uid, _Queue())
+        if replicas is not None:
+            if earlier := queue.siblings.get(owner):
+                earlier.lapse.cancel()
+            lapse = self._loop.call_later(ROOM_KEPT, self._expect_no_more, uid, owner)
+            queue.siblings[owner] = _Siblings(new, replicas, most, lapse)
+        elif not all(each.stored for each in queue.pods):
+            if queue.gathering:
+                queue.gathering.cancel()
+            queue.gathering = self._loop.call_later(_GATHER, self._stop_gathering, uid)
+        reservation = self._tickets[ticket] = Reservation(ticket, new)
+        queue.pods.append(reservation)
+        self._answer(uid)
+        return reservation
+
+    def get(self, ticket: str | None) -> Reservation | None:
+        return self._tickets.get(ticket or "")
+
+    def seen(self, pod: Pod) -> None:
+        if reservation := self.get(pod.ticket):
+            reservation.stored = True
+
+    def superseded_by(self, new: Newcomer, replicas: int | None) -> list[Reservation]:
+        """Admitted pods that this one may be another attempt at, after a later refusal."""
+        uid, pod = new.schedule.uid, new.pod
+        queue, plan = self._queues.get(uid), self._groups.get(uid)
+        if not (queue and plan):
+            return []
+        unseen = [each for each in queue.pods if each.answered.is_set() and not each.stored]
+        if replicas is None:
+            return [each for each in unseen if pod.name and each.newcomer.pod.name == pod.name]
+        excess = _counts(plan, queue)[pod.owner] + 1 - replicas
+        return [each for each in unseen if each.newcomer.pod.owner == pod.owner][: max(excess, 0)]
+
+    def hurry(self, reservation: Reservation) -> None:
+        """Its time is up: it gets the least that it may, or else stays as it is."""
+        uid, new = reservation.newcomer.schedule.uid, reservation.newcomer
+        if reservation.answered.is_set():
+            return
+        offer, plan = reservation.offer, self._groups.get(uid)
+        if offer and plan and offer.least <= _free(plan, self._queues[uid]):
+            reservation.admit(offer.least, offer.home, fits=True)
+        else:
+            reservation.admit(new.template, offer.home if offer else new.low, fits=False)
+        self._answer(uid)
+
+    def cancel(self, reservation: Reservation) -> None:
+        if self.get(reservation.ticket):
+            self._forget(reservation)
+            self._answer(reservation.newcomer.schedule.uid)
+
+    def _forget(self, reservation: Reservation) -> None:
+        del self._tickets[reservation.ticket]
+        self._queues[reservation.newcomer.schedule.uid].pods.remove(reservation)
+
+    def _expect_no_more(self, uid: str, owner: str) -> None:
+        del self._queues[uid].siblings[owner]
+        self._answer(uid)
+
+    def _stop_gathering(self, uid: str) -> None:
+        self._queues[uid].gathering = None
+        self._answer(uid)
+
+    def _answer(self, uid: str) -> None:
+        """Size those who wait anew, and admit those whose room is free."""
+        queue, plan = self._queues[uid], self._groups.get(uid)
+        waiting = queue.waiting
+        coming, made = [each.newcomer for each in waiting], []
+        if plan:
+            made = offers(plan, queue.taken, coming + _expected(plan, queue))
+        rest = made[len(waiting) :]
+        queue.expected = Reserved(sum(o.room for o in rest), sum(o.home for o in rest))
+        free = _free(plan, queue) if plan else 0
+        for index, each in enumerate(waiting):
+            each.offer = offer = made[index] if index < len(made) else None
+            if offer and offer.room <= free and not queue.gathering:
+                each.admit(offer.room, offer.home, fits=True)
+                free -= offer.room
+            elif plan and not offer and not can_ever_fit(plan, coming[: index + 1]):
+                each.admit(each.newcomer.template, each.newcomer.low, fits=False)
+        if not (queue.pods or queue.siblings or queue.gathering):
+            del self._queues[uid]
+        if plan and self.reserved().get(uid, Reserved()) != plan.group.reserved:
+            self._changed()
+
+
+def _free(plan: GroupPlan, queue: _Queue) -> int:
+    return plan.total - plan.charged - queue.taken
+
+
+def _counts(plan: GroupPlan, queue: _Queue) -> Counter[str]:
+    """By controller, the pods that it has or is creating."""
+    ended = Skip.TERMINATING, Skip.FINISHED
+    stored = (each.pod for each in plan.group.roles if each.pod.obstacle not in ended)
+    pods = itertools.chain(stored, (each.newcomer.pod for each in queue.pods))
+    return Counter(pod.owner for pod in pods)
+
+
+def _expected(plan: GroupPlan, queue: _Queue) -> list[Newcomer]:
+    if not queue.siblings:
+        return []
+    counts, arriving = _counts(plan, queue), Counter(e.newcomer.pod.owner for e in queue.pods)
+    nowhere = {each.pod.owner for each in plan.group.skipped if _finds_no_node(each)}
+    found: list[Newcomer] = []
+    for owner, each in queue.siblings.items():
+        if owner not in nowhere:
+            more = min(each.replicas - counts[owner], each.most - arriving[owner], _MOST_EXPECTED)
+            found += [each.like] * int(more)
+    return found
+
+
+def _finds_no_node(skipped: Skipped) -> bool:
+    return skipped.reason is Skip.UNSCHEDULED and skipped.pod.unschedulable

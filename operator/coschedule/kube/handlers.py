@@ -1,0 +1,186 @@
+"""Our kopf handlers: login, start-up and clean-up, our own two kinds, and the admission of pods.
+
+kopf has a thread to itself: on the main loop it would take over the signals, and on exit cancel
+tasks that are not its own. These kinds of handler make it add no finalizer or annotation.
+"""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Coroutine, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
+
+import kopf
+from aiohttp import web
+
+from coschedule.api.names import GROUP, VERSION
+from coschedule.kube import kinds
+from coschedule.kube.gateway import Deliver
+from coschedule.kube.kubernetes import Kubernetes
+from coschedule.kube.protocol import Json
+from coschedule.kube.registration import HANDLER, Endpoint, keep_registered
+from coschedule.kube.webhook import TIMEOUT, Webhook
+from coschedule.model.records import Object
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_RESTART_DELAY = 2.0
+_LOGIN_LIFETIME = timedelta(minutes=5)
+_CERTIFICATE_CHECK = 5.0
+
+
+class Kopf:
+    """Runs kopf anew for each term as leader. Make it on the main loop."""
+
+    def __init__(
+        self, api: Kubernetes, namespaces: Sequence[str], endpoint: Endpoint | None = None
+    ) -> None:
+        self._api = api
+        self._namespaces = namespaces
+        self._endpoint = endpoint
+        self._main = asyncio.get_running_loop()
+        self._webhook: Webhook | None = None
+        self._thread: threading.Thread | None = None
+
+    async def run(self, deliver: Deliver) -> None:
+        """Until cancelled. It starts kopf again whenever that gives up."""
+        stop, earlier = threading.Event(), self._thread
+        registry = self._registry(deliver)
+
+        def run() -> None:
+            if earlier:
+                earlier.join()
+            while not stop.is_set():
+                operator = kopf.operator(
+                    registry=registry,
+                    standalone=True,
+                    # Left out, it is made from the user's name, which a container's uid may lack.
+                    identity="coschedule",  # type: ignore[arg-type]
+                    clusterwide=not self._namespaces,
+                    namespaces=self._namespaces,
+                    stop_flag=stop,
+                )
+                try:
+                    asyncio.run(operator)
+                except Exception as error:
+                    log.warning("kopf stopped, and will restart: %s", error)
+                stop.wait(_RESTART_DELAY)
+
+        self._thread = threading.Thread(target=run, name="kopf", daemon=True)
+        self._thread.start()
+        try:
+            await asyncio.Future()
+        finally:
+            stop.set()
+
+    async def serve(self, webhook: Webhook) -> None:
+        """Until cancelled, new pods are sent here and reviewed by `webhook`."""
+        assert self._endpoint
+        self._webhook = webhook
+        try:
+            await keep_registered(self._api, self._endpoint, webhook.reservations)
+        finally:
+            self._webhook = None
+
+    def _registry(self, deliver: Deliver) -> kopf.OperatorRegistry:
+        registry = kopf.OperatorRegistry()
+
+        def forward(kind: kinds.Kind[Object], event: kopf.RawEvent) -> None:
+            change = event["type"] or "ADDED", dict(event["object"])
+            self._main.call_soon_threadsafe(deliver, kind, *change)
+
+        @kopf.on.event(GROUP, VERSION, kinds.SCHEDULE.plural, registry=registry)
+        async def schedule_changed(event: kopf.RawEvent, **_: Any) -> None:
+            forward(kinds.SCHEDULE, event)
+
+        @kopf.on.event(GROUP, VERSION, kinds.CAPACITY.plural, registry=registry)
+        async def capacity_changed(event: kopf.RawEvent, **_: Any) -> None:
+            forward(kinds.CAPACITY, event)
+
+        kopf.on.login(registry=registry)(self._login)
+        kopf.on.startup(registry=registry)(self._start_up)
+        kopf.on.cleanup(registry=registry)(self._clean_up)
+        if self._endpoint:
+            pods = kopf.on.mutate(
+                "", "v1", "pods", id=HANDLER, operations=["CREATE"], registry=registry
+            )
+            pods(self._admit)
+        return registry
+
+    async def _login(self, **_: Any) -> kopf.ConnectionInfo:
+        header, configuration = (
+            await self._on_main(self._api.authorization()),
+            self._api.configuration,
+        )
+        scheme, _space, token = (header or "").strip().partition(" ")
+        return kopf.ConnectionInfo(
+            server=configuration.host,
+            ca_path=configuration.ssl_ca_cert,
+            insecure=not configuration.verify_ssl,
+            certificate_path=configuration.cert_file,
+            private_key_path=configuration.key_file,
+            proxy_url=configuration.proxy,
+            scheme=scheme or None,
+            token=token or None,
+            expiration=datetime.now(UTC) + _LOGIN_LIFETIME,
+        )
+
+    async def _start_up(self, settings: kopf.OperatorSettings, **_: Any) -> None:
+        settings.scanning.disabled = True
+        settings.posting.enabled = False
+        settings.process.ultimate_exiting_timeout = None
+        settings.watching.server_timeout = 240
+        settings.watching.client_timeout = 270
+        settings.watching.connect_timeout = 5
+        settings.networking.request_timeout = 30
+        settings.networking.error_backoffs = [0.5, 1, 1, 2, 2, 2]
+        if endpoint := self._endpoint:
+            certificate, key = endpoint.certificate.install()
+            settings.admission.server = _Server(
+                addr=endpoint.address,
+                port=endpoint.port,
+                path=endpoint.path,
+                certfile=certificate,
+                pkeyfile=key,
+                file_check_interval=_CERTIFICATE_CHECK,
+            )
+
+    async def _clean_up(self, **_: Any) -> None:
+        if self._endpoint:
+            self._endpoint.certificate.remove()
+
+    async def _admit(self, body: kopf.Body, patch: kopf.Patch, dryrun: bool, **_: Any) -> None:
+        """kopf would refuse the pod if this raised."""
+        raw, arrived = dict(body), time.monotonic()
+
+        async def review() -> Json:
+            if self._webhook is None:
+                return raw
+            waited = time.monotonic() - arrived
+            return await self._webhook.review(raw, dry_run=dryrun, waited=waited)
+
+        try:
+            async with asyncio.timeout(TIMEOUT):
+                pod = await self._on_main(review())
+        except Exception as error:
+            log.warning("a pod is admitted unchanged: %s", str(error) or "no answer in time")
+            return
+        if pod is not raw:
+            patch.fns.append(lambda stored: stored.update(pod))  # type: ignore[typeddict-item]
+
+    async def _on_main(self, work: Coroutine[Any, Any, T]) -> T:
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._main))
+
+
+class _Server(kopf.WebhookServer):
+    @staticmethod
+    async def _serve(fn: kopf.WebhookFn, request: web.Request) -> web.Response:
+        """The API server would go on using an idle connection to a replica that has frozen, or
+        no longer leads, and wait out its timeout on each."""
+        response = await kopf.WebhookServer._serve(fn, request)
+        response.force_close()
+        return response

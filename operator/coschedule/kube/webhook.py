@@ -1,0 +1,147 @@
+"""The review of one new pod: its JSON in, and its JSON out once there is room for it."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+from collections.abc import Callable
+from typing import Protocol
+from urllib.parse import quote
+
+from coschedule.admission.newcomer import Newcomer
+from coschedule.admission.reservations import Reservation, Reservations
+from coschedule.groups.quotas import copies_admitted
+from coschedule.kube import kinds
+from coschedule.kube.gateway import Gateway
+from coschedule.kube.new_pods import admitted, has_ticket, parse_new, undone
+from coschedule.kube.pods import controller_of
+from coschedule.kube.protocol import Api, ApiError, Json
+from coschedule.model.records import Schedule
+from coschedule.model.snapshot import ROOM_KEPT, Usage
+
+log = logging.getLogger(__name__)
+
+TIMEOUT = 2
+"""Seconds for which the API server waits for the webhook."""
+PATIENCE = 1.7
+"""Seconds for which a pod waits for room. The rest is for the way here and back."""
+_LOOKUP = 0.4
+_CONTROLLERS = {
+    ("apps/v1", "ReplicaSet"): "replicasets",
+    ("apps/v1", "StatefulSet"): "statefulsets",
+    ("batch/v1", "Job"): "jobs",
+}
+
+
+class Tally(Protocol):
+    def admitted(self, schedule: Schedule, room: bool, seconds: float) -> None: ...
+
+
+class Webhook:
+    def __init__(self, api: Api, gateway: Gateway, tally: Tally, now: Callable[[], float]) -> None:
+        self.reservations = Reservations(gateway.changed.set)
+        self._api = api
+        self._gateway = gateway
+        self._tally = tally
+        self._now = now
+        self._unconfirmed: asyncio.Queue[tuple[float, Reservation]] = asyncio.Queue()
+        self._clock = asyncio.get_running_loop().time
+        gateway.on_pod(self.reservations.seen)
+
+    async def review(self, raw: Json, *, dry_run: bool = False, waited: float = 0) -> Json:
+        """The pod as it is to be stored. It never raises, and never changes `raw`."""
+        if dry_run or raw["spec"].get("schedulingGates"):
+            return raw
+        try:
+            return await self._review(raw, self._clock() - waited)
+        except Exception:
+            log.exception("a pod is admitted unchanged, because its review failed")
+            return raw
+
+    async def run(self) -> None:
+        """Gives back the room of pods that were admitted and never stored."""
+        while True:
+            due, reservation = await self._unconfirmed.get()
+            await asyncio.sleep(due - self._clock())
+            if not await self._settle(reservation):
+                self._unconfirmed.put_nowait((self._clock() + ROOM_KEPT, reservation))
+
+    async def _review(self, raw: Json, arrived: float) -> Json:
+        reservations, pod, template = self.reservations, parse_new(raw), raw
+        if reservations.plan is None:
+            return raw
+        if pod.original and pod.ticket:
+            # The API server calls again when a later webhook has changed the pod.
+            template = undone(raw, pod.original)
+        membership = reservations.plan.grouping.roster.membership
+        new = Newcomer.of(pod if template is raw else parse_new(template), membership)
+        if earlier := reservations.get(pod.ticket):
+            if new and earlier.offer and new.may_keep(earlier.newcomer, earlier.offer.room, pod):
+                return raw
+            reservations.cancel(earlier)
+        snapshot = self._gateway.snapshot(self._now(), Usage())
+        # Were room made for a pod that a quota refuses, the quota would admit it after all.
+        if not (new and snapshot and (most := copies_admitted(snapshot, new.pod))):
+            return template
+        reservation = await self._reserve(new, raw["metadata"], most, arrived + PATIENCE)
+        assert reservation.offer
+        self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
+        room = reservation.offer.room
+        return admitted(template, new.record(reservation.ticket, room), new.size_in(room))
+
+    async def _reserve(self, new: Newcomer, meta: Json, most: float, until: float) -> Reservation:
+        reservations, replicas = self.reservations, None
+        with contextlib.suppress(ApiError, TimeoutError):
+            async with asyncio.timeout(_LOOKUP):
+                replicas = await self._replicas(meta)
+                for each in reservations.superseded_by(new, replicas):
+                    await self._settle(each)
+        reservation = reservations.add(secrets.token_hex(8), new, replicas, most)
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(until):
+                    await reservation.answered.wait()
+            reservations.hurry(reservation)
+        except BaseException:
+            reservations.cancel(reservation)
+            raise
+        self._unconfirmed.put_nowait((self._clock() + ROOM_KEPT, reservation))
+        return reservation
+
+    async def _replicas(self, meta: Json) -> int | None:
+        """How many pods its controller wants to have at once, if that is known."""
+        owner = controller_of(meta)
+        plural = _CONTROLLERS.get((owner.get("apiVersion", ""), owner.get("kind", "")))
+        if plural is None:
+            return None
+        scope, name = f"/apis/{owner['apiVersion']}/namespaces", quote(owner["name"], safe="")
+        found = await self._api.request("GET", f"{scope}/{meta['namespace']}/{plural}/{name}")
+        if found["metadata"].get("uid") != owner.get("uid"):
+            return None
+        spec = found["spec"]
+        if plural == "jobs":
+            done, at_once = (
+                (found.get("status") or {}).get("succeeded", 0),
+                spec.get("parallelism", 1),
+            )
+            return int(min(at_once, spec.get("completions", done + at_once) - done))
+        one_by_one = plural == "statefulsets" and spec.get("podManagementPolicy") != "Parallel"
+        return 0 if one_by_one else int(spec.get("replicas", 1))
+
+    async def _settle(self, reservation: Reservation) -> bool:
+        """Cancels it if its pod was never stored. False while only the watch may be late."""
+        if reservation.stored or not self.reservations.get(reservation.ticket):
+            return True
+        pod = reservation.newcomer.pod
+        selector = ",".join(f"{key}={value}" for key, value in pod.labels.items())
+        path, params = kinds.POD.path(pod.namespace), {"labelSelector": selector}
+        try:
+            found = await self._api.request("GET", path, params=params)
+        except ApiError as error:
+            if error.status != 400:  # A pod with labels that are not valid was not stored.
+                return False
+        else:
+            if any(has_ticket(each, reservation.ticket) for each in found["items"] or ()):
+                return False
+        self.reservations.cancel(reservation)
+        return True
