@@ -5,25 +5,15 @@ import os
 import time
 from pathlib import Path
 
+from tests.e2e.holdings import cluster_cgroup, settled
+
 INTERVAL = 0.01
 
 
 def cgroup(container_id):
-    """The test cluster keeps its cgroups (v1) below the caller's, under the name of $STATE."""
-    lines = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
-    own = next(path for _, controllers, path in lines if "cpu" in controllers.split(","))
-    cluster = Path(f"/sys/fs/cgroup/cpu{own}") / Path(os.environ["STATE"]).name
-    (found,) = cluster.glob(f"node-*/kubepods/*/pod*/{container_id.partition('://')[2]}")
+    name = container_id.partition("://")[2]
+    (found,) = cluster_cgroup().glob(f"node-*/kubepods/*/pod*/{name}")
     return found
-
-
-def settled(read):
-    """Read until two readings agree. One alone could see a donor before a transfer and the
-    receiver after it, and so a sum that never was."""
-    last = read()
-    while (now := read()) != last:
-        last = now
-    return last
 
 
 def watch_quotas(folders, start, end):

@@ -29,6 +29,15 @@ def write_kubeconfig(kube, path):
     path.write_text(json.dumps(config))
 
 
+def summed(exposition, name, labels):
+    return sum(
+        sample.value
+        for family in text_string_to_metric_families(exposition)
+        for sample in family.samples
+        if sample.name == f"coschedule_{name}" and labels.items() <= sample.labels.items()
+    )
+
+
 class Operator:
     def __init__(self, kube, folder):
         self.kubeconfig, self.log_file = folder / "kubeconfig", folder / "operator.log"
@@ -73,12 +82,7 @@ class Operator:
 
     def metric(self, name, **labels):
         """The sum of the series of `coschedule_NAME` that have these labels."""
-        return sum(
-            sample.value
-            for family in text_string_to_metric_families(self.get("/metrics").text)
-            for sample in family.samples
-            if sample.name == f"coschedule_{name}" and labels.items() <= sample.labels.items()
-        )
+        return summed(self.get("/metrics").text, name, labels)
 
     def await_passes(self, count):
         last = self.metric("passes_total") + count

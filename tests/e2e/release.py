@@ -4,6 +4,7 @@ import yaml
 
 from tests.chart.rendering import CHART, ROOT, helm
 from tests.e2e.client import eventually
+from tests.e2e.process import summed
 
 IMAGE = {"repository": "localhost/coschedule", "tag": "test"}
 NAME = "coschedule"
@@ -63,6 +64,11 @@ class Release:
     def log(self, **options):
         selector = f"--selector=app.kubernetes.io/instance={NAME}"
         return self.kubectl("logs", selector, "--tail=-1", **options).stdout
+
+    def metric(self, name, **labels):
+        """The leader's sum of the series of `coschedule_NAME` that have these labels."""
+        path = f"/api/v1/namespaces/{self.namespace}/pods/{self.holder()}:8080/proxy/metrics"
+        return summed(self.kube.request("GET", path).text, name, labels)
 
     def holder(self):
         """The name of the pod that the Lease names; empty once it is released."""
