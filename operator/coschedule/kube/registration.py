@@ -53,7 +53,7 @@ class Endpoint:
     certificate: Certificate
     address: str | None = None
     """None for all."""
-    path: str = field(default_factory=lambda: f"/{secrets.token_urlsafe(24)}")
+    path: str = field(default_factory=lambda: f"/{secrets.token_hex(16)}")
     """Unguessable, or any pod in the cluster could have room made for pods that do not exist."""
 
 
