@@ -51,7 +51,7 @@ class Kube:
         self.session.trust_env = False  # REQUESTS_CA_BUNDLE would replace the cluster's authority.
         # A new CRD answers 429 until its storage is ready.
         patience = Retry(60, connect=0, read=0, status_forcelist=[429], allowed_methods=None)
-        self.session.mount("https://", HTTPAdapter(max_retries=patience, pool_maxsize=32))
+        self.session.mount("https://", HTTPAdapter(max_retries=patience, pool_maxsize=64))
         self.session.verify = self.settings.ssl_ca_cert
         self.session.headers["User-Agent"] = FIELD_MANAGER
         if self.settings.cert_file:

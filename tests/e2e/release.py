@@ -1,5 +1,9 @@
 """The chart, installed by Helm into a restricted namespace of its own."""
 
+import contextlib
+import os
+from pathlib import Path
+
 import yaml
 
 from tests.chart.rendering import CHART, ROOT, helm
@@ -11,6 +15,16 @@ NAME = "coschedule"
 CRDS = ROOT / "manifests/crds"
 EXAMPLE = ROOT / "examples/declared-demand.yaml"
 SHARES = {"indexer-0": 500, "shard-0": 200, "shard-1": 200}
+
+
+def send_signal(pod, number):
+    """To a container of the test cluster, whose processes are the only ones visible here."""
+    identity = pod["status"]["containerStatuses"][0]["containerID"].partition("://")[2]
+    for path in Path("/proc").glob("[0-9]*/cgroup"):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            if identity in path.read_text():
+                return os.kill(int(path.parent.name), number)
+    raise LookupError(f"no process is in container {identity}")
 
 
 class Release:

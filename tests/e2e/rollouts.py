@@ -1,11 +1,14 @@
 """A Deployment or StatefulSet of 250m pods, and what its owner does to it."""
 
+import contextlib
 import itertools
+import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from tests.e2e.client import eventually
-from tests.e2e.objects import container, probe, replicated, schedule, starting, template
-from tests.e2e.release import NAME
+from tests.e2e.objects import container, pod, probe, replicated, schedule, starting, template
+from tests.e2e.release import NAME, send_signal
 from tests.e2e.workload import Workload
 
 TOTAL, LIMIT = 1000, 250
@@ -33,6 +36,39 @@ def serving(release):
     slices = release.kube.get(path, labelSelector=f"kubernetes.io/service-name={NAME}-admission")
     found = (each for part in slices["items"] for each in part.get("endpoints") or ())
     return [each["targetRef"]["name"] for each in found if each["conditions"].get("ready")]
+
+
+def await_leader(release, other_than=None):
+    """Until one leader alone is behind the Service, and has registered its own certificate."""
+
+    def leads():
+        holder = release.holder()
+        assert holder not in ("", other_than)
+        assert serving(release) == [holder]
+        return holder
+
+    return eventually(leads)
+
+
+@contextlib.contextmanager
+def outage(release, how):
+    """The operator is `stopped`, or its leader is `frozen`, `killed` or `deleted`."""
+    name = await_leader(release)
+    leader, replicas = release.pods()[name], len(release.replicas())
+    if how == "stopped":
+        release.kubectl("scale", f"deployment/{NAME}", "--replicas=0")
+        eventually(lambda: not release.replicas())
+    elif how == "deleted":
+        release.kube.delete(f"/api/v1/namespaces/{release.namespace}/pods/{name}")
+    else:
+        send_signal(leader, signal.SIGSTOP if how == "frozen" else signal.SIGKILL)
+    try:
+        yield name
+    finally:
+        if how == "stopped":
+            release.kubectl("scale", f"deployment/{NAME}", f"--replicas={replicas}")
+        elif how == "frozen":
+            send_signal(leader, signal.SIGCONT)
 
 
 class Replicas(Workload):
@@ -71,6 +107,13 @@ class Replicas(Workload):
             self.await_rollout()
         finally:
             self.kubectl("uncordon", node)
+
+    def create_at_once(self, count):
+        """Pods with no controller, each from a thread of its own."""
+        pods = [pod(f"bare-{number}", container(LIMIT)) for number in range(count)]
+        with ThreadPoolExecutor(count) as threads:
+            list(threads.map(lambda each: self.kube.create(f"{self.core}/pods", each), pods))
+        self.start()
 
     def restarts(self):
         statuses = (pod["status"]["containerStatuses"][0] for pod in self.pods().values())

@@ -1,6 +1,5 @@
 """The image and the chart on a real cluster, with real Helm."""
 
-import contextlib
 import json
 import os
 import shutil
@@ -15,7 +14,7 @@ from tests.chart.rendering import CHART, ROOT, permissions
 from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, node_capacity, pod, schedule
-from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release
+from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release, send_signal
 from tests.e2e.workload import Workload
 
 pytestmark = pytest.mark.cluster
@@ -119,16 +118,6 @@ def test_install_resize_upgrade_and_uninstall(release, work, kube, tmp_path, mon
     work.kubectl("delete", "coschedule/search", "--timeout=120s")  # No finalizer holds it.
 
 
-def kill(pod):
-    """SIGKILL a container of the test cluster, whose processes are the only ones visible here."""
-    identity = pod["status"]["containerStatuses"][0]["containerID"].partition("://")[2]
-    for path in Path("/proc").glob("[0-9]*/cgroup"):
-        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-            if identity in path.read_text():
-                return os.kill(int(path.parent.name), signal.SIGKILL)
-    raise LookupError(f"no process is in container {identity}")
-
-
 @pytest.mark.own_cluster
 def test_the_standby_finishes_the_transfer_of_a_killed_leader(release, work, outage):
     release.install()
@@ -146,7 +135,7 @@ def test_the_standby_finishes_the_transfer_of_a_killed_leader(release, work, out
         donor = job(name="donor", selector={"matchLabels": {"name": "donor"}}, demand="100m")
         work.edit(jobs=[donor, job(demand="500m")])
         eventually(lambda: work.desired()["donor"] == 100)
-        kill(leader)
+        send_signal(leader, signal.SIGKILL)
         work.edit(interval="2s")  # Only the next leader can report on this generation.
         work.condition("Converged", "False")
         assert release.holder() == standby["metadata"]["name"]
