@@ -17,12 +17,12 @@ class World(EmbeddedCluster):
         self.metrics.served = False
         self.add_node("a", 8000)
         self.progress = Progress(self.now)
-        self.replica = None
+        self.replica = self.service = None
         self.peak = 0
         self.on_change(self._watch)
 
     def _watch(self, change):
-        if change.kind == KERNEL:
+        if change.kind in (KERNEL, "Pod"):
             self.peak = max(self.peak, sum(self.limits().values()))
 
     def pod(self, name, declared=None, size=None, *others, app="web", node="a", **fields):
@@ -46,9 +46,9 @@ class World(EmbeddedCluster):
 
     async def run(self, seconds=10, *, faulty=False, **settings):
         if self.replica is None:
-            self.replica = asyncio.create_task(
-                operate(self.api, Settings(**settings), now=self.now, progress=self.progress)
-            )
+            more = {"progress": self.progress, "serve": self.service and self.service.serve}
+            running = operate(self.api, Settings(**settings), now=self.now, **more)
+            self.replica = asyncio.create_task(running)
         await asyncio.sleep(seconds)
         assert not self.replica.done()
         failed = {"outcome": "Failed"}

@@ -81,7 +81,7 @@ class Replicas(Workload):
 
     def manage(self, total=TOTAL, *jobs, admission=True):
         self.apply(schedule(total, *jobs, interval="5s"))
-        self.condition("Ready", "True")
+        self.condition("Converged", "True")
         if admission:
             eventually(lambda: self.namespace in covered(self.kube))
             time.sleep(0.2)  # For the API server to hear of its own configuration.

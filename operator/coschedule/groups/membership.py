@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from coschedule.api.names import worker_labels
 from coschedule.api.selector import Selector
@@ -105,7 +105,7 @@ class Membership:
         return Placement(pod, state, matches, roles, released, until)
 
     def foresee(self, pod: Pod) -> tuple[Schedule, Member | Skipped] | None:
-        """What a pod that is yet to be created will be once it runs.
+        """What a running pod would be, on whichever node.
 
         None if no schedule selects it, or if a LimitRange will refuse its limit.
         """
@@ -113,8 +113,7 @@ class Membership:
             return None
         (schedule, job), site = matches[0], (_SOME_NODE, 0)
         around = self._surroundings(pod, schedule, site, (None, False), 0)
-        obstacle = None if pod.obstacle in (Skip.UNSCHEDULED, Skip.STARTING) else pod.obstacle
-        role = admit(replace(pod, node=_SOME_NODE.name, obstacle=obstacle), job, around)
+        role = admit(pod, job, around)
         own = role.container
         if own and round_down(own.limit or 0) > highest_limit(pod, own, around.rules):
             return None

@@ -12,9 +12,9 @@ from coschedule.model.writes import Size
 
 
 def parse_new(raw: Json) -> Pod:
-    """The stand-in UID matches no record that was copied from another pod."""
+    """As it will be once it runs. Its UID matches no record that was copied from another pod."""
     meta = raw["metadata"] | {"name": raw["metadata"].get("name") or "", "uid": "new"}
-    return parse_pod(raw | {"metadata": meta, "status": {}})
+    return parse_pod({"metadata": meta, "spec": raw["spec"] | {"nodeName": "some"}})
 
 
 def admitted(raw: Json, record: Original, size: Size | None) -> Json:

@@ -10,12 +10,14 @@ from coschedule.simulator.kubelet import KERNEL, Behaviour
 from coschedule.simulator.metrics import Reading
 from coschedule.simulator.programs import Program
 from coschedule.simulator.store import Change
+from coschedule.simulator.webhooks import Hook
 
 __all__ = [
     "KERNEL",
     "Behaviour",
     "Change",
     "EmbeddedCluster",
+    "Hook",
     "Program",
     "Reading",
     "autoscaler",

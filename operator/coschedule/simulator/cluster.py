@@ -37,6 +37,7 @@ class EmbeddedCluster:
         self.kubelets.default = behaviour or Behaviour()
         self._registry = Registry(self.store, clock)
         self.quotas = self._registry.quotas
+        self.webhooks = self._registry.webhooks
         self.api = Server(self.store, self._registry, self.metrics, clock)
         self.programs = self.kubelets.programs
         self.kubelets.contended = controllers
@@ -57,6 +58,10 @@ class EmbeddedCluster:
         if kind == "Pod" and ("", body["spec"].get("nodeName")) in self.store.objects["Node"]:
             self.kubelets.sync(self.kubelets.pods[key])
         return self._registry.get(kind, key)
+
+    async def admit(self, pod: Json) -> Json:
+        """Create a pod through the webhooks, which the other methods pass by."""
+        return self.apply(await self.webhooks.mutated(key_of(pod)[0], pod))
 
     def add_node(self, name: str, cpu: int = 8000, labels: Mapping[str, str] | None = None) -> Json:
         return self.apply(builders.node(name, cpu, labels))

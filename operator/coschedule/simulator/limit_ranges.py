@@ -2,7 +2,7 @@
 
 from coschedule.kube.protocol import Json
 from coschedule.simulator import sizes
-from coschedule.simulator.store import Store, key_of
+from coschedule.simulator.store import Store
 
 _DEFAULTS = {"limits": "default", "requests": "defaultRequest"}
 
@@ -21,7 +21,7 @@ def completed(limit_range: Json) -> Json:
 
 
 def with_defaults(store: Store, pod: Json) -> Json:
-    for limit_range in store.within("LimitRange", key_of(pod)[0]):
+    for limit_range in store.within("LimitRange", pod["metadata"]["namespace"]):
         for rule in reversed(limit_range["spec"]["limits"]):
             if rule["type"] == "Container":
                 lists = {

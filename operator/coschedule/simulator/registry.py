@@ -10,6 +10,7 @@ from coschedule.simulator.clock import Clock, timestamp
 from coschedule.simulator.conditions import condition
 from coschedule.simulator.patches import merged
 from coschedule.simulator.store import Key, Store, key_of, with_metadata
+from coschedule.simulator.webhooks import Webhooks
 
 _EVENTS_KEPT = 1000
 
@@ -44,6 +45,7 @@ KINDS = WORKLOADS | {
 class Registry:
     def __init__(self, store: Store, clock: Clock) -> None:
         self.quotas = admission.Quotas(store, clock)
+        self.webhooks = Webhooks(store)
         self._store = store
         self._clock = clock
         self._serials = itertools.count(1)
@@ -72,6 +74,7 @@ class Registry:
             body["status"] = {"phase": "Pending", "qosClass": sizes.qos_class(body)}
             validation.check_pod(body)
             admission.check_limit_ranges(self._store, body)
+            self.webhooks.check(body)
             self.quotas.charge(None, body)
         elif kind == "ResourceQuota":
             body = self.quotas.counted(body)

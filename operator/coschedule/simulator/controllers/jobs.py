@@ -42,10 +42,8 @@ class Jobs(Controller):
         elif (wait := _retry_time(failures) - now) > 1e-3:
             self.enqueue(key_of(body), wait)
         else:
-            for _ in range(min(parallelism, left) - len(running)):
-                self.plane.create_pod(
-                    body, labels={"batch.kubernetes.io/job-name": key_of(body)[1]}
-                )
+            pod = self.plane.new_pod(body, labels={"batch.kubernetes.io/job-name": key_of(body)[1]})
+            self.create_pods(body, [pod] * (min(parallelism, left) - len(running)))
 
 
 def _retry_time(failures: list[float]) -> float:

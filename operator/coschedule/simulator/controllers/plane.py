@@ -14,7 +14,7 @@ from coschedule.simulator.clock import Clock, timestamp
 from coschedule.simulator.conditions import with_condition
 from coschedule.simulator.metrics import Metrics
 from coschedule.simulator.registry import Registry
-from coschedule.simulator.store import Change, Key, Store, key_of
+from coschedule.simulator.store import Change, Key, Store, key_of, with_metadata
 
 REACTION = 0.01
 """Seconds from a change to a controller's answer."""
@@ -51,24 +51,29 @@ class Plane:
         pods = self.store.objects["Pod"].values()
         return [pod for pod in pods if pod["spec"].get("nodeName") == node]
 
-    def create_pod(self, owner: Json, name: str = "", labels: Json | None = None) -> None:
-        """From the owner's template. Names are counted, so that other objects do not shift them."""
-        (namespace, prefix), template = key_of(owner), owner["spec"]["template"]
+    def new_pod(self, owner: Json, name: str = "", labels: Json | None = None) -> Json:
+        """From the owner's template."""
+        template = owner["spec"]["template"]
         metadata = template.get("metadata", {})
         metadata = metadata | {
-            "name": name or f"{prefix}-{self._made[prefix]:05}",
+            **({"name": name} if name else {"generateName": f"{key_of(owner)[1]}-"}),
             "labels": metadata.get("labels", {}) | (labels or {}),
             "ownerReferences": [reference_to(owner)],
         }
-        pod, refusal = template | {"metadata": metadata}, None
+        return dict(template, metadata=metadata)
+
+    def store_pod(self, owner: Json, pod: Json, mutated: Json) -> None:
+        """Names are counted, so that other objects do not shift them."""
+        (namespace, prefix), refusal = key_of(owner), None
+        name = pod["metadata"].get("name") or f"{prefix}-{self._made[prefix]:05}"
         try:
-            self.registry.create("Pod", namespace, pod)
+            self.registry.create("Pod", namespace, with_metadata(mutated, name=name))
         except ApiError as error:
             refusal = error.message
             raise
         finally:
             for watcher in self.watchers:
-                watcher(Creation(prefix, pod, refusal))
+                watcher(Creation(prefix, with_metadata(pod, name=name), refusal))
         self._made[prefix] += 1
 
     def delete(self, body: Json) -> None:
@@ -105,6 +110,7 @@ class Controller(ABC):
         self.plane = plane
         self._timers: dict[Key, asyncio.TimerHandle] = {}
         self._failures: Counter[Key] = Counter()
+        self._creating: dict[Key, asyncio.Task[None]] = {}
 
     @abstractmethod
     def sync(self, body: Json) -> None:
@@ -128,12 +134,49 @@ class Controller(ABC):
             timer.cancel()
         self._timers[key] = loop.call_later(seconds, self._run, key)
 
+    def create_pods(self, owner: Json, pods: list[Json]) -> None:
+        """Where webhooks take time, this goes on after the sync, and the next sync waits for it."""
+        if pods and self.plane.registry.webhooks.cover(key_of(owner)[0]):
+            self._creating[key_of(owner)] = asyncio.create_task(self._in_batches(owner, pods))
+            return
+        for pod in pods:
+            self.plane.store_pod(owner, pod, pod)
+
+    async def _in_batches(self, owner: Json, pods: list[Json]) -> None:
+        """Of 1, 2, 4 and so on. A refusal ends it."""
+        key, size, refused = key_of(owner), 1, False
+
+        async def create(pod: Json) -> None:
+            nonlocal refused
+            mutated = await self.plane.registry.webhooks.mutated(key[0], pod)
+            try:
+                self.plane.store_pod(owner, pod, mutated)
+            except ApiError:
+                refused = True
+
+        while pods and not refused:
+            await asyncio.gather(*map(create, pods[:size]))
+            pods, size = pods[size:], 2 * size
+        del self._creating[key]
+        self._ended(key, refused)
+        if not refused:
+            self.enqueue(key)
+
     def _run(self, key: Key) -> None:
         del self._timers[key]
+        if key in self._creating:
+            return
         try:
             if body := self.plane.store.objects[self.kind].get(key):
                 self.sync(body)
         except ApiError:
+            self._ended(key, refused=True)
+        else:
+            if key not in self._creating:
+                self._ended(key, refused=False)
+
+    def _ended(self, key: Key, refused: bool) -> None:
+        if refused:
             self.enqueue(key, min(_FIRST_RETRY * 2 ** min(self._failures[key], 30), _LONGEST_RETRY))
             self._failures[key] += 1
         else:

@@ -20,8 +20,7 @@ class ReplicaSets(Controller):
             "availableReplicas": ready,
         }
         try:
-            for _ in range(missing):
-                self.plane.create_pod(body)
+            self.create_pods(body, [self.plane.new_pod(body)] * missing)
         except ApiError as error:
             failure = {"type": "ReplicaFailure", "status": "True", "reason": "FailedCreate"}
             status["conditions"] = [failure | {"message": error.message}]

@@ -43,6 +43,7 @@ class StatefulSets(Controller):
     def _scale(self, body: Json, pods: dict[int, Json], revision: str) -> bool:
         """False if it has to wait for a pod."""
         ordered = body["spec"].get("podManagementPolicy") != "Parallel"
+        new, waits = [], False
         for number in range(replicas_of(body)):
             if number not in pods:
                 name = f"{key_of(body)[1]}-{number}"
@@ -51,11 +52,14 @@ class StatefulSets(Controller):
                     "statefulset.kubernetes.io/pod-name": name,
                     "apps.kubernetes.io/pod-index": str(number),
                 }
-                self.plane.create_pod(body, name, labels)
+                new.append(self.plane.new_pod(body, name, labels))
             elif sizes.finished(pods[number]):
                 self.plane.delete(pods[number])
-            if ordered and not _healthy(pods.get(number)):
-                return False
+            if waits := ordered and not _healthy(pods.get(number)):
+                break
+        self.create_pods(body, new)
+        if waits:
+            return False
         extra = sorted((number for number in pods if number >= replicas_of(body)), reverse=True)
         for number in extra[:1] if ordered else extra:
             self.plane.delete(pods[number])
