@@ -56,7 +56,7 @@ async def operate(
 
     async def lead(may_write: Callable[[], bool]) -> None:
         # Every term starts from fresh lists, which show all that the last leader granted.
-        source, fast = usage or MetricsApi(api), settings.sensors is not None
+        source, fast = usage or MetricsApi(api), bool(settings.sensors or serve)
         gateway = Gateway(api, settings.namespaces, source, may_write, grants_in_status=fast)
         sensors = None
         if settings.sensors:

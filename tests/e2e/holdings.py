@@ -9,7 +9,8 @@ from pathlib import Path
 from tests.e2e.history import History
 from tests.e2e.observer import charge, container_status
 
-INTERVAL = 0.02
+INTERVAL = 0.05
+"""Seconds. A pod that starts over budget stays so for a confirmed shrink, which takes longer."""
 
 
 def cluster_cgroup():

@@ -29,7 +29,7 @@
 - apiGroups: [""]
   resources: [pods, pods/resize]
   verbs: [patch]
-{{- if (.Values.sensor).enabled }}
+{{- if or (.Values.sensor).enabled (.Values.admission).enabled }}
 # A grant is then a condition of the pod, which does not hold up the kubelet as an annotation does.
 - apiGroups: [""]
   resources: [pods/status]

@@ -19,6 +19,7 @@ from coschedule.plan import GroupPlan, Plan
 
 _GATHER = 0.15
 """Seconds. Pods that come in a crowd of unknown size are answered once it has stopped growing."""
+_ANSWER_LEAVES = 0.02
 _MOST_EXPECTED = 1000
 
 
@@ -197,7 +198,8 @@ class Reservations:
         if not (queue.pods or queue.siblings or queue.gathering):
             del self._queues[uid]
         if plan and self.reserved().get(uid, Reserved()) != plan.group.reserved:
-            self._changed()
+            # Unless somebody waits for it, a pass would only hold up the answer on its way out.
+            self._loop.call_later(0 if queue.waiting else _ANSWER_LEAVES, self._changed)
 
 
 def _free(plan: GroupPlan, queue: _Queue) -> int:

@@ -155,6 +155,8 @@ def run(
         tls = Mounted(admission_tls_dir) if admission_tls_dir else SelfSigned(host, time.time)
         where = settings.lease_namespace, name, socket.gethostname(), admission_port
         endpoint = Endpoint(*where, tls)
+        # kopf's thread waits this long for a pass to give up the interpreter, many times a call.
+        sys.setswitchinterval(0.0005)
     elif admission_tls_dir:
         raise InputError("--admission-tls-dir needs --admission-service")
     logs.configure(log_level, as_json=log_format == "json")

@@ -132,6 +132,8 @@ class ControlLoop:
             return 0
         until_due = self._usage_asked_at + interval - self._now() if namespaces else _IDLE_TICK
         wait = min(until_due if until_due > 0 else _BUSY_TICK, _BUSY_TICK if busy else _IDLE_TICK)
+        if busy:
+            wait = min(wait, self._setbacks.next_retry(self._now()) - self._now() + 1e-3)
         grouping = self._memory.grouping
         return min(wait, grouping.roster.until - self._now()) if grouping else wait
 

@@ -143,7 +143,7 @@ class Gateway:
             del annotations[GRANT_ANNOTATION]
             return annotations, condition | {"status": "True", "message": grant}
         removes = annotations.get(GRANT_ANNOTATION, "") is None and write.pod.grant_is_condition
-        # Without the sensor, the permission may be gone. A grant can stay once a resize spends it.
+        # Otherwise the permission may be gone. A grant can stay once a resize spends it.
         in_the_way = write.pod.unused_grant(write.container) and not write.size
         if removes and (self._grants_in_status or in_the_way):
             return annotations, condition | {"$patch": "delete"}

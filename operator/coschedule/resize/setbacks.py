@@ -37,6 +37,8 @@ class _Ledger:
     refused_since: float = 0.0
     refusals: int = 0
     retry_at: float = 0.0
+    outdated: int | None = None
+    """The version that a conflict showed to be old. A newer one need not wait."""
     overwrites: int = 0
     overwritten_at: float = 0.0
     cleared: Pod | None = None
@@ -112,9 +114,15 @@ class Setbacks:
             for ledger in self._ledgers.values()
         )
 
+    def next_retry(self, now: float) -> float:
+        times = (ledger.retry_at for ledger in self._ledgers.values())
+        return min((time for time in times if time > now), default=math.inf)
+
     def may_write(self, pod: Pod, now: float) -> bool:
         ledger = self._ledgers.get(pod.uid)
-        return ledger is None or ledger.retry_at <= now
+        if ledger is None or ledger.retry_at <= now:
+            return True
+        return ledger.outdated is not None and pod.version > ledger.outdated
 
     def refusal(self, pod: Pod) -> Refusal | None:
         ledger = self._ledgers.get(pod.uid)
@@ -143,6 +151,8 @@ class Setbacks:
             ledger.refused_since = now
         ledger.refusal = refusal
         ledger.refusals += 1
+        early = refusal.cause is Cause.STALE and ledger.refusals < _PERSISTENT
+        ledger.outdated = write.pod.version if early else None
         delay = min(0.125 * 2 ** min(ledger.refusals, 10), _LONGEST_RETRY)
         ledger.retry_at = now + max(delay, refusal.retry_after or 0)
         persistent = ledger.refusals >= _PERSISTENT and now - ledger.refused_since >= self.timeout
