@@ -66,8 +66,9 @@ class _Queue:
         return [each for each in self.pods if not each.answered.is_set()]
 
     @property
-    def taken(self) -> int:
-        return sum(each.offer.room for each in self.pods if each.offer and each.answered.is_set())
+    def admitted(self) -> list[tuple[Newcomer, int]]:
+        """With the room of each."""
+        return [(p.newcomer, p.offer.room) for p in self.pods if p.offer and p.answered.is_set()]
 
 
 class Reservations:
@@ -184,7 +185,7 @@ class Reservations:
         waiting = queue.waiting
         coming, made = [each.newcomer for each in waiting], []
         if plan:
-            made = offers(plan, queue.taken, coming + _expected(plan, queue))
+            made = offers(plan, queue.admitted, coming + _expected(plan, queue))
         rest = made[len(waiting) :]
         queue.expected = Reserved(sum(o.room for o in rest), sum(o.home for o in rest))
         free = _free(plan, queue) if plan else 0
@@ -203,7 +204,7 @@ class Reservations:
 
 
 def _free(plan: GroupPlan, queue: _Queue) -> int:
-    return plan.total - plan.charged - queue.taken
+    return plan.total - plan.charged - sum(room for _, room in queue.admitted)
 
 
 def _counts(plan: GroupPlan, queue: _Queue) -> Counter[str]:

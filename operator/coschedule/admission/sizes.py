@@ -9,6 +9,7 @@ from coschedule.admission.newcomer import Newcomer
 from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.group import home_shares
+from coschedule.groups.member import Skipped
 from coschedule.model.grid import STEP
 from coschedule.model.tables import Floats
 from coschedule.plan import GroupPlan
@@ -18,31 +19,33 @@ from coschedule.plan import GroupPlan
 class Offer:
     room: int
     least: int
-    """What it is admitted with if time runs out: its part of the CPU that can be moved now."""
+    """What it gets if time runs out: its home share, as far as that can be moved now."""
     home: int
     """What it keeps of `room` once it runs."""
 
 
-def offers(plan: GroupPlan, taken: int, coming: Sequence[Newcomer]) -> list[Offer]:
+def offers(
+    plan: GroupPlan, admitted: Sequence[tuple[Newcomer, int]], coming: Sequence[Newcomer]
+) -> list[Offer]:
     """For the first of `coming`, as many as have their minimums in the total.
 
-    `taken` is the room of pods that were admitted, and that the plan does not show yet.
+    The plan does not show the `admitted` yet, each of which has so much room.
     """
-    rows, left = plan.group.rows, plan.total - plan.skipped_charge - taken
+    rows, free = plan.group.rows, plan.total - plan.skipped_charge
+    left = free - sum(room for _, room in admitted)
     lows = np.cumsum([each.low for each in coming]) + rows["low"].sum()
     coming = coming[: int(lows.searchsorted(left, "right"))]
     if not coming:
         return []
-    new = np.array([(each.claim, each.low, each.high) for each in coming], np.float64).T
-    terms = np.hstack(([rows["weight"] * rows["original"], rows["low"], rows["high"]], new))
-    own = slice(rows.size, terms.shape[1])
-    least = home_shares(terms[0], terms[1], terms[2], left)
-    # Pods that are about to start cannot be resized yet, and may have more than their part.
-    pending = _pending(plan)
-    everyone = np.hstack((terms, pending))
-    home = home_shares(everyone[0], everyone[1], everyone[2], left + pending[2].sum())
+    new, own = _terms(coming), slice(rows.size, rows.size + len(coming))
+    movable = np.hstack(([rows["weight"] * rows["original"], rows["low"], rows["high"]], new))
+    # Pods that are on their way cannot be resized yet, and may have more than their part.
+    pending = [each for each in plan.group.skipped if each.about_to_start]
+    everyone = np.hstack((movable, _pending_terms(pending), _terms([n for n, _ in admitted])))
+    home = _shares(everyone, free + sum(each.charge for each in pending))
+    least = np.minimum(_shares(movable, left)[own], home[own])
 
-    room = least[own].copy()
+    room = least.copy()
     idle = left - _in_use(plan, home[: rows.size]).sum() - room.sum()
     templates = np.minimum([each.template for each in coming], new[2])
     for wanted in home[own], templates:
@@ -50,26 +53,34 @@ def offers(plan: GroupPlan, taken: int, coming: Sequence[Newcomer]) -> list[Offe
             if 0 < more <= idle:
                 room[index] += more
                 idle -= more
-    columns = np.array((room, least[own], np.minimum(home[own], room)), np.int64)
+    columns = np.array((room, least, np.minimum(home[own], room)), np.int64)
     return [Offer(*each) for each in columns.T.tolist()]
 
 
 def can_ever_fit(plan: GroupPlan, newcomers: Sequence[Newcomer]) -> bool:
     """Their minimums fit once pending pods have shrunk, and terminating ones are gone."""
-    passing = Skip.TERMINATING, Skip.STARTING, Skip.UNSCHEDULED
-    lasting = sum(each.charge for each in plan.group.skipped if each.reason not in passing)
-    lows = plan.group.rows["low"].sum() + _pending(plan, at_minimum=True)[2].sum()
-    return bool(lows + lasting + sum(each.low for each in newcomers) <= plan.total)
+    staying = [each for each in plan.group.skipped if each.reason is not Skip.TERMINATING]
+    lasting = sum(each.charge for each in staying if not each.about_to_start)
+    pending = _pending_terms([each for each in staying if each.about_to_start])
+    lows = plan.group.rows["low"].sum() + pending[1].sum() + sum(each.low for each in newcomers)
+    return bool(lows + lasting <= plan.total)
 
 
-def _pending(plan: GroupPlan, *, at_minimum: bool = False) -> Floats:
-    """Rows of claims, lows and highs."""
+def _shares(terms: Floats, budget: float) -> Floats:
+    """`terms` has a row of claims, one of lows and one of highs."""
+    return home_shares(terms[0], terms[1], terms[2], budget)
+
+
+def _terms(newcomers: Sequence[Newcomer]) -> Floats:
+    return np.array([(n.claim, n.low, n.high) for n in newcomers], np.float64).reshape(-1, 3).T
+
+
+def _pending_terms(pending: Sequence[Skipped]) -> Floats:
     found = []
-    for each in plan.group.skipped:
-        if each.about_to_start and each.container:
-            original = original_size(each.pod, each.container)[0] or each.charge
-            low = min(max(each.job.min, STEP), each.charge)
-            found.append((each.job.weight * original, low, low if at_minimum else each.charge))
+    for each in pending:
+        assert each.container
+        original = original_size(each.pod, each.container)[0] or each.charge
+        found.append((each.job.weight * original, min(each.job.min, each.charge), original))
     return np.array(found, np.float64).reshape(-1, 3).T
 
 
