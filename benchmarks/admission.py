@@ -101,13 +101,12 @@ def delay(release, _):
                     time.sleep(0.1)
                     work.kube.delete(f"{work.core}/pods/{created['metadata']['name']}")
                     time.sleep(0.1)
-            added = np.subtract(times[managed], np.median(times[plain]))
+            quantiles = [np.percentile(own, [50, 95]) for own in times.values()]
             yield {
                 "controller": owned,
                 "withRoom": release.metric("admitted_pods_total", room="true") - before,
-                "plainMs": np.percentile(times[plain], [50, 95]).tolist(),
-                "managedMs": np.percentile(times[managed], [50, 95]).tolist(),
-                "addedToMedianMs": np.percentile(added, [50, 95]).tolist(),
+                "plainMs": quantiles[0].tolist(),
+                "managedMs": quantiles[1].tolist(),
             }
 
 

@@ -17,8 +17,9 @@ from coschedule.model.records import Pod
 from coschedule.model.snapshot import ROOM_KEPT, Reserved
 from coschedule.plan import GroupPlan, Plan
 
-_GATHER = 0.15
-"""Seconds. Pods that come in a crowd of unknown size are answered once it has stopped growing."""
+_QUIET, _LONGEST_GATHERING = 0.12, 0.8
+"""Seconds. A crowd of unknown size is sized once it has stopped growing: a donor's second shrink
+can take its kubelet a second, and a pod that is admitted too large cannot give anything back."""
 _ANSWER_LEAVES = 0.02
 _MOST_EXPECTED = 1000
 
@@ -59,6 +60,7 @@ class _Queue:
     siblings: dict[str, _Siblings] = field(default_factory=dict)
     """By their controller's UID."""
     gathering: asyncio.TimerHandle | None = None
+    gathering_since: float = 0.0
     expected: Reserved = field(default_factory=Reserved)
 
     @property
@@ -123,9 +125,7 @@ class Reservations:
             lapse = self._loop.call_later(ROOM_KEPT, self._expect_no_more, uid, owner)
             queue.siblings[owner] = _Siblings(new, replicas, most, lapse)
         elif not all(each.stored for each in queue.pods):
-            if queue.gathering:
-                queue.gathering.cancel()
-            queue.gathering = self._loop.call_later(_GATHER, self._stop_gathering, uid)
+            self._gather(uid, queue)
         reservation = self._tickets[ticket] = Reservation(ticket, new)
         queue.pods.append(reservation)
         self._answer(uid)
@@ -153,6 +153,9 @@ class Reservations:
     def hurry(self, reservation: Reservation) -> None:
         """Its time is up: it gets the least that it may, or else stays as it is."""
         uid, new = reservation.newcomer.schedule.uid, reservation.newcomer
+        if not reservation.answered.is_set() and (gathering := self._queues[uid].gathering):
+            gathering.cancel()
+            self._stop_gathering(uid)
         if reservation.answered.is_set():
             return
         offer, plan = reservation.offer, self._groups.get(uid)
@@ -175,28 +178,41 @@ class Reservations:
         del self._queues[uid].siblings[owner]
         self._answer(uid)
 
+    def _gather(self, uid: str, queue: _Queue) -> None:
+        now = self._loop.time()
+        if queue.gathering:
+            queue.gathering.cancel()
+        else:
+            queue.gathering_since = now
+        end = min(now + _QUIET, queue.gathering_since + _LONGEST_GATHERING)
+        queue.gathering = self._loop.call_at(end, self._stop_gathering, uid)
+
     def _stop_gathering(self, uid: str) -> None:
         self._queues[uid].gathering = None
         self._answer(uid)
 
     def _answer(self, uid: str) -> None:
-        """Size those who wait anew, and admit those whose room is free."""
+        """Size those who wait anew, and admit them if their room is free.
+
+        They go together, since kubelets that are starting the first would be slow to shrink.
+        """
         queue, plan = self._queues[uid], self._groups.get(uid)
+        if queue.gathering:
+            return
         waiting = queue.waiting
         coming, made = [each.newcomer for each in waiting], []
         if plan:
             made = offers(plan, queue.admitted, coming + _expected(plan, queue))
-        rest = made[len(waiting) :]
+        made, rest = made[: len(waiting)], made[len(waiting) :]
         queue.expected = Reserved(sum(o.room for o in rest), sum(o.home for o in rest))
-        free = _free(plan, queue) if plan else 0
+        all_fit = plan is not None and sum(offer.room for offer in made) <= _free(plan, queue)
         for index, each in enumerate(waiting):
             each.offer = offer = made[index] if index < len(made) else None
-            if offer and offer.room <= free and not queue.gathering:
+            if offer and all_fit:
                 each.admit(offer.room, offer.home, fits=True)
-                free -= offer.room
             elif plan and not offer and not can_ever_fit(plan, coming[: index + 1]):
                 each.admit(each.newcomer.template, each.newcomer.low, fits=False)
-        if not (queue.pods or queue.siblings or queue.gathering):
+        if not (queue.pods or queue.siblings):
             del self._queues[uid]
         if plan and self.reserved().get(uid, Reserved()) != plan.group.reserved:
             # Unless somebody waits for it, a pass would only hold up the answer on its way out.
