@@ -18,6 +18,8 @@ from tests.differential.run import simulate
 from tests.differential.verdict import EXCUSES
 from tests.simulation.campaign import main, seeds
 
+ADMISSION = "reviews", "admitted smaller", "arrivals checked", "overspent without the webhook"
+
 
 def campaign(first, runs):
     managed, unmanaged, features, excused = Counter(), Counter(), Counter(), Counter()
@@ -43,6 +45,7 @@ def campaign(first, runs):
         "unmanaged": _workload(unmanaged),
         "timeCovered": _share(managed["covered seconds"], managed["seconds"]),
         "checked": {name: managed[name] for name in ("resizes", "increases")},
+        "admission": {name: managed[name] for name in ADMISSION},
         "runsExcused": {name: excused[name] for name in EXCUSES},
         "runsWith": {name: features[name] for name in FEATURES},
     }

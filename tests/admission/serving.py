@@ -13,7 +13,7 @@ class Service:
         self.fault = None
         """`unreachable` or `frozen`."""
         self.webhook = None
-        self.calls = 0
+        self.calls = self.open = 0
         self.watchers = []
         """Each is told of the pod that was sent and the pod that came back."""
         self._namespaces = frozenset()
@@ -48,7 +48,11 @@ class Service:
         if self.fault or webhook is None:
             raise ConnectionRefusedError
         self.calls += 1
-        answer = await webhook.review(pod)
+        self.open += 1
+        try:
+            answer = await webhook.review(pod)
+        finally:
+            self.open -= 1
         if self.webhook is not webhook:
             raise ConnectionResetError
         if record := record_of(answer):

@@ -16,7 +16,6 @@ class Audit:
     def __init__(self, stage, pool, verdict):
         self.watch = stage.cluster.api.watch
         self._cluster = stage.cluster
-        self._autoscaled = stage.history.utilization is not None
         self._pool = pool
         self._verdict = verdict
         self._recent = deque()
@@ -48,7 +47,7 @@ class Audit:
     def _check(self, before, after):
         verdict, name = self._verdict, before["metadata"]["name"]
         member = self._pool.members.get(before["metadata"]["uid"])
-        if not member or _untouchable(before) != _untouchable(after):
+        if not member or untouchable(before) != untouchable(after):
             verdict.harm("more than CPU changed", f"{name} became {after['spec']['containers']}")
         old, new = _size(before), _size(after)
         if not member or old == new:
@@ -58,7 +57,7 @@ class Audit:
         (times := self._resized[member]).append(self._cluster.now())
         if len(times) == STORM and times[-1] - times[0] < STORM_SECONDS:
             verdict.harm("storm", f"{name} was resized {STORM} times in {STORM_SECONDS} s")
-        if self._is_autoscaled(member) and new[1] != member.request:
+        if self._pool.is_autoscaled(member) and new[1] != member.request:
             verdict.harm("HPA misled", f"{name} requests {new[1]}m, not {member.request}m")
         if new[0] > old[0] and not _withdrawn(member, new[0]):
             verdict.counts["increases"] += 1
@@ -79,20 +78,10 @@ class Audit:
         return sum(each.held() for each in charged) - self._pool.total(charged)
 
     def _over_box(self, member, charged):
-        managed = [each for each in charged if each.node == member.node and self._is_managed(each)]
+        managed = [
+            each for each in charged if each.node == member.node and self._pool.is_managed(each)
+        ]
         return sum(each.held() for each in managed) - self._pool.box(member.node)
-
-    def _is_managed(self, member):
-        """A pod that the operator must leave as it is counts as its node's other load."""
-        status, limits = member.body["status"], sizes.desired(member.body)["main"]["limits"]
-        if member.deleted is not None or status["phase"] != "Running":
-            return False
-        if self._is_autoscaled(member) and status["qosClass"] == "Guaranteed":
-            return False
-        return "memory" in limits or not self._cluster.objects("LimitRange")
-
-    def _is_autoscaled(self, member):
-        return self._autoscaled and member.body["metadata"]["labels"]["app"] == "web"
 
 
 def _size(pod):
@@ -105,7 +94,7 @@ def _withdrawn(member, limit):
     return bool(allocated) and limit <= sizes.cpu(allocated["main"], "limits")
 
 
-def _untouchable(pod):
+def untouchable(pod):
     def without_cpu(container):
         if container["name"] != "main":
             return container
@@ -119,5 +108,10 @@ def _untouchable(pod):
         {key: text for key, text in annotations.items() if not key.startswith("coschedule.dev/")},
         metadata.get("labels"),
         metadata.get("deletionTimestamp"),
-        pod["status"],
+        _without_grant(pod["status"]),
     )
+
+
+def _without_grant(status):
+    conditions = status.get("conditions", ())
+    return status | {"conditions": [c for c in conditions if c["type"] != "coschedule.dev/grant"]}

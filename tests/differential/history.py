@@ -46,6 +46,7 @@ class History:
     total: int | None = None
     utilization: int | None = None
     """The HPA's target."""
+    admission: bool = False
     steps: list = field(default_factory=list)
     features: list = field(default_factory=list)
     length: float = AFTERMATH
@@ -78,11 +79,33 @@ def draw(seed):
     if random.random() < (0.5 if "quota" in settings else 0.25):
         spare = random.choice([0, 0, 1, 3]) + 3 * ("HPA" in settings)
         history.total = (history.replicas + spare) * history.limit + history.second
+    if random.random() < 0.6:
+        events += _admission(history, random, events)
     history.steps.sort(key=lambda step: step.time)
     size = "Guaranteed" if history.guaranteed else f"Burstable, {history.requests}"
     total = "fixed total" if history.total else "pooled total"
     history.features = [history.kind, size, total, *settings, *events]
     return history
+
+
+def _admission(history, random, events):
+    """The webhook is on, under a fixed total, and pods arrive. Returns the features added."""
+    history.admission = True
+    if not history.total:
+        spare = random.choice([0, 0, 1]) + 3 * bool(history.utilization)
+        history.total = (history.replicas + spare) * history.limit + history.second
+    time, added = random.uniform(10, 70), ["admission"]
+    if not {"rollout", "scale up", "drain"} & set(events):
+        added.append(
+            random.choice(["rollout", "rollout", "drain" if history.utilization else "scale up"])
+        )
+        EVENTS[added[-1]](history, random, time)
+    if random.random() < 0.3:
+        added.append(mishap := random.choice(list(MISHAPS)))
+        action, argument = MISHAPS[mishap]
+        history.at(start := time - random.uniform(-1, 9), action, argument)
+        history.at(start + random.uniform(5, 40), action, None)
+    return added
 
 
 def _workload(random):
@@ -300,6 +323,11 @@ EVENTS = {
     "lost node": _lost_node,
     "operator restart": _operator_restart,
 }
+MISHAPS = {
+    "webhook unreachable": ("break_webhook", "unreachable"),
+    "webhook frozen": ("break_webhook", "frozen"),
+    "a policy refuses pods": ("refuse_pods", "a policy says no"),
+}
 _SCALING = ("scale up", "scale down", "scale to zero", "pod away for a minute")
 _COMPANIONS = {
     "quota": "pod away for a minute",
@@ -308,5 +336,5 @@ _COMPANIONS = {
 }
 FEATURES = (
     *("Deployment", "StatefulSet", "Guaranteed", "Burstable, Floor", "Burstable, Follow"),
-    *("pooled total", "fixed total", *SETTINGS, *EVENTS),
+    *("pooled total", "fixed total", *SETTINGS, *EVENTS, "admission", *MISHAPS),
 )

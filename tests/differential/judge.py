@@ -11,7 +11,7 @@ from coschedule.simulator.conditions import condition, is_ready
 from coschedule.simulator.contention import divided
 from coschedule.simulator.store import key_of
 from tests.differential.stage import INTERVAL
-from tests.differential.verdict import BLIND, DOWN, STRANDED, VANISHED
+from tests.differential.verdict import BLIND, DOWN, KEPT, STRANDED, VANISHED
 
 SAMPLES = 3
 ROUNDING = 9.001
@@ -46,12 +46,13 @@ class Spell:
 
 
 class Judge:
-    def __init__(self, stage, pool, verdict):
+    def __init__(self, stage, pool, arrivals, verdict):
         self.probe_kills = 0
         """Those to which the promise applied."""
         self._stage = stage
         self._cluster = cluster = stage.cluster
         self._pool = pool
+        self._arrivals = arrivals
         self._verdict = verdict
         self._allowed = SAMPLES * cluster.metrics.window + cluster.metrics.lag + INTERVAL + TRANSFER
         self._spells = {}
@@ -120,6 +121,7 @@ class Judge:
             f"{member.name} gets {process.cpu:.0f}m, and would have had {process.cpu + lack:.0f}m"
         )
         excuse = DOWN if self._operator_is_down() else None
+        excuse = KEPT if self._arrivals.keep_room() else excuse
         if lack <= self._stranded(charged, spare) + ROUNDING:
             excuse = STRANDED
             self._starts[member][1] = STRANDED
@@ -184,7 +186,7 @@ class Judge:
         return next((node for node, left in room.items() if left >= request), None)
 
     def _created(self, creation):
-        if not creation.refusal:
+        if "quota" not in (creation.refusal or ""):
             return
         self._verdict.counts["refusals"] += 1
         pool, now = self._pool, self._cluster.now()

@@ -16,11 +16,12 @@ START_PATIENCE = 60
 @dataclass(eq=False)
 class Member:
     first: dict
-    """The pod as it was created."""
+    """The pod as it was created, but with its template's sizes."""
     body: dict
     limit: int
     request: int
     """Both are the original."""
+    created: float
     unanswered: int = 0
     """The largest limit sent since its kubelet last answered. For all anyone knows, it has it."""
     running: object = None
@@ -53,13 +54,14 @@ class Member:
 
 
 class Pool:
-    def __init__(self, cluster, history, wake_at):
+    def __init__(self, stage, wake_at):
         """`wake_at` is told each time at which a pod may stop being charged."""
         self.members = {}
         """By UID, until they finish or go."""
         self.ended = []
-        self._cluster = cluster
-        self._history = history
+        self._stage = stage
+        self._cluster = cluster = stage.cluster
+        self._history = stage.history
         self._wake_at = wake_at
         cluster.on_change(self._changed)
 
@@ -77,6 +79,18 @@ class Pool:
 
     def resizable(self, member):
         return member.deleted is None and self.reachable(member)
+
+    def is_managed(self, member):
+        """A pod that the operator must leave as it is counts as its node's other load."""
+        status, limits = member.body["status"], sizes.desired(member.body)["main"]["limits"]
+        if member.deleted is not None or status["phase"] != "Running":
+            return False
+        if self.is_autoscaled(member) and status["qosClass"] == "Guaranteed":
+            return False
+        return "memory" in limits or not self._cluster.objects("LimitRange")
+
+    def is_autoscaled(self, member):
+        return bool(self._history.utilization) and member.body["metadata"]["labels"]["app"] == "web"
 
     def in_quota(self, member, lag=0):
         """A pod that is stuck terminating counts for a second grace period."""
@@ -117,8 +131,9 @@ class Pool:
             return
         uid, now = body["metadata"]["uid"], self._cluster.now()
         if not change.before:
-            main = sizes.desired(body)["main"]
-            self.members[uid] = Member(body, body, *(sizes.cpu(main, s) for s in sizes.SIDES))
+            first = self._stage.service.template_of(body) if self._stage.service else body
+            size = (sizes.cpu(sizes.desired(first)["main"], side) for side in sizes.SIDES)
+            self.members[uid] = Member(first, body, *size, now)
         if not (member := self.members.get(uid)):
             return
         if not member.node and "nodeName" in body["spec"]:

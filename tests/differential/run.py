@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from coschedule.simulator import KERNEL, run_virtual
 from coschedule.simulator.conditions import is_ready
+from tests.differential.arrivals import Arrivals
 from tests.differential.audit import Audit
 from tests.differential.history import draw
 from tests.differential.judge import Judge
@@ -62,10 +63,11 @@ class Run(logging.Handler):
     def __init__(self, history, managed):
         super().__init__(logging.ERROR)
         self.history = history
-        self.stage = stage = Stage(history)
+        self.stage = stage = Stage(history, admission=managed and history.admission)
         self.verdict = Verdict(history.switched_on)
-        self.pool = Pool(stage.cluster, history, self._wake_at)
-        self.judge = Judge(stage, self.pool, self.verdict)
+        self.pool = Pool(stage, self._wake_at)
+        self.arrivals = Arrivals(stage, self.pool, self.verdict)
+        self.judge = Judge(stage, self.pool, self.arrivals, self.verdict)
         self.audit = Audit(stage, self.pool, self.verdict)
         self.most_replicas = 0
         """That the HPA asked for."""
@@ -73,6 +75,8 @@ class Run(logging.Handler):
         self._looked = 0.0
         self._due = False
         stage.api = self.audit if managed else None
+        if stage.service:
+            stage.service.watchers.append(self.arrivals.reviewed)
         stage.cluster.on_change(self._changed)
         stage.cluster.kubelets.watchers.append(self._look_soon)
 
@@ -143,6 +147,7 @@ class Run(logging.Handler):
         self.stage.traffic.route()
         charged = self.pool.charged()
         self.audit.note(charged)
+        self.arrivals.look(charged)
         self.judge.look(charged)
         self._due = False
 

@@ -15,6 +15,7 @@ from coschedule.simulator import (
     sizes,
     workload,
 )
+from tests.admission.serving import Service
 from tests.differential.history import SHARDS
 from tests.differential.traffic import Traffic
 
@@ -28,12 +29,13 @@ HOG_ROOM = 200
 
 
 class Stage:
-    def __init__(self, history):
+    def __init__(self, history, admission=False):
         self.history = history
         self.cluster = EmbeddedCluster(controllers=True)
         self.traffic = Traffic(self.cluster, history)
         self.api = None
         """The operator's connection. With none, the operator is never started."""
+        self.service = Service(self.cluster) if admission else None
         self.operator = None
         self.tasks = []
         self._replicas = history.replicas
@@ -85,13 +87,24 @@ class Stage:
 
     def start_operator(self):
         if self.api:
-            self.operator = asyncio.create_task(operate(self.api, Settings(), now=self.cluster.now))
+            serve = self.service and self.service.serve
+            running = operate(self.api, Settings(), now=self.cluster.now, serve=serve)
+            self.operator = asyncio.create_task(running)
             self.tasks.append(self.operator)
 
     def stop_operator(self):
         if self.operator:
             self.operator.cancel()
             self.operator = None
+
+    def break_webhook(self, fault):
+        if self.service:
+            self.service.fault = fault
+
+    def refuse_pods(self, why):
+        self.cluster.webhooks.validate = lambda pod: (
+            why if "pool" in pod["metadata"].get("labels", ()) else None
+        )
 
     def add_quota(self, sides, spare_pods):
         pods = [*self.cluster.objects("Pod", "default")]

@@ -9,7 +9,10 @@ DOWN = "operator down"
 VANISHED = "a lender vanished"
 UNHEARD = "change not yet heard of"
 UNMET = "HPA saw demand that was unmet"
-EXCUSES = (STRANDED, BLIND, DOWN, VANISHED, UNHEARD, UNMET)
+KEPT = "room kept for a new pod"
+LATE = "a pod got its node late"
+NO_ROOM = "minimums left no room"
+EXCUSES = (STRANDED, BLIND, DOWN, VANISHED, UNHEARD, UNMET, KEPT, LATE, NO_ROOM)
 
 
 class Verdict:
