@@ -289,6 +289,47 @@ async def test_a_pod_that_a_later_webhook_takes_out_of_the_group_has_its_size_ba
     assert min(world.limits().values()) == 250
 
 
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [({"requests": {"cpu": "240m"}}, (250, 240)), ({"limits": {}}, (0, 10))],
+    ids=["raises the request", "drops the limit"],
+)
+@scenario
+async def test_a_later_webhook_that_sets_cpu_has_its_way(world, change, expected):
+    async def set_cpu(body):
+        (main,) = body["spec"]["containers"]
+        main = main | {"resources": main["resources"] | change}
+        return body | {"spec": body["spec"] | {"containers": [main]}}
+
+    await four_pods(world, demand=1000)
+    world.webhooks.hooks.append(Hook(set_cpu))
+    stored, seconds = await timed(world, world.admit(new_pod()))
+    assert size_of(stored) == expected and seconds < 2
+    await world.run()
+    assert sum(world.limits().values()) == world.peak == 1000
+
+
+@scenario
+async def test_a_pod_that_can_never_fit_cuts_nobody_unless_it_runs(world):
+    await four_pods(world, demand=1000)
+    lows = Lows(world)
+    size = container(2000, resizePolicy=RESTARTS)
+    await world.admit(new_pod(size=size, nodeSelector={"no": "node"}))
+    await world.run()
+    assert set(lows.values()) == {250}
+
+
+@scenario
+async def test_a_pod_that_is_released_before_it_runs_is_restored(world):
+    world.programs["slow"] = Program(pull_seconds=30)
+    await four_pods(world, demand=1000)
+    assert size_of(await world.admit(new_pod(size=container(250, image="slow")))) == (200, 10)
+    world.delete("CoSchedule", "search")
+    await world.run(120)
+    stored = world.get("Pod", "new")
+    assert (size_of(stored), record_of(stored)) == ((250, 10), None)
+
+
 @scenario
 async def test_a_copy_of_a_managed_pod_gets_a_record_of_its_own(world):
     await four_pods(world, demand=1000, total=800)

@@ -1,6 +1,6 @@
 """A pod on its way in. It has no UID and no node yet, and may have no name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from coschedule.api.annotations import Admission, Original
@@ -57,12 +57,12 @@ class Newcomer:
         """The room that it takes unchanged, or 0 if it has no limit."""
         return round_up(self.container.limit or 0)
 
+    def unchangeable(self) -> Self:
+        return replace(self, low=self.template, high=self.template, bounds=None)
+
     def may_keep(self, before: Self, room: int, sized: Pod) -> bool:
-        """It was `before`, and is `sized` now. Whether that is still right."""
-        same = (self.schedule.uid, self.container.name) == (
-            before.schedule.uid,
-            before.container.name,
-        )
+        """It was given `room` as `before`, and is `sized` now. Whether that is still right."""
+        same = _identity(self) == _identity(before)
         allowed = room == self.template or self.low <= room <= self.high
         return same and allowed and sized.guaranteed == self.pod.guaranteed
 
@@ -75,6 +75,7 @@ class Newcomer:
     def record(self, ticket: str, room: int) -> Original:
         assert self.schedule.spec
         own, size = self.container, self.size_in(room)
+        limit, request = (size.limit, size.request) if size else (own.limit, own.request)
         return Original(
             container=own.name,
             pod_uid="",
@@ -82,5 +83,9 @@ class Newcomer:
             on_delete=self.schedule.spec.on_delete,
             limit_millicores=own.limit,
             request_millicores=own.request,
-            admission=Admission(ticket=ticket, limit_millicores=size.limit if size else own.limit),
+            admission=Admission(ticket=ticket, limit_millicores=limit, request_millicores=request),
         )
+
+
+def _identity(new: Newcomer) -> tuple[object, ...]:
+    return new.schedule.uid, new.container.name, new.container.limit, new.container.request

@@ -6,7 +6,7 @@ Passes keep that room free. A pod is answered only from CPU that a pass saw nobo
 import asyncio
 import itertools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from coschedule.admission.newcomer import Newcomer, needs_admission
@@ -28,9 +28,11 @@ _MOST_EXPECTED = 1000
 class Reservation:
     ticket: str
     newcomer: Newcomer
+    until: float
+    """When, on the loop's clock, it waits no longer."""
     answered: asyncio.Event = field(default_factory=asyncio.Event)
     offer: Offer | None = None
-    """Once it is answered, what it was admitted with."""
+    """Once it is answered, what it was admitted with. None if no room could ever be made."""
     fits: bool = False
     """The total had room for that."""
     stored: bool = False
@@ -46,9 +48,8 @@ class _Siblings:
     they run, so the room for all must be planned at the first."""
 
     like: Newcomer
-    replicas: int
-    most: float
-    """That quotas would admit."""
+    replicas: float
+    """That it wants, and that quotas allow."""
     lapse: asyncio.TimerHandle
 
 
@@ -115,21 +116,29 @@ class Reservations:
             with plan.faults.of(uid):
                 self._answer(uid)
 
-    def add(self, ticket: str, new: Newcomer, replicas: int | None, most: float) -> Reservation:
+    def add(self, reservation: Reservation, replicas: int | None, most: float) -> None:
         """Its controller wants `replicas`, if that is known, and quotas would admit `most` more."""
+        new = reservation.newcomer
         uid, owner = new.schedule.uid, new.pod.owner
         queue = self._queues.setdefault(uid, _Queue())
         if replicas is not None:
             if earlier := queue.siblings.get(owner):
                 earlier.lapse.cancel()
-            lapse = self._loop.call_later(ROOM_KEPT, self._expect_no_more, uid, owner)
-            queue.siblings[owner] = _Siblings(new, replicas, most, lapse)
+            if plan := self._groups.get(uid):
+                most += _counts(plan, [each for each in queue.pods if each.stored])[owner]
+            lapse = self._loop.call_later(ROOM_KEPT, self.expect_no_more, new)
+            queue.siblings[owner] = _Siblings(new, min(replicas, most), lapse)
         elif not all(each.stored for each in queue.pods):
             self._gather(uid, queue)
-        reservation = self._tickets[ticket] = Reservation(ticket, new)
+        self._tickets[reservation.ticket] = reservation
         queue.pods.append(reservation)
         self._answer(uid)
-        return reservation
+
+    def expect_no_more(self, like: Newcomer) -> None:
+        queue = self._queues.get(like.schedule.uid)
+        if queue and (siblings := queue.siblings.pop(like.pod.owner, None)):
+            siblings.lapse.cancel()
+            self._answer(like.schedule.uid)
 
     def get(self, ticket: str | None) -> Reservation | None:
         return self._tickets.get(ticket or "")
@@ -147,7 +156,7 @@ class Reservations:
         unseen = [each for each in queue.pods if each.answered.is_set() and not each.stored]
         if replicas is None:
             return [each for each in unseen if pod.name and each.newcomer.pod.name == pod.name]
-        excess = _counts(plan, queue)[pod.owner] + 1 - replicas
+        excess = _counts(plan, queue.pods)[pod.owner] + 1 - replicas
         return [each for each in unseen if each.newcomer.pod.owner == pod.owner][: max(excess, 0)]
 
     def hurry(self, reservation: Reservation) -> None:
@@ -173,10 +182,6 @@ class Reservations:
     def _forget(self, reservation: Reservation) -> None:
         del self._tickets[reservation.ticket]
         self._queues[reservation.newcomer.schedule.uid].pods.remove(reservation)
-
-    def _expect_no_more(self, uid: str, owner: str) -> None:
-        del self._queues[uid].siblings[owner]
-        self._answer(uid)
 
     def _gather(self, uid: str, queue: _Queue) -> None:
         now = self._loop.time()
@@ -211,7 +216,8 @@ class Reservations:
             if offer and all_fit:
                 each.admit(offer.room, offer.home, fits=True)
             elif plan and not offer and not can_ever_fit(plan, coming[: index + 1]):
-                each.admit(each.newcomer.template, each.newcomer.low, fits=False)
+                self._forget(each)
+                each.answered.set()
         if not (queue.pods or queue.siblings):
             del self._queues[uid]
         if plan and self.reserved().get(uid, Reserved()) != plan.group.reserved:
@@ -223,24 +229,23 @@ def _free(plan: GroupPlan, queue: _Queue) -> int:
     return plan.total - plan.charged - sum(room for _, room in queue.admitted)
 
 
-def _counts(plan: GroupPlan, queue: _Queue) -> Counter[str]:
+def _counts(plan: GroupPlan, arriving: Iterable[Reservation]) -> Counter[str]:
     """By controller, the pods that it has or is creating."""
     ended = Skip.TERMINATING, Skip.FINISHED
     stored = (each.pod for each in plan.group.roles if each.pod.obstacle not in ended)
-    pods = itertools.chain(stored, (each.newcomer.pod for each in queue.pods))
+    pods = itertools.chain(stored, (each.newcomer.pod for each in arriving))
     return Counter(pod.owner for pod in pods)
 
 
 def _expected(plan: GroupPlan, queue: _Queue) -> list[Newcomer]:
     if not queue.siblings:
         return []
-    counts, arriving = _counts(plan, queue), Counter(e.newcomer.pod.owner for e in queue.pods)
+    counts = _counts(plan, queue.pods)
     nowhere = {each.pod.owner for each in plan.group.skipped if _finds_no_node(each)}
     found: list[Newcomer] = []
     for owner, each in queue.siblings.items():
         if owner not in nowhere:
-            more = min(each.replicas - counts[owner], each.most - arriving[owner], _MOST_EXPECTED)
-            found += [each.like] * int(more)
+            found += [each.like] * int(min(each.replicas - counts[owner], _MOST_EXPECTED))
     return found
 
 

@@ -25,7 +25,8 @@ class Admission(Model):
 
     ticket: str
     limit_millicores: int | None
-    """As it was admitted."""
+    request_millicores: int
+    """The size that it was admitted with."""
 
 
 class Original(Record):

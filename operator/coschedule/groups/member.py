@@ -207,7 +207,7 @@ def _member(
     fits = own.request == bounds.request_for(own.limit or 0)
     settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
     since = max(pod.created, own.started) if own.running else math.inf
-    sized = pod.original is not None and pod.ticket is None
+    sized = pod.original is not None and pod.original.admission is None
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
         limit or max(request, bounds.low), declared, effective, since, own.probation,

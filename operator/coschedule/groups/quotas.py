@@ -74,7 +74,9 @@ def copies_admitted(snapshot: Snapshot, pod: Pod) -> float:
         if quota.namespace == pod.namespace and _covers(quota, pod):
             for side, hard in enumerate((quota.limits, quota.requests)):
                 if hard is not None and (each := _usage(pod, side)[0]):
-                    most = min(most, max(hard - tallies.of(quota, side).used.sum(), 0) // each)
+                    # Its own count may lag, and ours includes grants.
+                    used = min(tallies.of(quota, side).used.sum(), quota.counted[side])
+                    most = min(most, max(hard - used, 0) // each)
     return most
 
 

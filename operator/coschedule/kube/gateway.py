@@ -51,7 +51,7 @@ class Gateway:
         self._api = api
         self.scopes: Sequence[str | None] = list(dict.fromkeys(namespaces)) or [None]
         self._usage = usage
-        self._may_write = may_write
+        self.may_write = may_write
         self._deleted: list[Schedule] = []
         self._caches: list[Cache[Any]] = []
         self._schedules = self._cached(kinds.SCHEDULE, deleted=self._deleted.append)
@@ -205,7 +205,7 @@ class Gateway:
         return answer
 
     async def send(self, method: str, path: str, permission: str, **options: Any) -> Json:
-        if not self._may_write():
+        if not self.may_write():
             raise Refusal(Cause.STALE, "this replica no longer holds the Lease")
         try:
             return await self._api.request(method, path, params=_MANAGER, **options)

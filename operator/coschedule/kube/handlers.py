@@ -82,7 +82,7 @@ class Kopf:
         assert self._endpoint
         self._webhook = webhook
         try:
-            await keep_registered(self._api, self._endpoint, webhook.reservations)
+            await keep_registered(self._api, self._endpoint, webhook)
         finally:
             self._webhook = None
 

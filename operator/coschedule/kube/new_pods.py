@@ -28,12 +28,17 @@ def admitted(raw: Json, record: Original, size: Size | None) -> Json:
     return pod
 
 
-def undone(raw: Json, record: Original) -> Json:
-    """A copy as it was before `admitted`."""
+def undone(raw: Json, parsed: Pod) -> Json:
+    """A copy without what `admitted` did, but with what other webhooks have done since."""
     pod = copy.deepcopy(raw)
-    del pod["metadata"]["annotations"][ORIGINAL_ANNOTATION]
-    if record.admission and record.admission.limit_millicores != record.limit_millicores:
-        _set_cpu(pod, record.container, record.limit_millicores, record.request_millicores)
+    record = Original.model_validate_json(pod["metadata"]["annotations"].pop(ORIGINAL_ANNOTATION))
+    if (given := record.admission) and (own := parsed.container(record.container)):
+        limit = record.limit_millicores if own.limit == given.limit_millicores else own.limit
+        request = (
+            record.request_millicores if own.request == given.request_millicores else own.request
+        )
+        if (limit, request) != (own.limit, own.request):
+            _set_cpu(pod, own.name, limit, min(request, limit or request))
     return pod
 
 

@@ -87,6 +87,7 @@ def parse_pod(raw: Json) -> Pod:
         unreadable = True
     if in_status and not (grant and _rank(grant) > _rank(in_status)):
         grant = in_status
+    ticket = original.admission.ticket if original and original.admission else None
     if original and not _is_own(original, meta, containers):
         original = grant = None
     best_effort = not any(size.sized for size in sizes.values())
@@ -129,6 +130,7 @@ def parse_pod(raw: Json) -> Pod:
         grant=grant,
         grant_is_condition=grant is not None and grant is in_status,
         workload=_workload(owner, labels),
+        ticket=ticket,
         owner=sys.intern(owner.get("uid") or ""),
         worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
     )

@@ -14,12 +14,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from coschedule.admission.reservations import Reservations
 from coschedule.api.names import GROUP, WEBHOOK_LABEL
 from coschedule.errors import InputError
 from coschedule.kube import kinds
 from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
-from coschedule.kube.webhook import TIMEOUT
+from coschedule.kube.webhook import TIMEOUT, Webhook
 
 log = logging.getLogger(__name__)
 
@@ -57,8 +56,8 @@ class Endpoint:
     """Unguessable, or any pod in the cluster could have room made for pods that do not exist."""
 
 
-async def keep_registered(api: Api, endpoint: Endpoint, reservations: Reservations) -> None:
-    clock = asyncio.get_running_loop().time
+async def keep_registered(api: Api, endpoint: Endpoint, webhook: Webhook) -> None:
+    clock, reservations = asyncio.get_running_loop().time, webhook.reservations
     trusted: list[bytes] = []
     written, due, trouble = None, 0.0, ""
     while True:
@@ -66,7 +65,7 @@ async def keep_registered(api: Api, endpoint: Endpoint, reservations: Reservatio
         try:
             if (authority := endpoint.certificate.authority()) not in trusted[:1]:
                 trusted = [authority, *trusted[:1]]  # The last is served until kopf has reloaded.
-            if reservations.namespaces is not None:
+            if reservations.namespaces is not None and webhook.may_write():
                 wanted = _webhooks(endpoint, b"\n".join(trusted), reservations.namespaces)
                 if wanted != written or clock() >= due:
                     await _patch(api, f"{_CONFIGURATIONS}/{endpoint.name}", {"webhooks": wanted})

@@ -40,6 +40,7 @@ class Tally(Protocol):
 class Webhook:
     def __init__(self, api: Api, gateway: Gateway, tally: Tally, now: Callable[[], float]) -> None:
         self.reservations = Reservations(gateway.changed.set)
+        self.may_write = gateway.may_write
         self._api = api
         self._gateway = gateway
         self._tally = tally
@@ -63,50 +64,59 @@ class Webhook:
         while True:
             due, reservation = await self._unconfirmed.get()
             await asyncio.sleep(due - self._clock())
-            if not await self._settle(reservation):
-                self._unconfirmed.put_nowait((self._clock() + ROOM_KEPT, reservation))
+            try:
+                if not await self._settle(reservation):
+                    self._unconfirmed.put_nowait((self._clock() + ROOM_KEPT, reservation))
+            except Exception:
+                log.exception("the room of a pod that was never stored was not given back")
 
     async def _review(self, raw: Json, arrived: float) -> Json:
-        reservations, pod, template = self.reservations, parse_new(raw), raw
+        reservations, pod, until = self.reservations, parse_new(raw), arrived + PATIENCE
+        # It has a ticket if the API server calls again, because a later webhook has changed it.
+        template = undone(raw, pod) if pod.ticket else raw
         if reservations.plan is None:
-            return raw
-        if pod.original and pod.ticket:
-            # The API server calls again when a later webhook has changed the pod.
-            template = undone(raw, pod.original)
+            return template
         membership = reservations.plan.grouping.roster.membership
         new = Newcomer.of(pod if template is raw else parse_new(template), membership)
-        if earlier := reservations.get(pod.ticket):
-            if new and earlier.offer and new.may_keep(earlier.newcomer, earlier.offer.room, pod):
+        if (earlier := reservations.get(pod.ticket)) and earlier.offer:
+            if new and new.may_keep(earlier.newcomer, earlier.offer.room, pod):
                 return raw
+            # That webhook may change it once more, and must then find the size that it expects.
+            new, until = new and new.unchangeable(), earlier.until
             reservations.cancel(earlier)
         snapshot = self._gateway.snapshot(self._now(), Usage())
-        # Were room made for a pod that a quota refuses, the quota would admit it after all.
-        if not (new and snapshot and (most := copies_admitted(snapshot, new.pod))):
+        if not (new and snapshot):
             return template
-        reservation = await self._reserve(new, raw["metadata"], most, arrived + PATIENCE)
-        assert reservation.offer
-        self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
+        if not (most := copies_admitted(snapshot, new.pod)):
+            # Were room made for a pod that a quota refuses, the quota would admit it after all.
+            reservations.expect_no_more(new)
+            return template
+        reservation = Reservation(secrets.token_hex(8), new, until)
+        await self._reserve(reservation, raw["metadata"], most)
+        if not earlier:
+            self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
+        if reservation.offer is None:
+            return template
         room = reservation.offer.room
         return admitted(template, new.record(reservation.ticket, room), new.size_in(room))
 
-    async def _reserve(self, new: Newcomer, meta: Json, most: float, until: float) -> Reservation:
+    async def _reserve(self, reservation: Reservation, meta: Json, most: float) -> None:
         reservations, replicas = self.reservations, None
         with contextlib.suppress(ApiError, TimeoutError):
             async with asyncio.timeout(_LOOKUP):
                 replicas = await self._replicas(meta)
-                for each in reservations.superseded_by(new, replicas):
+                for each in reservations.superseded_by(reservation.newcomer, replicas):
                     await self._settle(each)
-        reservation = reservations.add(secrets.token_hex(8), new, replicas, most)
         try:
+            reservations.add(reservation, replicas, most)
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(until):
+                async with asyncio.timeout_at(reservation.until):
                     await reservation.answered.wait()
             reservations.hurry(reservation)
         except BaseException:
             reservations.cancel(reservation)
             raise
         self._unconfirmed.put_nowait((self._clock() + ROOM_KEPT, reservation))
-        return reservation
 
     async def _replicas(self, meta: Json) -> int | None:
         """How many pods its controller wants to have at once, if that is known."""

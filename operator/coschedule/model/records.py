@@ -115,14 +115,11 @@ class Pod(Object):
     """It was read from the pod's status, and not from its annotation."""
     workload: tuple[str, str] | None = None
     """Kind and name of what an autoscaler would point at."""
+    ticket: str | None = None
+    """What the webhook knows it by, until it runs."""
     owner: str = ""
     """The UID of its controller."""
     worker: Worker | None = None
-
-    @property
-    def ticket(self) -> str | None:
-        """What the webhook knows it by, until it runs."""
-        return self.original.admission.ticket if self.original and self.original.admission else None
 
     def container(self, name: str | None) -> Container | None:
         for container in self.containers:

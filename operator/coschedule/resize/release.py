@@ -58,14 +58,22 @@ def releases(
         elif objection := added_default(pod, container, _rules(snapshot, pod)):
             writes.append(Write(pod, container, objection=objection))
         elif size.limit <= (container.limit or 0):
-            writes.append(Write(pod, container, revocation(pod, container), size))
+            writes.append(Write(pod, container, _with_uid(pod) | revocation(pod, container), size))
             if not setbacks.refusal(pod):
                 shrinking.add(owner)
         else:
-            announced = grant(pod, container, size.limit)
+            announced = _with_uid(pod) | grant(pod, container, size.limit)
             increases.append((owner, Write(pod, container, announced, size, size.limit)))
     writes += (write for owner, write in increases if owner not in shrinking)
     return [write for write in writes if setbacks.may_write(write.pod, now)]
+
+
+def _with_uid(pod: Pod) -> dict[str, str | None]:
+    """A record from admission counts only while the pod has the size that it was admitted with."""
+    if not (pod.original and pod.original.admission):
+        return {}
+    record = pod.original.model_copy(update={"pod_uid": pod.uid, "admission": None})
+    return {ORIGINAL_ANNOTATION: record.dump()}
 
 
 def _as_good_as_none(snapshot: Snapshot, pod: Pod, container: Container) -> int | None:
