@@ -14,7 +14,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.simulation.campaign import main, seeds
-from tests.simulation.run import EDITS, FAULTS, simulate
+from tests.simulation.run import EDITS, FAULTS, WITH_ADMISSION, simulate
 
 CHECKED = (
     "events",
@@ -22,6 +22,9 @@ CHECKED = (
     "increases",
     "excused",
     "statuses",
+    "admissions",
+    "admissions excused",
+    "admitted without room",
     "sensor outage",
     "pods watched through an outage",
 )
@@ -45,7 +48,7 @@ def campaign(first, runs):
         "cpuSecondsPerRun": round((time.process_time() - started) / max(finished, 1), 3),
         "checked": {name: counts[name] for name in CHECKED},
         "faults": {name: counts[name] for name in FAULTS},
-        "edits": {name: counts[name] for name in EDITS},
+        "edits": {name: counts[name] for name in (*EDITS, *WITH_ADMISSION)},
     }
 
 

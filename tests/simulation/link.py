@@ -31,7 +31,7 @@ class Link:
         self._run = run
         self._die = die
         self._loop = asyncio.get_running_loop()
-        self._known = Counter()
+        self._known = Counter(sender=id(self))
         self._news = deque()
         self._grounds = weakref.WeakKeyDictionary()
 
@@ -41,7 +41,7 @@ class Link:
             await asyncio.sleep(0 if self.dead else 1)
             raise ApiError(NO_ANSWER, "no route to the server")
         # The annotation and the resize of one write are two calls on the grounds of one plan.
-        knew = self._grounds.setdefault(asyncio.current_task(), self._knowledge())
+        knew = self._grounds.setdefault(asyncio.current_task(), self.knowledge())
         fault = run.call_fault(method, path)
         delay = random.uniform(0.001, 0.02)
         if self.depose and path.endswith("/resize"):
@@ -91,7 +91,7 @@ class Link:
     def _tell(self, kind, body):
         self._news.append((self._loop.time(), kind, int(body["metadata"]["resourceVersion"])))
 
-    def _knowledge(self):
+    def knowledge(self):
         while self._news and self._news[0][0] <= self._loop.time() - REACTION:
             _, kind, version = self._news.popleft()
             self._known[kind] = max(self._known[kind], version)

@@ -2,15 +2,25 @@
 
 Only the outside world may put an account over its cap. An increase by the operator must leave
 both of its accounts within theirs, but for the outside edits that its sender had not been told of.
-A pod that only gets its own limit back is not held to its node's other load.
+A pod that only gets its own limit back is not held to its node's other load. A pod that the webhook
+admits with room is held to its total like an increase, and is no news to the replica that did so.
 """
 
 import itertools
+import json
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from coschedule.simulator import KERNEL
-from tests.simulation.books import cpu, key_of, millicores, name_of, node_account, size
+from tests.simulation.books import (
+    cpu,
+    key_of,
+    millicores,
+    name_of,
+    node_account,
+    size,
+    total_account,
+)
 
 ORIGINAL = "coschedule.dev/original"
 RECORDS = (ORIGINAL, "coschedule.dev/grant")
@@ -25,6 +35,7 @@ class Edit(NamedTuple):
     account: str
     millicores: int = 0
     joined: tuple | None = None
+    known_to: int | None = None
 
 
 class Promises:
@@ -35,6 +46,9 @@ class Promises:
         """By UID, the size at which each pod was last adopted."""
         self.sender_knew = None
         """While a write of the operator's lands: by kind, the last version it had been given."""
+        self.with_room = {}
+        """By the record on a pod that was admitted with room, what the webhook knew."""
+        self.template_of = lambda pod: pod
         self.claims = {}
         self.caps = {}
         self._books = books
@@ -81,7 +95,10 @@ class Promises:
         if kind in ("Pod", KERNEL):
             if after and (not before or _grounds(before) != _grounds(after)):
                 self._edited[key_of(after)] = self._store.version
+            earlier = len(self._edits)
             self._recount("Pod", key_of(before or after))
+            if kind == "Pod" and not before and adopted(after):
+                self._check_admission(after, earlier)
             return
         if kind == "NodeCapacity":
             self._capacities[self._store.version] = self._books.cluster.objects(kind)
@@ -97,6 +114,26 @@ class Promises:
             self._schedules[self._store.version] = self._books.cluster.objects(kind)
             for key in self._store.objects["Pod"]:
                 self._recount(kind, key)
+
+    def _check_admission(self, pod, first_edit):
+        template = self.template_of(pod)
+        self.originals[pod["metadata"]["uid"]] = size(template)
+        if _untouchable(template) != _untouchable(pod) or size(pod)[0] > size(template)[0]:
+            self.fail("no harm", f"{name_of(pod)} was admitted as {pod['spec']}")
+        knew = self.with_room.get(pod["metadata"]["annotations"][ORIGINAL])
+        if not knew or knew["CoSchedule"] < max(self._schedules):
+            return
+        self._edits[first_edit:] = [
+            edit._replace(known_to=knew["sender"]) if "total" in edit.account else edit
+            for edit in self._edits[first_edit:]
+        ]
+        self.counts["admissions"] += 1
+        self.sender_knew, account = knew, total_account(self._books.owner(pod)[0])
+        over, excused = self.held(account) - self.caps[account], self._unknown(account)
+        self.sender_knew = None
+        self.counts["admissions excused"] += over > 0
+        if over > excused:
+            self.fail("no overspending", f"{name_of(pod)} was admitted {over}m past {account}")
 
     def _note_cuts(self, kind, version, before, after):
         for account, cap in after.items():
@@ -181,7 +218,7 @@ class Promises:
             edit
             for edit in self._edits
             if edit.account == account and edit.version > self.sender_knew[edit.kind]
-            if edit.kind != but
+            if edit.kind != but and edit.known_to != self.sender_knew["sender"]
         ]
         joined = [self.claims.get(key, {}) for key in {edit.joined for edit in edits}]
         return sum(edit.millicores for edit in edits) + sum(
@@ -220,7 +257,11 @@ class Promises:
 
 
 def adopted(pod):
-    return ORIGINAL in pod["metadata"].get("annotations", ())
+    """A record from admission counts while the pod has the limit that it was admitted with."""
+    record = pod["metadata"].get("annotations", {}).get(ORIGINAL)
+    if record and "admission" in record:
+        return json.loads(record)["admission"]["limitMillicores"] == size(pod)[0]
+    return bool(record)
 
 
 def _grounds(pod):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from coschedule.control import agenda
 from coschedule.kube.protocol import ApiError
 from coschedule.runtime import Settings, operate
 from coschedule.simulator import run_virtual
+from tests.admission.serving import record_of
 from tests.sensor.simulated import FAULTS as SENSOR_FAULTS
 from tests.simulation.books import Books, name_of, size
 from tests.simulation.link import CALL_FAULTS, KINDS, Link
@@ -45,6 +47,13 @@ MISHAPS = {
     "metrics lost": World.lose_metrics,
     **{f"sensor: {each}": partial(World.break_sensor, fault=each) for each in SENSOR_FAULTS},
 }
+WITH_ADMISSION = {
+    "pods added at once": World.add_pods,
+    **{
+        f"webhook {how}": partial(World.break_webhook, fault=how)
+        for how in ("unreachable", "frozen")
+    },
+}
 LINK_FAULTS = ("stale cache", "watch gap", "deposed leader's write", "graceful stop")
 FAULTS = (*CALL_FAULTS, *LINK_FAULTS, *MISHAPS, "edit in mid-transfer")
 
@@ -75,10 +84,15 @@ class Run(logging.Handler):
     def __init__(self, seed, patience):
         super().__init__(logging.ERROR)
         self.random = Random(seed)
-        self.world = World(self.random)
+        self.world = World(self.random, admission=Random(f"admission {seed}").random() < 0.4)
         self.cluster = self.world.cluster
         self.books = Books(self.cluster, self.world.metered)
         self.promises = Promises(self.books, self._log)
+        if self.world.service:
+            self.promises.template_of = self.world.service.template_of
+            self.world.service.watchers.append(self._reviewed)
+        self._links = {}
+        """By webhook."""
         self._patience = patience
         self._story = []
         self._loop = asyncio.get_running_loop()
@@ -160,13 +174,27 @@ class Run(logging.Handler):
             if lasting := [fault for fault in self.faults if fault in (*LINK_FAULTS, *MISHAPS)]:
                 self._strike(self.random.choice(lasting))
             self._edit()
+            if self.world.service and self.random.random() < 0.4:
+                (kind,) = self.random.choices(list(WITH_ADMISSION), weights=[8, 1, 1])
+                self.note(kind, WITH_ADMISSION[kind](self.world))
         await asyncio.sleep(self.random.uniform(1, 3))
         self._log("faults stop")
         self.faults = []
         self.world.heal()
         for link, _ in self._replicas.values():
             link.depose = False
+        await asyncio.gather(*self.world.admitting)
         await asyncio.sleep(self._last_landing - self._loop.time())
+
+    def _reviewed(self, _, answer):
+        webhook, record = self.world.service.webhook, record_of(answer)
+        given = record and webhook.reservations.get(json.loads(record)["admission"]["ticket"])
+        room = bool(given and given.fits)
+        self.note(
+            f"admitted {'with' if room else 'without'} room", f"{name_of(answer)} {size(answer)}"
+        )
+        if room:
+            self.promises.with_room[record] = self._links[webhook].knowledge()
 
     def _edit(self):
         edit = self.random.choice(self._edits)
@@ -212,7 +240,13 @@ class Run(logging.Handler):
             resize_timeout=RESIZE_TIMEOUT,
             sensors=self.world.sensors and self.world.sensors.settings,
         )
-        task = self._loop.create_task(operate(link, settings, now=self.cluster.now))
+
+        async def serve(webhook):
+            self._links[webhook] = link
+            await self.world.service.serve(webhook)
+
+        running = operate(link, settings, now=self.cluster.now, serve=self.world.service and serve)
+        task = self._loop.create_task(running)
         task.add_done_callback(self._ended)
         self._tasks.append(task)
         self._replicas[slot] = link, task

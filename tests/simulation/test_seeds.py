@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.simulation.mutants import MUTANTS
-from tests.simulation.run import EDITS, FAULTS, simulate
+from tests.simulation.run import EDITS, FAULTS, WITH_ADMISSION, simulate
 
 BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "faults.py"
 BATCH = 100
@@ -39,7 +39,8 @@ def test_no_promise_is_broken(first):
     outcomes = {seed: simulate(seed) for seed in range(first, first + BATCH)}
     assert {seed: outcome.broken for seed, outcome in outcomes.items() if outcome.broken} == {}
     counts = sum((outcome.counts for outcome in outcomes.values()), Counter())
-    assert [kind for kind in (*FAULTS, *EDITS, "increases", "statuses") if not counts[kind]] == []
+    kinds = *FAULTS, *EDITS, *WITH_ADMISSION, "increases", "statuses", "admissions"
+    assert [kind for kind in kinds if not counts[kind]] == []
 
 
 @pytest.mark.slow

@@ -4,7 +4,8 @@ import asyncio
 import itertools
 from dataclasses import replace
 
-from coschedule.simulator import Behaviour, EmbeddedCluster, container
+from coschedule.simulator import Behaviour, EmbeddedCluster, builders, container
+from tests.admission.serving import Service
 from tests.sensor.fluid import FluidSensors
 from tests.sensor.simulated import LABELS
 from tests.simulation.books import key_of, name_of, size
@@ -14,7 +15,7 @@ RESTARTS = [{"resourceName": "cpu", "restartPolicy": "RestartContainer"}]
 
 
 class World:
-    def __init__(self, random):
+    def __init__(self, random, admission=False):
         self.random = random
         self.metered = random.random() < 0.3
         self.on_delete = "Keep" if random.random() < 0.1 else "Restore"
@@ -26,6 +27,8 @@ class World:
         self.cluster.metrics.window, self.cluster.metrics.lag = 10, 2
         sensed = self.metered and random.random() < 0.5
         self.sensors = FluidSensors(self.cluster) if sensed else None
+        self.service = Service(self.cluster) if admission else None
+        self.admitting = set()
         self._apps = APPS[: random.choice([1, 2, 2, 3])]
         self._numbers = itertools.count()
         self._repairs = []
@@ -102,6 +105,11 @@ class World:
 
     def add_pod(self):
         return self._add_pod(f"pod-{next(self._numbers)}", self.random.choice(self._apps))
+
+    def add_pods(self):
+        """As a rollout would, through the webhook."""
+        app, count = self.random.choice(self._apps), self.random.randint(1, 3)
+        return "; ".join(self._add_pod(f"pod-{next(self._numbers)}", app) for _ in range(count))
 
     def remove_pod(self):
         if pod := self._some_pod():
@@ -185,6 +193,11 @@ class World:
         self._later(self.random.uniform(1, 12), lambda: faults.pop(node, None))
         return node
 
+    def break_webhook(self, fault):
+        self.service.fault = fault
+        self._later(self.random.uniform(1, 6), lambda: setattr(self.service, "fault", None))
+        return fault
+
     def _misbehave(self, **how):
         node = self._some_node()
 
@@ -229,8 +242,23 @@ class World:
         declared = self.random.random() < (0.2 if self.metered else 0.9)
         annotations = {"coschedule.dev/demand": f"{demand}m"} if declared else {}
         fields = {"labels": {"app": app}, "annotations": annotations, "node": node}
-        self.cluster.add_pod(name, *containers, demand=demand, **fields)
+        if self.cluster.webhooks.cover("default"):
+            task = asyncio.create_task(
+                self._admit(builders.pod(name, *containers, **fields), demand)
+            )
+            self.admitting.add(task)
+            task.add_done_callback(self.admitting.discard)
+        else:
+            self.cluster.add_pod(name, *containers, demand=demand, **fields)
         return f"{name} of {app} on {node} at {limit}m"
+
+    async def _admit(self, pod, demand):
+        """One in ten is refused after the webhook."""
+        pod = await self.cluster.webhooks.mutated("default", pod)
+        await asyncio.sleep(self.random.uniform(0.001, 0.02))
+        if self.random.random() > 0.1 and self._exists(pod["spec"]["nodeName"]):
+            self.cluster.apply(pod)
+            self.cluster.set_demand(name_of(pod), demand)
 
     def _replace(self, pod):
         present = self.cluster.store.objects["Pod"].get(key_of(pod))
