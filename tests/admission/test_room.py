@@ -205,14 +205,25 @@ async def test_a_limit_range_accepts_the_size_and_still_refuses_what_it_would(wo
     assert size_of(await world.admit(new_pod(size=container(400, guaranteed=True)))) == (220, 220)
 
 
+@pytest.mark.parametrize(("hard", "stored"), [(1100, 0), (1300, 1)])
 @scenario
-async def test_no_room_is_made_for_a_pod_that_a_quota_refuses(world):
+async def test_room_lets_no_pod_past_a_quota(world, hard, stored):
     await four_pods(world, demand=1000)
-    world.object("ResourceQuota", "rule", {"hard": {"limits.cpu": "1100m"}}, "v1")
+    world.object("ResourceQuota", "rule", {"hard": {"limits.cpu": f"{hard}m"}}, "v1")
     lows = Lows(world)
-    scale(world, 8)
+    world.apply(workload("Deployment", new_pod(nodeSelector={"no": "node"}), replicas=4))
     await world.run(60)
-    assert lows == dict.fromkeys(world.limits(), 250) and len(lows) == 4
+    assert list(lows.values()) == [250] * 4
+    assert len(world.objects("Pod")) == 4 + stored
+
+
+@scenario
+async def test_under_a_quota_that_has_room_for_them_new_pods_get_room(world):
+    await four_pods(world, demand=1000)
+    world.object("ResourceQuota", "rule", {"hard": {"limits.cpu": "2"}}, "v1")
+    scale(world, 8)
+    await world.run()
+    assert (len(world.limits()), world.peak) == (8, 1000)
 
 
 @pytest.mark.parametrize("why", ["refused", "no node"])

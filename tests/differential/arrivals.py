@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from coschedule.kube.webhook import TIMEOUT
 from coschedule.simulator import sizes
+from coschedule.simulator.controllers.plane import owner_of
 from tests.admission.serving import record_of
 from tests.differential.audit import untouchable
-from tests.differential.verdict import LATE, NO_ROOM, OVERTAKEN, SILENT
+from tests.differential.verdict import LATE, NO_ROOM, OVERTAKEN, QUOTA, SILENT
 
 MINIMUM = 50
 ROOM_KEPT = 5
@@ -46,7 +47,12 @@ class Arrivals:
         if "pool" in sent["metadata"]["labels"] and self._stage.service.webhook.reservations.plan:
             self._reviews.append(review := Review(self._cluster.now(), sent, record_of(answer)))
             silent = not all(map(self._pool.reachable, self._pool.charged()))
-            review.excuse = NO_ROOM if self._is_hopeless() else SILENT if silent else None
+            holding = {
+                NO_ROOM: self._is_hopeless(),
+                QUOTA: self._passes_quota(sent),
+                SILENT: silent,
+            }
+            review.excuse = next(filter(holding.get, holding), None)
             self._verdict.tell(f"a pod is admitted with {_limit(answer)}m")
 
     def keep_room(self):
@@ -84,6 +90,18 @@ class Arrivals:
         least = sum(self._least(member) for member in (*pool.charged(), *waiting))
         unstored = (r.template for r in self._reviews if r.time == now and not r.member)
         return least + sum(map(self._minimum, unstored)) > self._stage.history.total
+
+    def _passes_quota(self, pod):
+        """The pods that its controller has yet to create do not all fit."""
+        pool, owner = self._pool, owner_of(pod)
+        if not pool.quota():
+            return False
+        spec = self._cluster.get(owner["kind"], owner["name"])["spec"]
+        own = (m for m in pool.members.values() if owner_of(m.body) == owner and not m.deleted)
+        to_come = max(spec["replicas"] - len([*own]), 1) if owner["kind"] == "ReplicaSet" else 1
+        counted = [member.body for member in pool.members.values() if pool.in_quota(member)]
+        pods = counted + [pod | {"status": {}}] * to_come
+        return any(sum(sizes.held(p, side) for p in pods) > n for side, n in pool.quota().items())
 
     def _least(self, member):
         movable = self._pool.resizable(member) and member.body["status"]["phase"] == "Running"

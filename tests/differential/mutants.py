@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coschedule import demand, groups
+from coschedule.admission import reservations
 from coschedule.allocation import dividing
 from coschedule.demand import claims
 from coschedule.groups import group, member, membership
@@ -72,6 +73,10 @@ def moves_the_requests_that_an_hpa_reads(patch):
     )
 
 
+def admits_before_the_shrink_is_confirmed(patch):
+    patch.setattr(reservations, "_free", lambda plan, _: plan.total)
+
+
 MUTANTS = {
     charges_pods_that_have_no_node: "starved",
     fills_the_quota: "refused",
@@ -79,4 +84,5 @@ MUTANTS = {
     cuts_for_requests_when_node_metrics_vanish: "starved",
     yields_to_a_neighbour_without_a_limit: "starved",
     moves_the_requests_that_an_hpa_reads: "HPA replicas",
+    admits_before_the_shrink_is_confirmed: "admitted past the total",
 }

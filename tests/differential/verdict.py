@@ -12,9 +12,23 @@ UNMET = "HPA saw demand that was unmet"
 KEPT = "room kept for a new pod"
 LATE = "a pod got its node late"
 NO_ROOM = "minimums left no room"
+QUOTA = "a quota was too small for the new pods"
 SILENT = "a donor's node was silent"
 OVERTAKEN = "such a pod took the room"
-EXCUSES = (STRANDED, BLIND, DOWN, VANISHED, UNHEARD, UNMET, KEPT, LATE, NO_ROOM, SILENT, OVERTAKEN)
+EXCUSES = (
+    STRANDED,
+    BLIND,
+    DOWN,
+    VANISHED,
+    UNHEARD,
+    UNMET,
+    KEPT,
+    LATE,
+    NO_ROOM,
+    QUOTA,
+    SILENT,
+    OVERTAKEN,
+)
 
 
 class Verdict:

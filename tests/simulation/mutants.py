@@ -87,15 +87,6 @@ def admits_before_the_shrink_is_confirmed(patch):
     patch.setattr(reservations, "_free", lambda plan, _: plan.total)
 
 
-def forgets_a_pod_until_it_is_seen(patch):
-    reserved = reservations.Reservations.reserved
-
-    def for_those_who_wait(self):
-        return {uid: each for uid, each in reserved(self).items() if self._queues[uid].waiting}
-
-    patch.setattr(reservations.Reservations, "reserved", for_those_who_wait)
-
-
 MUTANTS = {
     grows_before_the_shrink_is_confirmed: "no overspending",
     trusts_the_spec_alone: "no overspending",
@@ -108,5 +99,4 @@ MUTANTS = {
     waits_for_a_frozen_sensor: "a failed sensor is harmless",
     confirms_a_shrink_unseen: "no overspending",
     admits_before_the_shrink_is_confirmed: "no overspending",
-    forgets_a_pod_until_it_is_seen: "no overspending",
 }

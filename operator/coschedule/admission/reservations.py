@@ -48,8 +48,7 @@ class _Siblings:
     they run, so the room for all must be planned at the first."""
 
     like: Newcomer
-    replicas: float
-    """That it wants, and that quotas allow."""
+    replicas: int
     lapse: asyncio.TimerHandle
 
 
@@ -116,29 +115,31 @@ class Reservations:
             with plan.faults.of(uid):
                 self._answer(uid)
 
-    def add(self, reservation: Reservation, replicas: int | None, most: float) -> None:
-        """Its controller wants `replicas`, if that is known, and quotas would admit `most` more."""
+    def add(self, reservation: Reservation, replicas: int | None) -> None:
+        """Its controller wants `replicas`, if that is known."""
         new = reservation.newcomer
         uid, owner = new.schedule.uid, new.pod.owner
         queue = self._queues.setdefault(uid, _Queue())
         if replicas is not None:
             if earlier := queue.siblings.get(owner):
                 earlier.lapse.cancel()
-            if plan := self._groups.get(uid):
-                most += _counts(plan, [each for each in queue.pods if each.stored])[owner]
-            lapse = self._loop.call_later(ROOM_KEPT, self.expect_no_more, new)
-            queue.siblings[owner] = _Siblings(new, min(replicas, most), lapse)
+            lapse = self._loop.call_later(ROOM_KEPT, self._expect_no_more, uid, owner)
+            queue.siblings[owner] = _Siblings(new, replicas, lapse)
         elif not all(each.stored for each in queue.pods):
             self._gather(uid, queue)
         self._tickets[reservation.ticket] = reservation
         queue.pods.append(reservation)
         self._answer(uid)
 
-    def expect_no_more(self, like: Newcomer) -> None:
-        queue = self._queues.get(like.schedule.uid)
-        if queue and (siblings := queue.siblings.pop(like.pod.owner, None)):
-            siblings.lapse.cancel()
-            self._answer(like.schedule.uid)
+    def to_come(self, new: Newcomer, replicas: int | None) -> int:
+        """How many pods its controller has yet to store, this one included."""
+        queue, plan = (
+            self._queues.get(new.schedule.uid, _Queue()),
+            self._groups.get(new.schedule.uid),
+        )
+        if replicas is None or plan is None:
+            return 1
+        return max(replicas - _counts(plan, (p for p in queue.pods if p.stored))[new.pod.owner], 1)
 
     def get(self, ticket: str | None) -> Reservation | None:
         return self._tickets.get(ticket or "")
@@ -182,6 +183,10 @@ class Reservations:
     def _forget(self, reservation: Reservation) -> None:
         del self._tickets[reservation.ticket]
         self._queues[reservation.newcomer.schedule.uid].pods.remove(reservation)
+
+    def _expect_no_more(self, uid: str, owner: str) -> None:
+        del self._queues[uid].siblings[owner]
+        self._answer(uid)
 
     def _gather(self, uid: str, queue: _Queue) -> None:
         now = self._loop.time()
@@ -245,7 +250,7 @@ def _expected(plan: GroupPlan, queue: _Queue) -> list[Newcomer]:
     found: list[Newcomer] = []
     for owner, each in queue.siblings.items():
         if owner not in nowhere:
-            found += [each.like] * int(min(each.replicas - counts[owner], _MOST_EXPECTED))
+            found += [each.like] * min(each.replicas - counts[owner], _MOST_EXPECTED)
     return found
 
 

@@ -84,15 +84,10 @@ class Webhook:
             # That webhook may change it once more, and must then find the size that it expects.
             new, until = new and new.unchangeable(), earlier.until
             reservations.cancel(earlier)
-        snapshot = self._gateway.snapshot(self._now(), Usage())
-        if not (new and snapshot):
-            return template
-        if not (most := copies_admitted(snapshot, new.pod)):
-            # Were room made for a pod that a quota refuses, the quota would admit it after all.
-            reservations.expect_no_more(new)
+        if new is None:
             return template
         reservation = Reservation(secrets.token_hex(8), new, until)
-        await self._reserve(reservation, raw["metadata"], most)
+        await self._reserve(reservation, raw["metadata"])
         if not earlier:
             self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
         if reservation.offer is None:
@@ -100,15 +95,19 @@ class Webhook:
         room = reservation.offer.room
         return admitted(template, new.record(reservation.ticket, room), new.size_in(room))
 
-    async def _reserve(self, reservation: Reservation, meta: Json, most: float) -> None:
-        reservations, replicas = self.reservations, None
+    async def _reserve(self, reservation: Reservation, meta: Json) -> None:
+        reservations, new, replicas = self.reservations, reservation.newcomer, None
         with contextlib.suppress(ApiError, TimeoutError):
             async with asyncio.timeout(_LOOKUP):
                 replicas = await self._replicas(meta)
-                for each in reservations.superseded_by(reservation.newcomer, replicas):
+                for each in reservations.superseded_by(new, replicas):
                     await self._settle(each)
+        snapshot = self._gateway.snapshot(self._now(), Usage())
+        # Shrinks free quota too. Pods that it should refuse would take that, and perhaps for good.
+        if not snapshot or copies_admitted(snapshot, new.pod) < reservations.to_come(new, replicas):
+            return
         try:
-            reservations.add(reservation, replicas, most)
+            reservations.add(reservation, replicas)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout_at(reservation.until):
                     await reservation.answered.wait()
