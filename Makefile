@@ -12,7 +12,13 @@ CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/
 # the pods that are busy for long, which must not all run at once.
 WAITING = tests/contract tests/e2e/test_lending.py tests/e2e/test_measured.py
 
-.PHONY: help demo test waiting-tests other-cluster-tests check lint cluster cluster-setup guest-setup generate
+# These keep a total only if kubelets answer within the webhook's timeout, so no other cluster runs.
+ROLLOUTS = tests/e2e/test_rollouts.py
+# These run in virtual time, so they can do with whatever CPU the clusters leave.
+SEEDED = tests/simulation tests/differential
+
+.PHONY: help demo test waiting-tests other-cluster-tests rollout-tests seeded-tests
+.PHONY: check lint cluster cluster-setup guest-setup generate
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
@@ -26,16 +32,22 @@ test: guest-setup lint
 	$(PYTEST) -m "cluster and not own_cluster"
 else
 test: cluster-setup guest-setup lint ## Lint and every test, on a real cluster that is removed afterwards
-	$(PYTEST) -n auto -m "not cluster"
-	@echo "Testing on two real clusters; each reports when it is done."
-	@$(MAKE) --no-print-directory --jobs=2 --output-sync waiting-tests other-cluster-tests
+	$(PYTEST) -n auto -m "not cluster" $(addprefix --ignore=,$(SEEDED))
+	@echo "Testing on real clusters, beside the seeded runs; each part reports when it is done."
+	@$(MAKE) --no-print-directory --jobs=3 --output-sync rollout-tests seeded-tests
 endif
 
 waiting-tests:
 	$(if $(LOGS),LOGS="$(LOGS)/second") $(CLUSTER) run $(PYTEST) -m cluster $(WAITING)
 
 other-cluster-tests:
-	$(CLUSTER) run $(PYTEST) -m cluster $(addprefix --ignore=,$(WAITING))
+	$(CLUSTER) run $(PYTEST) -m cluster $(addprefix --ignore=,$(WAITING) $(ROLLOUTS))
+
+rollout-tests: waiting-tests other-cluster-tests
+	$(if $(LOGS),LOGS="$(LOGS)/rollouts") $(CLUSTER) run $(PYTEST) $(ROLLOUTS)
+
+seeded-tests:
+	chrt --idle 0 $(PYTEST) -n auto -m "not cluster" $(SEEDED)
 
 check: lint ## Lint, types and the quick tests; needs no cluster
 	$(PYTEST) -n auto -m "not cluster and not slow"

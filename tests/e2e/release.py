@@ -1,6 +1,7 @@
 """The chart, installed by Helm into a restricted namespace of its own."""
 
 import contextlib
+import json
 import os
 from pathlib import Path
 
@@ -78,6 +79,16 @@ class Release:
     def log(self, **options):
         selector = f"--selector=app.kubernetes.io/instance={NAME}"
         return self.kubectl("logs", selector, "--tail=-1", **options).stdout
+
+    def calls(self):
+        """The operator's requests in the API server's audit log, each with its answer's code."""
+        user = f"system:serviceaccount:{self.namespace}:{NAME}"
+        *lines, _ = Path(os.environ["STATE"], "audit.log").read_text().split("\n")
+        for event in map(json.loads, (line for line in lines if user in line)):
+            if target := event.get("objectRef"):
+                resource = "/".join(filter(None, map(target.get, ("resource", "subresource"))))
+                call = target.get("namespace"), target.get("apiGroup", ""), resource, event["verb"]
+                yield call, event["responseStatus"]["code"]
 
     def metric(self, name, **labels):
         """The leader's sum of the series of `coschedule_NAME` that have these labels."""

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.e2e.client import eventually
+from tests.e2e.injector import CONFIGURATIONS
 from tests.e2e.objects import container, pod, probe, replicated, schedule, starting, template
 from tests.e2e.release import NAME, send_signal
 from tests.e2e.workload import Workload
@@ -14,9 +15,6 @@ from tests.e2e.workload import Workload
 TOTAL, LIMIT = 1000, 250
 ONE_AT_A_TIME = {"maxSurge": 1, "maxUnavailable": 0}
 DEFAULT_SURGE = {"maxSurge": "25%", "maxUnavailable": "25%"}
-CONFIGURATION = (
-    f"/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations/{NAME}-admission"
-)
 
 
 def slow_starter(work):
@@ -26,7 +24,7 @@ def slow_starter(work):
 
 def covered(kube):
     """The namespaces for which the API server is told to call the webhook."""
-    hooks = kube.get(CONFIGURATION).get("webhooks", ())
+    hooks = kube.get(f"{CONFIGURATIONS}/{NAME}-admission").get("webhooks", ())
     return [n for hook in hooks for n in hook["namespaceSelector"]["matchExpressions"][0]["values"]]
 
 
@@ -39,7 +37,7 @@ def serving(release):
 
 
 def await_leader(release, other_than=None):
-    """Until one leader alone is behind the Service, and has registered its own certificate."""
+    """Until the leader alone is behind the Service. It registers its certificate before that."""
 
     def leads():
         holder = release.holder()

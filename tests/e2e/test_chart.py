@@ -144,17 +144,6 @@ def test_the_standby_finishes_the_transfer_of_a_killed_leader(release, work, out
     assert "/taker from 300m to 500m" in release.kubectl("logs", release.holder()).stdout
 
 
-def calls(release):
-    """The operator's requests in the API server's audit log, each with its answer's code."""
-    user = f"system:serviceaccount:{release.namespace}:{NAME}"
-    *lines, _ = Path(os.environ["STATE"], "audit.log").read_text().split("\n")
-    for event in map(json.loads, (line for line in lines if user in line)):
-        if target := event.get("objectRef"):
-            resource = "/".join(filter(None, map(target.get, ("resource", "subresource"))))
-            call = target.get("namespace"), target.get("apiGroup", ""), resource, event["verb"]
-            yield call, event["responseStatus"]["code"]
-
-
 @pytest.mark.own_cluster
 def test_every_permission_is_used_and_none_is_missing(vertical_autoscalers, release, work):
     release.install(replicas=1, watchNamespaces=[work.namespace])
@@ -168,13 +157,13 @@ def test_every_permission_is_used_and_none_is_missing(vertical_autoscalers, rele
     work.edit(jobs=[{"name": "other", "training": {"workers": 1}}])
 
     def all_are_used():
-        assert {call for call, code in calls(release) if code < 300} == granted
+        assert {call for call, code in release.calls() if code < 300} == granted
 
     eventually(all_are_used)
     release.kubectl("scale", f"deployment/{NAME}", "--replicas=0")
     eventually(lambda: not release.pods())
     assert release.holder() == ""  # SIGTERM released the Lease.
-    assert [call for call, code in calls(release) if code == 403] == []
+    assert [call for call, code in release.calls() if code == 403] == []
 
 
 def test_kustomize_installs_the_same_operator(kube, work, tmp_path):
