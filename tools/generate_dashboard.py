@@ -60,6 +60,11 @@ def quantile(level: float, histogram: str) -> str:
     return f"histogram_quantile({level}, sum by (le) ({buckets}))"
 
 
+def rate(counter: str, *labels: str) -> str:
+    series = f"coschedule_{counter}_total{{{CHOSEN}}}"
+    return f"sum by ({', '.join(labels)}) (rate({series}[$__rate_interval]))"
+
+
 def by_outcome(counter: str) -> dict[str, str]:
     return {"{{outcome}}": f"sum by (outcome) (rate(coschedule_{counter}_total[$__rate_interval]))"}
 
@@ -88,6 +93,19 @@ ROWS: dict[str, list[Figure | Graph]] = {
                 "unplaced": total("unplaced_cores"),
             },
             dashed="total",
+        ),
+        Graph(
+            "Time over budget",
+            "The part of the time in which the pods' limits summed to more than the total.",
+            "percentunit",
+            {SCHEDULE: rate("over_budget_seconds", "namespace", "schedule")},
+        ),
+        Graph(
+            "New pods",
+            "Pods that the webhook admitted, by whether the total had room for them. "
+            "It needs admission.enabled.",
+            "ops",
+            {"room: {{room}}": rate("admitted_pods", "room")},
         ),
         Graph(
             "CPU in transit",

@@ -11,7 +11,7 @@ import typer.main
 from coschedule.api.crd import definitions
 from coschedule.cli.main import app
 from coschedule.report.metrics import GAUGES
-from coschedule.telemetry.progress import Progress
+from coschedule.telemetry.progress import BY_SCHEDULE, Progress
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
 HEADER = "<!-- Generated from operator/coschedule by `make generate`. Do not edit. -->\n"
@@ -98,7 +98,8 @@ def _metrics() -> Iterator[str]:
         pairs = dict.fromkeys(pair for each in family.samples for pair in each.labels.items())
         labels = dict.fromkeys(label for label, _ in pairs if label != "le")
         shown = (f"`{key}` ({', '.join(v for k, v in pairs if k == key)})" for key in labels)
-        rows.append((f"`{name}`", family.type, ", ".join(shown), family.documentation))
+        columns = ", ".join(shown) or _code(BY_SCHEDULE.get(family.name, ()))
+        rows.append((f"`{name}`", family.type, columns, family.documentation))
     yield "# Metrics"
     yield _METRICS
     yield _table(("Name", "Type", "Labels", "Meaning"), rows)

@@ -342,6 +342,28 @@ async def test_a_pod_that_is_released_before_it_runs_is_restored(world):
 
 
 @scenario
+async def test_a_pod_whose_schedule_is_deleted_while_it_waits_is_left_as_it_is(world):
+    await four_pods(world, demand=1000)
+    admission = asyncio.create_task(world.admit(new_pod()))
+    await asyncio.sleep(0.01)
+    world.delete("CoSchedule", "search")
+    stored = await admission
+    assert (size_of(stored), record_of(stored)) == ((250, 10), None)
+
+
+@scenario
+async def test_a_size_that_another_writer_sets_before_it_runs_becomes_the_original(world):
+    world.programs["slow"] = Program(pull_seconds=30)
+    await four_pods(world, demand=1000)
+    await world.admit(new_pod(size=container(250, image="slow")))
+    world.resize("new", 390)
+    world.delete("CoSchedule", "search")
+    await world.run(120)
+    stored = world.get("Pod", "new")
+    assert (size_of(stored), record_of(stored)) == ((390, 10), None)
+
+
+@scenario
 async def test_a_copy_of_a_managed_pod_gets_a_record_of_its_own(world):
     await four_pods(world, demand=1000, total=800)
     annotations = world.objects("Pod")[0]["metadata"]["annotations"]

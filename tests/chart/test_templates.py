@@ -121,11 +121,27 @@ def test_listing_namespaces_confines_the_same_permissions():
     assert {each[0] for each in listed | everywhere if each[2] == "leases"} == {"home"}
 
 
-def test_only_the_sensor_brings_the_right_to_patch_a_pods_status():
+def test_only_the_sensor_and_admission_bring_the_right_to_patch_a_pods_status():
     def rights(values):
         return {each[3] for each in permissions(render(values)) if each[2] == "pods/status"}
 
-    assert (rights({}), rights({"sensor": {"enabled": True}})) == (set(), {"patch"})
+    assert rights({}) == set()
+    assert [rights({part: {"enabled": True}}) for part in ("sensor", "admission")] == [
+        {"patch"}
+    ] * 2
+
+
+def test_admission_may_patch_only_its_own_configuration_which_starts_empty():
+    assert "admission" not in json.dumps(of_kind(render(EVERYTHING), "Deployment", "ClusterRole"))
+    objects = render({"admission": {"enabled": True}})
+    (configuration,) = of_kind(objects, "MutatingWebhookConfiguration")
+    rules = (rule for role in of_kind(objects, "ClusterRole") for rule in role["rules"])
+    (rule,) = (each for each in rules if "mutatingwebhookconfigurations" in each["resources"])
+    assert (rule["resourceNames"], rule["verbs"]) == (
+        [configuration["metadata"]["name"]],
+        ["patch"],
+    )
+    assert "webhooks" not in configuration
 
 
 def test_no_role_has_a_wildcard():
@@ -167,15 +183,18 @@ def test_alerts_and_dashboard_pass_through_helm_with_their_own_braces():
     assert dashboard["data"]["coschedule.json"] == (CHART / "files/dashboard.json").read_text()
 
 
-def test_values_that_are_reused_from_before_the_sensor_still_render(tmp_path):
+@pytest.mark.parametrize(
+    ("part", "kind"), [("sensor", "DaemonSet"), ("admission", "MutatingWebhookConfiguration")]
+)
+def test_values_that_are_reused_from_before_a_part_still_render(tmp_path, part, kind):
     """`helm upgrade --reuse-values` takes the older chart's defaults in place of this one's."""
     chart = shutil.copytree(CHART, tmp_path / "chart")
     older = yaml.safe_load((chart / "values.yaml").read_text())
-    del older["sensor"]
+    del older[part]
     (chart / "values.yaml").write_text(yaml.safe_dump(older))
     command = "template", "coschedule", chart, "--kube-version=1.34.0"
-    assert "DaemonSet" not in helm(*command, values=EVERYTHING).stdout
-    refused = helm(*command, values={"sensor": {"enabled": True}}, check=False)
+    assert kind not in helm(*command, values=EVERYTHING).stdout
+    refused = helm(*command, values={part: {"enabled": True}}, check=False)
     assert "--reset-then-reuse-values" in refused.stderr
 
 

@@ -36,6 +36,13 @@ def test_annotations_open_whole():
     assert [pod.original.dump(), pod.grant.dump()] == list(POD["metadata"]["annotations"].values())
 
 
+def test_a_record_from_admission_opens_whole():
+    stored = yaml.safe_load((STORED / "admitted.yaml").read_text())
+    assert [kinds.POD.parse(stored).original.dump()] == [
+        *stored["metadata"]["annotations"].values()
+    ]
+
+
 def test_a_saved_model_opens_whole_and_predicts():
     stored = json.loads((STORED / "model.json").read_text())
     model = SavedModel.load(STORED / "model.json")

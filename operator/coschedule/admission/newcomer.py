@@ -60,11 +60,18 @@ class Newcomer:
     def unchangeable(self) -> Self:
         return replace(self, low=self.template, high=self.template, bounds=None)
 
+    def is_like(self, other: Self | None) -> bool:
+        """The same container, of the same size, in the same schedule."""
+
+        def identity(new: Self) -> tuple[object, ...]:
+            return new.schedule.uid, new.container.name, new.container.limit, new.container.request
+
+        return other is not None and identity(self) == identity(other)
+
     def may_keep(self, before: Self, room: int, sized: Pod) -> bool:
         """It was given `room` as `before`, and is `sized` now. Whether that is still right."""
-        same = _identity(self) == _identity(before)
         allowed = room == self.template or self.low <= room <= self.high
-        return same and allowed and sized.guaranteed == self.pod.guaranteed
+        return self.is_like(before) and allowed and sized.guaranteed == self.pod.guaranteed
 
     def size_in(self, room: int) -> Size | None:
         """None if it stays as it is."""
@@ -85,7 +92,3 @@ class Newcomer:
             request_millicores=own.request,
             admission=Admission(ticket=ticket, limit_millicores=limit, request_millicores=request),
         )
-
-
-def _identity(new: Newcomer) -> tuple[object, ...]:
-    return new.schedule.uid, new.container.name, new.container.limit, new.container.request

@@ -115,6 +115,9 @@ class Reservations:
             with plan.faults.of(uid):
                 self._answer(uid)
 
+    def newcomer(self, pod: Pod) -> Newcomer | None:
+        return Newcomer.of(pod, self.plan.grouping.roster.membership) if self.plan else None
+
     def add(self, reservation: Reservation, replicas: int | None) -> None:
         """Its controller wants `replicas`, if that is known."""
         new = reservation.newcomer

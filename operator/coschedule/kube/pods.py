@@ -88,8 +88,8 @@ def parse_pod(raw: Json) -> Pod:
     if in_status and not (grant and _rank(grant) > _rank(in_status)):
         grant = in_status
     ticket = original.admission.ticket if original and original.admission else None
-    if original and not _is_own(original, meta, containers):
-        original = grant = None
+    if original and not (original := _own(original, meta, containers)):
+        grant = None
     best_effort = not any(size.sized for size in sizes.values())
     obstacle = _obstacle(raw, best_effort) or (Skip.UNREADABLE if unreadable else None)
     overhead = cpu_in(spec.get("overhead")) or 0
@@ -136,11 +136,16 @@ def parse_pod(raw: Json) -> Pod:
     )
 
 
-def _is_own(original: Original, meta: Json, containers: Mapping[str, Container]) -> bool:
-    if original.admission:
-        own = containers.get(original.container)
-        return own is not None and own.limit == original.admission.limit_millicores
-    return original.pod_uid == (meta.get("uid") or original.pod_uid)
+def _own(record: Original, meta: Json, containers: Mapping[str, Container]) -> Original | None:
+    """What the record says of this pod. It may have been copied from another."""
+    if record.admission is None:
+        return record if record.pod_uid == (meta.get("uid") or record.pod_uid) else None
+    own = containers.get(record.container)
+    if own and own.limit != record.admission.limit_millicores:
+        # We give a record its UID before any resize, so somebody else has chosen this size.
+        size = {"limit_millicores": own.limit, "request_millicores": own.request}
+        return record.model_copy(update=size)
+    return record if own else None
 
 
 def controller_of(meta: Json) -> Json:

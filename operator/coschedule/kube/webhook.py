@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Protocol
 from urllib.parse import quote
 
-from coschedule.admission.newcomer import Newcomer
 from coschedule.admission.reservations import Reservation, Reservations
 from coschedule.groups.quotas import copies_admitted
 from coschedule.kube import kinds
@@ -74,10 +73,8 @@ class Webhook:
         reservations, pod, until = self.reservations, parse_new(raw), arrived + PATIENCE
         # It has a ticket if the API server calls again, because a later webhook has changed it.
         template = undone(raw, pod) if pod.ticket else raw
-        if reservations.plan is None:
-            return template
-        membership = reservations.plan.grouping.roster.membership
-        new = Newcomer.of(pod if template is raw else parse_new(template), membership)
+        plain = pod if template is raw else parse_new(template)
+        new = reservations.newcomer(plain)
         if (earlier := reservations.get(pod.ticket)) and earlier.offer:
             if new and new.may_keep(earlier.newcomer, earlier.offer.room, pod):
                 return raw
@@ -88,6 +85,10 @@ class Webhook:
             return template
         reservation = Reservation(secrets.token_hex(8), new, until)
         await self._reserve(reservation, raw["metadata"])
+        if reservation.offer and not new.is_like(reservations.newcomer(plain)):
+            # A CoSchedule was edited while it waited, and it may belong to another now.
+            reservations.cancel(reservation)
+            reservation.offer, reservation.fits = None, False
         if not earlier:
             self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
         if reservation.offer is None:

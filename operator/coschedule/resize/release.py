@@ -69,7 +69,7 @@ def releases(
 
 
 def _with_uid(pod: Pod) -> dict[str, str | None]:
-    """A record from admission counts only while the pod has the size that it was admitted with."""
+    """Without it, a record from admission would take our resize for that of the owner."""
     if not (pod.original and pod.original.admission):
         return {}
     record = pod.original.model_copy(update={"pod_uid": pod.uid, "admission": None})

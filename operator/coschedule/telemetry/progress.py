@@ -12,6 +12,12 @@ from coschedule.model.writes import Cause
 STALLED_AFTER = 180.0
 """A leader passes at least every 30 s; the rest is for the first list of a large cluster."""
 
+BY_SCHEDULE = {
+    "coschedule_admitted_pods": ("namespace", "schedule", "room"),
+    "coschedule_over_budget_seconds": ("namespace", "schedule"),
+}
+"""The labels of the counters that each schedule has."""
+
 _BUCKETS = (0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
 _ROOM = "false", "true"
 
@@ -46,17 +52,13 @@ class Progress:
         self._admission_seconds = self._histogram(
             "admission", "Time that a new pod of a CoSchedule spends in the webhook."
         )
-        self._admitted = Counter(
+        self._admitted = self._by_schedule(
             "coschedule_admitted_pods",
-            "New pods that the webhook admitted, by whether the total had room for them.",
-            ["namespace", "schedule", "room"],
-            registry=self.registry,
+            "New pods that the webhook let in. `room` is `true` if the total had room for them.",
         )
-        self._over_budget_seconds = Counter(
+        self._over_budget_seconds = self._by_schedule(
             "coschedule_over_budget_seconds",
-            "Time for which the limits of the pods summed to more than the total.",
-            ["namespace", "schedule"],
-            registry=self.registry,
+            "Time for which the limits of the pods summed to more than the total, in Apply mode.",
         )
         self._over_budget: dict[tuple[str, str], bool] = {}
         """By namespace and name, the schedules in Apply mode at the last pass."""
@@ -123,6 +125,9 @@ class Progress:
                     self._admitted.remove(*key, room)
             elif was_over and self.passed_at is not None:
                 self._over_budget_seconds.labels(*key).inc(max(self._now() - self.passed_at, 0))
+
+    def _by_schedule(self, name: str, text: str) -> Counter:
+        return Counter(name, text, BY_SCHEDULE[name], registry=self.registry)
 
     def _histogram(self, name: str, text: str) -> Histogram:
         full_name = f"coschedule_{name}_duration_seconds"
