@@ -47,7 +47,7 @@ rollout-tests: waiting-tests other-cluster-tests
 	$(if $(LOGS),LOGS="$(LOGS)/rollouts") $(CLUSTER) run $(PYTEST) $(ROLLOUTS)
 
 seeded-tests:
-	chrt --idle 0 $(PYTEST) -n auto -m "not cluster" $(SEEDED)
+	tests/cluster/cluster aside $(PYTEST) -n auto -m "not cluster" $(SEEDED)
 
 check: lint ## Lint, types and the quick tests; needs no cluster
 	$(PYTEST) -n auto -m "not cluster and not slow"

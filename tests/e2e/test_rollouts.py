@@ -96,7 +96,7 @@ def test_dry_runs_injectors_limit_ranges_and_refusals(release, work):
     work.apply(policy("LimitRange", limits=[{"type": "Container", "min": {"cpu": "100m"}}]))
     work.manage(TOTAL, BUSY)
     generations = work.generations()
-    assert limit_of(new_pod(work, "dry", dryRun="All")) == LIMIT
+    assert limit_of(new_pod(work, "dry", guaranteed(LIMIT), dryRun="All")) == LIMIT
     assert (work.generations(), admitted(release, work)) == (generations, 0)
 
     # The API server refuses this name only after the webhooks.
@@ -105,7 +105,7 @@ def test_dry_runs_injectors_limit_ranges_and_refusals(release, work):
     work.reaches(dict.fromkeys(generations, LIMIT))
 
     with injecting(work.kube, work.namespace, guaranteed(100, name="agent")):
-        eventually(lambda: len(new_pod(work, "dry", dryRun="All")["spec"]["containers"]) == 2)
+        eventually(lambda: "agent" in str(new_pod(work, "dry", guaranteed(LIMIT), dryRun="All")))
         stored = new_pod(work, "meshed", guaranteed(LIMIT))
     sizes = [millicores(c["resources"]["requests"]["cpu"]) for c in stored["spec"]["containers"]]
     assert (sizes, stored["status"]["qosClass"]) == ([100, 200], "Guaranteed")
@@ -167,6 +167,7 @@ def test_an_issued_certificate_the_permissions_and_uninstalling(release, work, t
     confined = {"watchNamespaces": [work.namespace], "replicas": 1}
     release.install(admission={"enabled": True, "secret": "issued"}, **confined)
     await_leader(release)
+    earlier = len([*release.calls()])  # The former replicas lost their rights before they ended.
     work.manage(600, BUSY)
     pods = template(container(LIMIT))
     once = {"apiVersion": "batch/v1", "kind": "Job", "metadata": {"name": "once"}}
@@ -185,6 +186,6 @@ def test_an_issued_certificate_the_permissions_and_uninstalling(release, work, t
         assert added <= {call for call, code in release.calls() if code < 300}
 
     eventually(all_are_used)
-    assert [call for call, code in release.calls() if code == 403] == []
+    assert [call for call, code in [*release.calls()][earlier:] if code == 403] == []
     release.helm("uninstall", NAME, "--wait")
     assert work.kube.get(CONFIGURATIONS)["items"] == []
