@@ -19,11 +19,16 @@ class World(EmbeddedCluster):
         self.progress = Progress(self.now)
         self.replica = self.service = None
         self.peak = 0
+        self._running = set()
         self.on_change(self._watch)
 
     def _watch(self, change):
+        """The sum changes with a limit, and when a pod starts."""
         if change.kind in (KERNEL, "Pod"):
-            self.peak = max(self.peak, sum(self.limits().values()))
+            limits = self.limits()
+            if change.kind == KERNEL or limits.keys() - self._running:
+                self.peak = max(self.peak, sum(limits.values()))
+            self._running = limits.keys()
 
     def pod(self, name, declared=None, size=None, *others, app="web", node="a", **fields):
         annotations = {"coschedule.dev/demand": f"{declared}m"} if declared else {}
