@@ -121,6 +121,8 @@ class Arrivals:
         if autoscaled and history.guaranteed:
             return limit + -limit % 10
         fixed = autoscaled or (history.requests == "Floor" and request < limit)
+        # With a default for memory, a limit as low as the request would make the pod Guaranteed.
+        request += bool(self._cluster.objects("LimitRange"))
         return max(MINIMUM, (request + -request % 10) * bool(fixed))
 
     def _changed(self, change):
