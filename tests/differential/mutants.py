@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from coschedule import demand, groups
-from coschedule.admission import reservations
 from coschedule.allocation import dividing
 from coschedule.demand import claims
 from coschedule.groups import group, member, membership
+from tests.simulation.mutants import admits_before_the_shrink_is_confirmed
 
 
 def charges_pods_that_have_no_node(patch):
@@ -71,10 +71,6 @@ def moves_the_requests_that_an_hpa_reads(patch):
     patch.setattr(
         membership, "admit", lambda p, job, around: admit(p, job, replace(around, autoscaled=False))
     )
-
-
-def admits_before_the_shrink_is_confirmed(patch):
-    patch.setattr(reservations, "_free", lambda plan, _: plan.total)
 
 
 MUTANTS = {

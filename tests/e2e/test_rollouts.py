@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from tests.admission.serving import record_of
 from tests.chart.rendering import permissions, render
 from tests.e2e.client import eventually, millicores
 from tests.e2e.holdings import Holdings
@@ -26,7 +27,6 @@ from tests.e2e.rollouts import (
 pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster]
 
 KINDS = "Deployment", "StatefulSet"
-ORIGINAL = "coschedule.dev/original"
 ON = {"admission": {"enabled": True}, "networkPolicy": {"enabled": True}}
 BUSY = job(demand="250m")
 """No CPU is idle, so a fifth pod has its home share of 200m."""
@@ -109,7 +109,7 @@ def test_dry_runs_injectors_limit_ranges_and_refusals(release, work):
         stored = new_pod(work, "meshed", guaranteed(LIMIT))
     sizes = [millicores(c["resources"]["requests"]["cpu"]) for c in stored["spec"]["containers"]]
     assert (sizes, stored["status"]["qosClass"]) == ([100, 200], "Guaranteed")
-    assert json.loads(stored["metadata"]["annotations"][ORIGINAL])["limitMillicores"] == LIMIT
+    assert json.loads(record_of(stored))["limitMillicores"] == LIMIT
     assert admitted(release, work) == 2
     work.start()
     work.kubectl("delete", "coschedule/budget")

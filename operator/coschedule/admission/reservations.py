@@ -61,7 +61,13 @@ class _Queue:
     """By their controller's UID."""
     gathering: asyncio.TimerHandle | None = None
     gathering_since: float = 0.0
-    expected: Reserved = field(default_factory=Reserved)
+    expected: list[Offer] = field(default_factory=list)
+    """For the siblings."""
+
+    @property
+    def reserved(self) -> Reserved:
+        kept = [each.offer for each in self.pods if each.offer and not each.stored] + self.expected
+        return Reserved(sum(offer.room for offer in kept), sum(offer.home for offer in kept))
 
     @property
     def waiting(self) -> list[Reservation]:
@@ -89,12 +95,7 @@ class Reservations:
 
     def reserved(self) -> dict[str, Reserved]:
         """By schedule UID, what a pass over the present snapshot must keep free."""
-        found = {}
-        for uid, queue in self._queues.items():
-            own = [each.offer for each in queue.pods if each.offer and not each.stored]
-            limits, homes = sum(o.room for o in own), sum(o.home for o in own)
-            found[uid] = Reserved(limits + queue.expected.limits, homes + queue.expected.homes)
-        return found
+        return {uid: queue.reserved for uid, queue in self._queues.items()}
 
     def follow(self, plan: Plan | None) -> None:
         """Take in a pass, before anything else has changed. None admits nobody with room."""
@@ -216,8 +217,7 @@ class Reservations:
         coming, made = [each.newcomer for each in waiting], []
         if plan:
             made = offers(plan, queue.admitted, coming + _expected(plan, queue))
-        made, rest = made[: len(waiting)], made[len(waiting) :]
-        queue.expected = Reserved(sum(o.room for o in rest), sum(o.home for o in rest))
+        made, queue.expected = made[: len(waiting)], made[len(waiting) :]
         all_fit = plan is not None and sum(offer.room for offer in made) <= _free(plan, queue)
         for index, each in enumerate(waiting):
             each.offer = offer = made[index] if index < len(made) else None
@@ -228,7 +228,7 @@ class Reservations:
                 each.answered.set()
         if not (queue.pods or queue.siblings):
             del self._queues[uid]
-        if plan and self.reserved().get(uid, Reserved()) != plan.group.reserved:
+        if plan and queue.reserved != plan.group.reserved:
             # Unless somebody waits for it, a pass would only hold up the answer on its way out.
             self._loop.call_later(0 if queue.waiting else _ANSWER_LEAVES, self._changed)
 

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Protocol
 
 from coschedule.api.names import GROUP, WEBHOOK_LABEL
-from coschedule.errors import InputError
 from coschedule.kube import kinds
 from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
 from coschedule.kube.webhook import TIMEOUT, Webhook
@@ -72,7 +71,7 @@ async def keep_registered(api: Api, endpoint: Endpoint, webhook: Webhook) -> Non
                     await _take_the_label(api, endpoint)
                     written, due = wanted, clock() + _REPAIR
             trouble = ""
-        except (ApiError, InputError, OSError) as error:
+        except (ApiError, OSError) as error:
             if trouble != (trouble := str(error)):
                 log.warning("cannot register the webhook, so new pods may get no room: %s", error)
         with contextlib.suppress(TimeoutError):
