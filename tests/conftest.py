@@ -1,6 +1,7 @@
 """Fixtures for tests marked `cluster`. Only TEST_KUBECONFIG ever names the cluster."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,15 @@ from tests.e2e.observer import Observer
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "own_cluster: stops parts of the cluster in tests/cluster")
+    config.addinivalue_line("markers", "needs(*programs): runs these programs from PATH")
     # No test, nor any command that one starts, may fall back on the developer's own context.
     os.environ["KUBECONFIG"] = os.environ.get("TEST_KUBECONFIG") or os.devnull
+
+
+def pytest_runtest_setup(item):
+    needed = [name for marker in item.iter_markers("needs") for name in marker.args]
+    if missing := [name for name in needed if not shutil.which(name)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {', '.join(missing)}")
 
 
 @pytest.fixture(scope="session")
