@@ -18,8 +18,8 @@ def replay(
         Path,
         typer.Argument(
             metavar="TRACE",
-            help="A CSV with a time column and one column of cores per pod, or the JSON of a "
-            "Prometheus range query; gzipped or not; - for standard input.",
+            help="A CSV of cores over time, with a column for each pod or a row for each sample, "
+            "or the JSON of a Prometheus range query; gzipped or not; - for standard input.",
         ),
     ],
     total: Annotated[str, typer.Option(metavar="Q", help="The budget, such as 8600m or 12.")],
@@ -43,6 +43,12 @@ def replay(
             help="Write a page with plots and the smallest sufficient total.",
         ),
     ] = None,
+    percent_of: Annotated[
+        str | None,
+        typer.Option(
+            metavar="Q", help="What 100% is, in a trace of percentages, such as 1 or 500m."
+        ),
+    ] = None,
     encoding: Annotated[
         str | None, typer.Option(help="Of a trace that is not Unicode, such as cp1252.")
     ] = None,
@@ -56,13 +62,13 @@ def replay(
     from coschedule.api.quantity import format_cpu
     from coschedule.replay import formats, run
     from coschedule.replay.report import render
-    from coschedule.replay.settings import Settings
+    from coschedule.replay.settings import Settings, parse_percent_of
     from coschedule.replay.smallest import searching
     from coschedule.replay.summary import summarize
 
     settings = Settings.from_flags(total, interval, minimum, maximum, lag)
     _check_outputs(path, {"--limits-out": limits_out, "--report": report})
-    trace = formats.read_trace(path, encoding)
+    trace = formats.read_trace(path, encoding, parse_percent_of(percent_of))
     settings.check(trace)
     for note in trace.notes:
         _note(f"{trace.name}: {note}")

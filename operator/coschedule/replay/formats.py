@@ -17,7 +17,7 @@ from coschedule.inputs.table import Table, parse_table
 from coschedule.inputs.text import read_text, source_name
 from coschedule.inputs.times import read_times
 from coschedule.replay.range_query import parse_range_query
-from coschedule.replay.trace import Trace, assemble, check_pod_count
+from coschedule.replay.trace import Trace, assemble, check_size
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 _TIME_NAME = re.compile(r"_?(?:time|timestamp|date|datetime|date time|seconds)\b", re.IGNORECASE)
@@ -28,11 +28,12 @@ _MILLICORE_NAME = re.compile(r"[(\[](?:m|mcores|millicores)[)\]]$", re.IGNORECAS
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@])""")
 
 
-def read_trace(path: Path, encoding: str | None = None) -> Trace:
-    return parse_trace(read_text(path, encoding=encoding), source_name(path))
+def read_trace(path: Path, encoding: str | None = None, percent_of: int | None = None) -> Trace:
+    """`percent_of` is the millicores that 100% stands for."""
+    return parse_trace(read_text(path, encoding=encoding), source_name(path), percent_of)
 
 
-def parse_trace(text: str, name: str) -> Trace:
+def parse_trace(text: str, name: str, percent_of: int | None = None) -> Trace:
     # The second test finds a reply behind a stray line, such as curl's progress or headers.
     if _JSON.match(text) or '"resultType"' in text[:4096]:
         return parse_range_query(text, name)
@@ -54,7 +55,7 @@ def _from_table(table: Table) -> Trace:
             f"{name}: no pod columns; expected a time column, then one column of cores per pod, "
             "separated by commas, semicolons or tabs"
         )
-    check_pod_count(name, len(columns))
+    check_size(name, len(columns))
     pods = [header[index] for index in columns]
     if "" in pods:
         raise InputError(f"{name}: column {columns[pods.index('')] + 1} has values but no name")
@@ -121,7 +122,7 @@ def write_limits(
 
 
 def format_time(trace: Trace, offset: float) -> str:
-    seconds = round(trace.start + offset, 3)
+    seconds = round(trace.time_at(offset), 3)
     if not trace.dated:
         return f"{seconds:.15g}"
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)

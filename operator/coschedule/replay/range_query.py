@@ -6,8 +6,7 @@ import numpy as np
 import orjson
 
 from coschedule.errors import InputError
-from coschedule.inputs.table import MAX_CELLS
-from coschedule.replay.trace import Floats, Trace, assemble, check_pod_count
+from coschedule.replay.trace import Floats, Trace, assemble, check_size
 
 _QUERY = 'sum by (pod) (rate(container_cpu_usage_seconds_total{container!=""}[5m]))'
 
@@ -18,14 +17,12 @@ def parse_range_query(text: str, name: str) -> Trace:
     except orjson.JSONDecodeError as error:
         raise InputError(f"{name}: line {error.lineno}: not valid JSON: {error.msg}") from error
     result = _result(document, name)
-    check_pod_count(name, len(result))
+    check_size(name, len(result))
     series = [_series(entry, f"{name}: result[{index}]") for index, entry in enumerate(result)]
     pods = _pod_names([labels for labels, _ in series], name)
 
     times = np.unique(np.concatenate([samples[:, 0] for _, samples in series]))
-    times = _with_skipped_steps(times, MAX_CELLS // len(pods))
-    if len(times) * len(pods) > MAX_CELLS:
-        raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} times by series")
+    check_size(name, len(pods), len(times))
     cores = np.full((len(times), len(pods)), np.nan)
     for column, (_, samples) in enumerate(series):
         cores[np.searchsorted(times, samples[:, 0]), column] = samples[:, 1]
@@ -91,13 +88,3 @@ def _pod_names(labels: list[dict[str, str]], name: str) -> list[str]:
         if all(names) and len(set(names)) == len(names):
             return names
     raise InputError(f"{name}: two series have the same labels; query {_QUERY}")
-
-
-def _with_skipped_steps(times: Floats, most: int) -> Floats:
-    """Prometheus leaves out the steps at which no pod existed. Each such run gets empty rows."""
-    gaps = np.diff(times)
-    if len(gaps) < 2 or len(times) > most:
-        return times
-    step = float(np.median(gaps))
-    skipped = [times[:-1][gaps > (count + 0.5) * step] + count * step for count in (1, 2)]
-    return np.sort(np.concatenate([times, *skipped]))

@@ -70,6 +70,15 @@ class Settings:
             )
 
 
+def parse_percent_of(value: str | None) -> int | None:
+    whole = None if value is None else _cpu("--percent-of", value)
+    if whole is not None and not 0 < whole <= MAX_TOTAL:
+        raise InputError(
+            f"--percent-of: must be above zero and at most {MAX_TOTAL // 1000:,} cores"
+        )
+    return whole
+
+
 def _cpu(flag: str, value: str) -> int:
     try:
         return parse_cpu(value)

@@ -1,31 +1,40 @@
 """A usage history as a value, and the rules that every file format shares: order and gaps."""
 
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coschedule.errors import InputError
+from coschedule.inputs.table import MAX_CELLS
+from coschedule.replay.gaps import hold_missed_samples, row_durations
 
 Floats = NDArray[np.float64]
 
 MAX_PODS = 10_000
 MAX_CORES = 100_000
 MAX_SECONDS = 1e11
-# Prometheus, too, lets a sample stand for five minutes before it calls the series gone.
-LONGEST_GAP = 300.0
 
 
 @dataclass(frozen=True, slots=True)
 class Trace:
+    """Build one with `assemble`. Time with no data is cut out: offsets count the rest."""
+
     name: str
     pods: list[str]
-    edges: Floats  # row i holds from edges[i] to edges[i + 1], in seconds from `start`
-    demand: Floats  # millicores; a row for each time and a column for each pod
+    edges: Floats  # row i holds from the offset edges[i] to edges[i + 1], in seconds
+    demand: Floats  # millicores; a row for each time, a column for each pod; 0 for an absent pod
     start: float = 0.0
     dated: bool = False
-    notes: tuple[str, ...] = ()  # what was assumed where the file is silent
+    notes: tuple[str, ...] = ()  # what was left out, and what was assumed
+    gaps: tuple[tuple[float, float], ...] = ()  # an offset, and all seconds cut out up to it
+
+    def time_at(self, offset: float) -> float:
+        """The source's own time at an offset."""
+        passed = bisect_right(self.gaps, (offset + 1e-6, 0.0))
+        return self.start + offset + (self.gaps[passed - 1][1] if passed else 0.0)
 
     @property
     def durations(self) -> Floats:
@@ -49,8 +58,12 @@ def assemble(
     *,
     dated: bool,
     place: Callable[[int], str],
+    notes: Iterable[str] = (),
 ) -> Trace:
-    """A trace from rows in any order, with NaN for gaps. `place` names a row in a message."""
+    """A trace from rows in any order. `place` names a row in a message.
+
+    `cores` is NaN where a pod has no value. A time at which none has one needs no row.
+    """
     if (wild := np.flatnonzero(~(np.abs(times) < MAX_SECONDS))).size:
         raise InputError(f"{name}: {place(int(wild[0]))}: the time is out of range")
     if (bad := np.argwhere((cores < 0) | (cores > MAX_CORES))).size:
@@ -78,36 +91,41 @@ def assemble(
     if len(times) < 2:
         raise InputError(f"{name}: a trace needs at least two different times, to know its length")
 
-    edges = np.append(times, 2 * times[-1] - times[-2])
-    filled, notes = _fill_gaps(times, cores)
-    return Trace(name, pods, edges, np.round(filled * 1000, 6), start, dated, notes)
-
-
-def check_pod_count(name: str, count: int) -> None:
-    if count > MAX_PODS:
-        raise InputError(f"{name}: {count:,} series, more than the limit of {MAX_PODS:,}")
-
-
-def _fill_gaps(times: Floats, cores: Floats) -> tuple[Floats, tuple[str, ...]]:
-    """A short gap is a missed sample; any other is a pod that was not there."""
-    missing = np.isnan(cores)
-    if not missing.any():
-        return cores, ()
-    count = len(times)
-    rows = np.arange(count, dtype=np.int32)[:, None]
-    before = np.maximum.accumulate(np.where(missing, -1, rows))
-    after = np.minimum.accumulate(np.where(missing, count, rows)[::-1])[::-1]
-    length = times.take(after, mode="clip") - times.take(before + 1, mode="clip")
-    short = (length <= LONGEST_GAP) | (after - before == 2)
-    held = missing & (before >= 0) & (after < count) & short
-    absent = missing & ~held
-    filled = np.where(absent, 0, np.take_along_axis(cores, np.maximum(before, 0), axis=0))
-    notes = []
-    if held.any():
-        notes.append(f"empty cells in short gaps repeat the value before them: {held.sum():,}")
-    if absent.any():
+    notes = list(notes)
+    if held := hold_missed_samples(times, cores):
+        notes.append(f"empty cells in short gaps repeat the value before them: {held:,}")
+    durations, kept = row_durations(times), ~np.isnan(cores).all(axis=1)
+    if (skipped := times[-1] + durations[-1] - durations[kept].sum()) > 0.5:
+        notes.append(f"left out the time in which no pod has a value: {format_span(skipped)}")
+    times, cores = times[kept], cores[kept]
+    if absent := np.isnan(cores).any(axis=0).sum():
         notes.append(
             "pods that are absent for a time count as idle then, and keep their part of the "
-            f"equal split: {absent.any(axis=0).sum():,}"
+            f"equal split: {absent:,}"
         )
-    return filled, tuple(notes)
+    start += float(times[0])
+    edges = np.round(np.append(0, np.cumsum(durations[kept])), 3)
+    cut = np.round(times - times[0] - edges[:-1], 3)
+    gaps = [(float(edges[row]), float(cut[row])) for row in np.flatnonzero(np.diff(cut) > 0) + 1]
+    demand = np.round(np.nan_to_num(cores, copy=False) * 1000, 6)
+    return Trace(name, pods, edges, demand, start, dated, tuple(notes), tuple(gaps))
+
+
+def check_size(name: str, pods: int, times: int = 1) -> None:
+    if pods > MAX_PODS:
+        raise InputError(f"{name}: {pods:,} series, more than the limit of {MAX_PODS:,}")
+    if pods * times > MAX_CELLS:
+        raise InputError(
+            f"{name}: {times:,} times by {pods:,} series, more than the limit of "
+            f"{MAX_CELLS:,} cells"
+        )
+
+
+def format_span(seconds: float) -> str:
+    """Such as `3h 20m`."""
+    parts, left = [], round(seconds)
+    for unit, size in (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)):
+        count, left = divmod(left, size)
+        if count:
+            parts.append(f"{count}{unit}")
+    return " ".join(parts) or "0s"
