@@ -7,6 +7,7 @@ from coschedule.simulator.controllers.plane import REACTION, Plane, terminating
 from coschedule.simulator.store import Change, key_of
 
 _NAME = "default-scheduler"
+_NOMINATED = "nominatedNodeName"
 
 
 class Scheduler:
@@ -33,24 +34,44 @@ class Scheduler:
 
     def _place(self, pod: Json) -> None:
         nodes = self._plane.store.within("Node", "")
-        suitable = [node for node in nodes if _suits(node, pod)]
-        room = {key_of(node)[1]: self._room(node) - _request(pod) for node in suitable}
-        if fitting := [node for node in suitable if room[key_of(node)[1]] >= 0]:
-            best = max(fitting, key=lambda node: room[key_of(node)[1]] / _allocatable(node))
-            pod = self._plane.set_condition(pod, "PodScheduled", True)
-            self._plane.store.put(pod | {"spec": pod["spec"] | {"nodeName": key_of(best)[1]}})
+        suitable = {key_of(node)[1]: node for node in nodes if _suits(node, pod)}
+        room = {name: self._room(node, pod) - _request(pod) for name, node in suitable.items()}
+        if fitting := [name for name, left in room.items() if left >= 0]:
+            best = max(fitting, key=lambda name: room[name] / _allocatable(suitable[name]))
+            pod = _nominated(self._plane.set_condition(pod, "PodScheduled", True), None)
+            self._plane.store.put(pod | {"spec": pod["spec"] | {"nodeName": best}})
             return
         why = f"{len(suitable)} Insufficient cpu" if suitable else "no node suits the pod"
         message = f"0/{len(nodes)} nodes are available: {why}."
-        self._plane.set_condition(
+        pod = self._plane.set_condition(
             pod, "PodScheduled", False, reason="Unschedulable", message=message
         )
-        choices = [self._victims(pod, node, -left) for node, left in room.items()]
-        for victim in min(filter(None, choices), key=len, default=()):
+        self._preempt(pod, room)
+
+    def _preempt(self, pod: Json, room: dict[str, int]) -> None:
+        """Nobody else is evicted for a pod until its victims have gone."""
+        awaited = pod["status"].get(_NOMINATED)
+        for each in self._plane.pods_on(awaited) if awaited in room else ():
+            if terminating(each) and _priority(each) < _priority(pod):
+                return
+        choices = {node: self._victims(pod, node, -left) for node, left in room.items()}
+        node = min(filter(choices.get, choices), key=lambda n: len(choices[n]), default=None)
+        if node != awaited:
+            self._plane.store.put(_nominated(pod, node))
+        for victim in choices[node] if node else ():
             self._plane.evict(victim, "PreemptionByScheduler")
 
-    def _room(self, node: Json) -> int:
-        return _allocatable(node) - sum(map(_request, self._plane.pods_on(key_of(node)[1])))
+    def _room(self, node: Json, pod: Json) -> int:
+        """What a preemptor waits for is kept from pods of no higher priority."""
+        name = key_of(node)[1]
+        promised = [
+            each
+            for each in self._waiting()
+            if each["status"].get(_NOMINATED) == name
+            and key_of(each) != key_of(pod)
+            and _priority(each) >= _priority(pod)
+        ]
+        return _allocatable(node) - sum(map(_request, [*self._plane.pods_on(name), *promised]))
 
     def _victims(self, pod: Json, node: str, lack: int) -> list[Json]:
         """Empty if evicting pods of lower priority would not make room."""
@@ -62,6 +83,11 @@ class Scheduler:
                 victims.append(each)
                 lack -= _request(each)
         return victims if lack <= 0 else []
+
+
+def _nominated(pod: Json, node: str | None) -> Json:
+    status = {key: value for key, value in pod["status"].items() if key != _NOMINATED}
+    return pod | {"status": status | ({_NOMINATED: node} if node else {})}
 
 
 def _suits(node: Json, pod: Json) -> bool:
