@@ -25,6 +25,8 @@ class Barrier:
     schedule_generation: int
     both_ways: bool
     """The other direction was refused just before, or would be."""
+    node_was_full: bool = False
+    """The requests that we see explain the refusal, so they also tell how much fits now."""
 
     def stands(self, now: float, schedule_generation: int) -> bool:
         paused = now < self.until and schedule_generation == self.schedule_generation
@@ -38,8 +40,7 @@ def holds_behind(
 
     It is counted as if they were at the sizes that they kept, so their own moves do not change it.
     """
-    roster = plan.grouping.roster
-    requested = dict(zip(roster.snapshot.nodes, roster.requests.now.tolist(), strict=True))
+    requested = requests_by_node(plan)
     taken = defaultdict(list)
     for member, barrier in barred:
         if barrier.reason is Skip.DEFERRED:
@@ -47,10 +48,15 @@ def holds_behind(
             taken[member.node.name].append(more)
     for member, barrier in barred:
         node, ratio, fits = member.node, member.bounds.request_ratio, 0
-        if barrier.reason is Skip.DEFERRED and ratio:
+        if barrier.reason is Skip.DEFERRED and barrier.node_was_full and ratio:
             free = node.allocatable - requested[node.name] + sum(taken[node.name])
             fits = barrier.kept + int(free / len(taken[node.name]) / ratio)
         yield member.pod.uid, _hold(barrier, now, fits)
+
+
+def requests_by_node(plan: Plan) -> dict[str, float]:
+    roster = plan.grouping.roster
+    return dict(zip(roster.snapshot.nodes, roster.requests.now.tolist(), strict=True))
 
 
 def has_lent(member: Member) -> bool:
@@ -71,7 +77,8 @@ def no_borrowing(plan: Plan, nodes: Collection[str]) -> dict[str, Hold]:
 
 def _hold(barrier: Barrier, now: float, fits: int) -> Hold:
     paused = now < barrier.until
-    edge = fits if barrier.kept < fits < barrier.refused else barrier.kept
+    # More room must never give a lower edge, or the plan would flip with its own resizes.
+    edge = max(barrier.kept, min(fits, barrier.refused))
     if not paused:
         # It was infeasible here, so only half of the way is ever tried again.
         edge = (barrier.kept + barrier.refused) // 2

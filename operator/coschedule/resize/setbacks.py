@@ -12,7 +12,13 @@ from coschedule.model.records import Container, Pod
 from coschedule.model.snapshot import Hold
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.plan import Plan
-from coschedule.resize.barriers import Barrier, has_lent, holds_behind, no_borrowing
+from coschedule.resize.barriers import (
+    Barrier,
+    has_lent,
+    holds_behind,
+    no_borrowing,
+    requests_by_node,
+)
 
 DEFAULT_TIMEOUT = 60.0
 _LONGEST_RETRY = 30.0
@@ -33,6 +39,8 @@ class _Ledger:
     judged_generation: int | None = None
     barrier: Barrier | None = None
     barriers: int = 0
+    node_is_full: bool = False
+    """By the requests that we see, when its resize was last found deferred."""
     refusal: Refusal | None = None
     refused_since: float = 0.0
     refusals: int = 0
@@ -70,6 +78,9 @@ class Setbacks:
                     ledger.schedule_generation = group.schedule.generation
                     if ledger.cleared is pod and not (ledger.barrier or ledger.waiting_since):
                         continue
+                    if pod.verdict is Skip.DEFERRED:
+                        requested = requests_by_node(plan)[member.node.name]
+                        ledger.node_is_full = requested > member.node.allocatable
                     if hold := self._review(pod, container, ledger, now):
                         holds[pod.uid] = hold
                     elif ledger.barrier and ledger.barrier.stands(now, ledger.schedule_generation):
@@ -208,6 +219,7 @@ class Setbacks:
             math.inf if lasting else now + pause,
             ledger.schedule_generation,
             both_ways=lasting or turned,
+            node_was_full=ledger.node_is_full,
         )
 
 
