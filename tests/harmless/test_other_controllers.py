@@ -250,3 +250,15 @@ async def test_a_pod_that_a_quota_no_longer_counts_keeps_none_of_it(world):
     world.schedule(None)
     await world.run(6 * SAMPLE)
     assert world.limits()["hot"] == 1400
+
+
+@scenario
+async def test_a_quota_keeps_room_for_the_other_containers_of_the_next_pods(world):
+    containers = container(100), container(300, name="istio-proxy")
+    quota(world, "limits.cpu", "4")
+    world.pod("x", 5000, *containers)
+    world.schedule(1000)
+    await world.run()
+    for index in range(9):
+        world.pod(f"next-{index}", None, *containers)
+    assert len(world.limits()) == 10

@@ -103,7 +103,9 @@ def caps_on(
             stuck[own] = False
             unmanaged = np.maximum(tally.unmanaged, used * stuck)
             free, largest = hard - unmanaged.sum(), unmanaged[own].max()
-            reserved = max(total, _NEXT_PODS * largest)
+            # The next pods bring their other containers too.
+            whole = max(unmanaged[own].sum() / max(rows["original"].sum(), 1), 1)
+            reserved = max(total * whole, _NEXT_PODS * largest)
             spare = max((free / rivals - reserved) / rate.max(), entitled)
             next_pod = np.where(unmanaged > max(free, 0), unmanaged, math.inf).min()
             amounts = np.array([_amount(each.pod, each.container, side) for each in members])
