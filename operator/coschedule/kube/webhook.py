@@ -85,16 +85,19 @@ class Webhook:
             return template
         reservation = Reservation(secrets.token_hex(8), new, until)
         await self._reserve(reservation, raw["metadata"])
-        if reservation.offer and not new.is_like(reservations.newcomer(plain)):
+        offer = reservation.offer
+        if offer and not new.is_like(reservations.newcomer(plain)):
             # A CoSchedule was edited while it waited, and it may belong to another now.
             reservations.cancel(reservation)
-            reservation.offer, reservation.fits = None, False
+            offer = None
         if not earlier:
-            self._tally.admitted(new.schedule, reservation.fits, self._clock() - arrived)
-        if reservation.offer is None:
+            fits = offer is not None and reservation.fits
+            self._tally.admitted(new.schedule, fits, self._clock() - arrived)
+        if offer is None:
             return template
-        room = reservation.offer.room
-        return admitted(template, new.record(reservation.ticket, room), new.size_in(room))
+        return admitted(
+            template, new.record(reservation.ticket, offer.room), new.size_in(offer.room)
+        )
 
     async def _reserve(self, reservation: Reservation, meta: Json) -> None:
         reservations, new, replicas = self.reservations, reservation.newcomer, None
