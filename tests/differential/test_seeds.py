@@ -45,3 +45,8 @@ def test_no_workload_is_harmed_and_more_demand_is_served(first):
     unmanaged = sum((outcome.unmanaged for outcome in outcomes.values()), Counter())
     assert managed["offered"] == pytest.approx(unmanaged["offered"])
     assert managed["served"] > unmanaged["served"]
+
+
+@pytest.mark.parametrize("seed", [14000089, 14000804], ids=["a deferred lender", "a preemptor"])
+def test_a_full_node_sets_off_no_storm_of_resizes(seed):
+    assert simulate(seed).harms == {}
