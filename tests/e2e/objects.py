@@ -16,11 +16,17 @@ PORT = 8080
 
 
 def working(millicores):
-    """A script that wants about this much CPU, or what is written to /tmp/load."""
+    """A script that wants about this much CPU, or what is written to /tmp/load.
+
+    It sleeps only for what is left of each 200 ms, so waiting for a busy core lowers no demand.
+    """
     return f"""{BURN}
+clock() {{ read up rest </proc/uptime; ticks=$((${{up%.*}} * 100 + 1${{up#*.}} - 100)); }}
 echo {millicores} >/tmp/load
+clock; due=$ticks
 while true; do
-  read load </tmp/load; burn $((load / 5)); usleep $((200000 - load * 200))
+  read load </tmp/load; burn $((load / 5)); clock; due=$((due + 20))
+  if [ $due -gt $ticks ]; then usleep $(((due - ticks) * 10000)); else due=$ticks; fi
 done
 """
 

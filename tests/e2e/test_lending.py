@@ -329,7 +329,7 @@ def test_a_pod_that_a_limit_range_would_give_a_memory_limit_is_left_alone(work, 
 @together
 def test_a_pooled_total_follows_scaling_and_a_rollout_and_nobody_loses_cpu_in_use(work):
     limit, samples = 150, defaultdict(list)
-    work.apply(deployment(3, template(container(limit, script=working(40)))))
+    work.apply(deployment(3, template(container(limit, 40, script=working(40)))))
     busy, *_ = work.runs(3)
     work.shell(busy, "echo 180 >/tmp/load")
     work.kubectl("annotate", "pod", busy, "controller.kubernetes.io/pod-deletion-cost=1")
