@@ -1,5 +1,6 @@
 """A server under a CPU quota, one period of the scheduler at a time."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -14,6 +15,7 @@ class Queue:
 
     def __init__(self, rate, limit, seed=0, cost=COST):
         self.rate, self.limit, self.cost = rate, limit, cost
+        self.enforced = True
         self._last_limit, self.answered = limit, []
         """For each request, when it came and how many whole periods it waited, in seconds."""
         self._waiting = deque()
@@ -23,7 +25,8 @@ class Queue:
 
     def period(self):
         self._waiting += [self._now] * self._random.poisson(self.rate * PERIOD)
-        done = min(len(self._waiting) * self.cost - self._begun, self.limit / 1000 * PERIOD)
+        allowed = self.limit / 1000 * PERIOD if self.enforced else math.inf
+        done = min(len(self._waiting) * self.cost - self._begun, allowed)
         self._periods += bool(self._waiting)
         self._used, self._begun = self._used + done, self._begun + done
         while self._begun > self.cost - 1e-9:
@@ -35,13 +38,13 @@ class Queue:
         self._now += PERIOD
 
     def counters(self):
-        return Counters(self._used, self._periods, self._throttled, self.limit, None)
+        return Counters(self._used, self._periods, self._throttled, self.quota(), None)
 
     def throttled(self):
         return self._throttled
 
     def quota(self):
-        return self.limit
+        return self.limit if self.enforced else 0
 
     def close(self):
         pass

@@ -66,6 +66,10 @@
 - apiGroups: [batch]
   resources: [jobs]
   verbs: [list, create, delete]
+# Only its events say why a Job's pods are refused.
+- apiGroups: [""]
+  resources: [events]
+  verbs: [list]
 # A Job owns its Service and Secret, so neither is ever read or deleted.
 - apiGroups: [""]
   resources: [services, secrets]

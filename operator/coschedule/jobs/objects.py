@@ -12,7 +12,7 @@ from coschedule.api.spec import Job
 from coschedule.api.training import Training
 from coschedule.kube.protocol import Json
 from coschedule.model.grid import STEP, round_up
-from coschedule.model.records import Schedule
+from coschedule.model.records import WORKER_CONTAINER, Schedule
 from coschedule.training.settings import (
     MODEL_FILE,
     SETTINGS_VARIABLE,
@@ -27,7 +27,8 @@ NOMINAL_SHARE = 1000
 """Workers divide this much each among them. The operator scales that to the real budget, which can
 then change without starting a new run."""
 
-_USER = 65532
+_OWN_USER = dict.fromkeys(("runAsUser", "runAsGroup", "fsGroup"), 65532)
+"""Without `fsGroup`, most new volumes can be written only by root."""
 _BAD_INPUT = 2
 
 
@@ -53,7 +54,8 @@ class Run:
         return PurePosixPath(self.training.output.path, self.name, MODEL_FILE)
 
 
-def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
+def job(run: Run, image: str, pull_secrets: tuple[str, ...], *, own_user: bool = True) -> Json:
+    """Without `own_user`, the pods' user and groups are left for the cluster to assign."""
     training, owner = run.training, run.schedule
     # The smallest size, so that new workers hardly overdraw the budget before they get shares.
     cpu = format_cpu(max(round_up(run.job.min), STEP))
@@ -62,7 +64,7 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
     requests = size | {"memory": f"{parse_quantity(training.memory) // 1024 - 1}Ki"}
     volumes, mounts = _volumes(run)
     worker = {
-        "name": "worker",
+        "name": WORKER_CONTAINER,
         "image": training.image or image,
         "args": ["worker"],
         # The kubelet expands $(NAME) in a value, and users' column names are in this one.
@@ -87,15 +89,16 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
         "imagePullSecrets": [{"name": name} for name in pull_secrets],
         "securityContext": {
             "runAsNonRoot": True,
-            **dict.fromkeys(("runAsUser", "runAsGroup", "fsGroup"), _USER),
+            **(_OWN_USER if own_user else {}),
             "fsGroupChangePolicy": "OnRootMismatch",
             "seccompProfile": {"type": "RuntimeDefault"},
         },
         "containers": [worker],
         "volumes": volumes,
     }
+    bad_input = {"containerName": WORKER_CONTAINER, "operator": "In", "values": [_BAD_INPUT]}
     failures = [
-        {"action": "FailJob", "onExitCodes": {"operator": "In", "values": [_BAD_INPUT]}},
+        {"action": "FailJob", "onExitCodes": bad_input},
         {"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]},
     ]
     return {
@@ -114,6 +117,11 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...]) -> Json:
             },
         },
     }
+
+
+def has_own_user(job: Json) -> bool:
+    context = job["spec"]["template"]["spec"].get("securityContext") or {}
+    return _OWN_USER.items() <= context.items()
 
 
 def dependents(run: Run, job_uid: str) -> dict[str, Json]:
@@ -144,7 +152,8 @@ def _metadata(run: Run, api_version: str, kind: str, name: str, uid: str) -> Jso
 def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
     data = run.training.data
     volumes: list[Json] = [
-        {"name": "secret", "secret": {"secretName": run.name, "defaultMode": 0o440}},
+        # An assigned user need not be in the file's group.
+        {"name": "secret", "secret": {"secretName": run.name, "defaultMode": 0o444}},
         {"name": "output", "persistentVolumeClaim": {"claimName": run.output_claim}},
     ]
     # A pod that lists one claim as two volumes can hang at start.

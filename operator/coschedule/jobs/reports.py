@@ -40,16 +40,25 @@ def recorded(run: Run) -> TrainingStatus | None:
 
 
 def summarize(
-    run: Run, job: Json, workers: Sequence[Worker], reports: Mapping[int, Progress]
+    run: Run,
+    job: Json,
+    workers: Sequence[Worker],
+    reports: Mapping[int, Progress],
+    shortfall: str | None = None,
 ) -> TrainingStatus:
+    """`workers` are oldest first. `shortfall` says why the Job lacks pods."""
     conditions = {
         condition["type"]: condition.get("message", "")
         for condition in job.get("status", {}).get("conditions") or ()
         if condition["status"] == "True"
     }
     newest = max(reports.values(), key=lambda each: (each.round, bool(each.outcome)), default=None)
-    outcome, message = "Running", None
-    if "Failed" in conditions or "FailureTarget" in conditions:
+    present = {worker.index: worker for worker in workers}.values()
+    outcome = "Running"
+    message = shortfall or next((worker.trouble for worker in present if worker.trouble), None)
+    # Bad input fails the Job too, but only once no sidecar keeps the pod running.
+    bad_input = any(each.outcome == "BadInput" for each in reports.values())
+    if bad_input or "Failed" in conditions or "FailureTarget" in conditions:
         faults = [each for each in reports.values() if each.outcome in ("BadInput", "Failed")]
         fault = min(faults, key=lambda each: (each.outcome or "", each.worker), default=None)
         troubles = "; ".join(sorted({worker.trouble for worker in workers if worker.trouble}))
@@ -62,7 +71,6 @@ def summarize(
         outcome, message = "Completed", "the workers' pods were removed before they were read"
     elif newest is None or not newest.round:
         outcome = "Starting"
-        message = next((worker.trouble for worker in workers if worker.trouble), None)
     saved = outcome in (*FINISHED, "Completed")
     return TrainingStatus(
         run=run.name,

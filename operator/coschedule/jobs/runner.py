@@ -7,13 +7,13 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import aiohttp
 
 from coschedule.api.names import SCHEDULE_LABEL
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
-from coschedule.jobs import objects, reports
+from coschedule.jobs import creation, objects, reports
 from coschedule.jobs.objects import NOMINAL_SHARE, Run
 from coschedule.kube.gateway import Gateway
 from coschedule.kube.protocol import Api, ApiError, Json
@@ -28,6 +28,7 @@ _TICK = 2.0
 _SLOW_TICKS = 15
 _ANSWER_WITHIN = aiohttp.ClientTimeout(total=2)
 _OVER = (*reports.FINISHED, "Completed", "BadInput", "Failed", "NotStarted")
+_ASSIGNED = "the workers' own user was refused, so the cluster is left to assign one"
 
 Key = tuple[str, str]
 
@@ -35,9 +36,12 @@ Key = tuple[str, str]
 @dataclass(slots=True)
 class _Memory:
     job_uid: str
+    first_tick: int
     reports: dict[int, Progress] = field(default_factory=dict)
     """The latest of each worker, kept while it restarts."""
     equipped_at: int | None = None
+    refusal: str | None = None
+    """Why the Job's pods are not admitted."""
 
 
 class Runner:
@@ -50,6 +54,8 @@ class Runner:
         self._image = image
         self._pull_secrets = pull_secrets
         self._memories: dict[Key, _Memory] = {}
+        self._user_refused: set[Key] = set()
+        """The runs whose next Job leaves the user to the cluster."""
         self._ticks = 0
 
     async def run(self) -> None:
@@ -90,6 +96,7 @@ class Runner:
             return
         await self._remove_outdated(snapshot, runs, jobs)
         self._memories = {key: kept for key, kept in self._memories.items() if key in jobs}
+        self._user_refused &= {(run.schedule.namespace, run.name) for run in runs}
         pods: dict[Key, list[Pod]] = defaultdict(list)
         for pod in snapshot.pods:
             if pod.worker:
@@ -116,8 +123,13 @@ class Runner:
             meta = job["metadata"]
             ours = any(owner["uid"] in owners for owner in meta.get("ownerReferences", ()))
             if ours and key not in wanted and not meta.get("deletionTimestamp"):
-                body = {"propagationPolicy": "Background", "preconditions": {"uid": meta["uid"]}}
-                await self._send("DELETE", f"{_path(key[0])}/{key[1]}", "delete on jobs", body)
+                await self._delete(job)
+
+    async def _delete(self, job: Json) -> None:
+        meta = job["metadata"]
+        body = {"propagationPolicy": "Background", "preconditions": {"uid": meta["uid"]}}
+        path = f"{_path(meta['namespace'])}/{meta['name']}"
+        await self._send("DELETE", path, "delete on jobs", body)
 
     async def _follow(
         self,
@@ -127,24 +139,34 @@ class Runner:
         session: aiohttp.ClientSession,
     ) -> TrainingState:
         namespace, spec = run.schedule.namespace, run.schedule.spec
-        job, before = jobs.get((namespace, run.name)), reports.recorded(run)
+        key = namespace, run.name
+        job, before = jobs.get(key), reports.recorded(run)
         # A saved model is final. After a failure, deleting the Job runs it again.
         failed = job and any(c["type"] == "Failed" for c in job["status"].get("conditions", ()))
         if before and (before.model or (failed and before.outcome in ("BadInput", "Failed"))):
             return TrainingState(run.schedule.generation, before)
-        if job is None and spec and spec.mode != "Apply":
+        applies = spec is None or spec.mode == "Apply"
+        if job is None and not applies:
             return _not_started(run, "workers are not started in Recommend mode")
         try:
-            if job is None:
-                body = objects.job(run, self._image or "", self._pull_secrets)
-                job = await self._gateway.send(
-                    "POST", _path(namespace), "create on jobs", body=body
-                )
+            job = job or await self._create(run, own_user=key not in self._user_refused)
             uid = job["metadata"]["uid"]
-            memory = self._memories.get((namespace, run.name))
+            memory = self._memories.get(key)
             if memory is None or memory.job_uid != uid:
-                memory = self._memories[namespace, run.name] = _Memory(uid)
+                memory = self._memories[key] = _Memory(uid, self._ticks)
             await self._equip(run, memory)
+            lack = await self._shortfall(job, memory)
+            if (
+                lack
+                and creation.objects_to_user(lack.cause)
+                and objects.has_own_user(job)
+                and applies
+            ):
+                # As on OpenShift. A Job's template cannot be changed, so it is made anew.
+                self._user_refused.add(key)
+                await self._delete(job)
+                status = TrainingStatus(run=run.name, outcome="Starting", message=_ASSIGNED)
+                return TrainingState(run.schedule.generation, status)
         except Refusal as refusal:
             return _not_started(run, refusal.message)
 
@@ -163,8 +185,29 @@ class Runner:
             for index, report in memory.reports.items()
             if report.share_millicores is not None
         }
-        status = reports.summarize(run, job, workers, memory.reports)
+        status = reports.summarize(run, job, workers, memory.reports, lack and lack.message)
         return TrainingState(run.schedule.generation, status, fractions)
+
+    async def _create(self, run: Run, *, own_user: bool) -> Json:
+        body = objects.job(run, self._image or "", self._pull_secrets, own_user=own_user)
+        try:
+            path = _path(run.schedule.namespace)
+            return await self._gateway.send("POST", path, "create on jobs", body=body)
+        except Refusal as refusal:
+            # Some policies judge a Job by its template, without waiting for its pods.
+            if own_user and creation.objects_to_user(refusal.message):
+                return await self._create(run, own_user=False)
+            raise
+
+    async def _shortfall(self, job: Json, memory: _Memory) -> creation.Shortfall | None:
+        lack = creation.shortfall(job)
+        if lack is None or lack.cause:
+            memory.refusal = None
+            return lack
+        # Listing events is dear for the API server, and a Job can lack pods for days.
+        if self._ticks - memory.first_tick < _SLOW_TICKS or self._ticks % _SLOW_TICKS == 0:
+            memory.refusal = await creation.refusal(self._api, job)
+        return replace(lack, cause=memory.refusal)
 
     async def _equip(self, run: Run, memory: _Memory) -> None:
         """Again while no worker answers: a former Job's Secret may have been in the way."""

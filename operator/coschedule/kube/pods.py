@@ -22,7 +22,8 @@ from coschedule.kube.lifecycle import (
     probation,
 )
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Container, Pod, Worker
+from coschedule.kube.workers import worker_of
+from coschedule.model.records import WORKER_CONTAINER, Container, Pod
 
 _DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container"
 _PENDING, _IN_PROGRESS = "PodResizePending", "PodResizeInProgress"
@@ -98,6 +99,9 @@ def parse_pod(raw: Json) -> Pod:
     by_inits = [sizes[each["name"]].stated for each in inits if each["name"] not in containers]
     labels, generation = labels_of(raw), meta.get("generation") or 0
     owner = controller_of(meta)
+    worker = worker_of(raw, states) if names.JOB_LABEL in labels else None
+    # A sidecar can keep the pod running, but the worker will never use CPU again.
+    worker_ended = worker and "terminated" in (states.get(WORKER_CONTAINER, {}).get("state") or ())
     conditions, verdict, message = _resize_state(status, generation)
     return Pod(
         **identity(raw),
@@ -108,7 +112,7 @@ def parse_pod(raw: Json) -> Pod:
         generation=generation,
         observed_generation=status.get("observedGeneration"),
         guaranteed=not uneven,
-        obstacle=obstacle,
+        obstacle=Skip.FINISHED if worker_ended else obstacle,
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
         unschedulable=condition(status, "PodScheduled").get("reason") == "Unschedulable",
         pending=status.get("phase") == "Pending",
@@ -124,7 +128,7 @@ def parse_pod(raw: Json) -> Pod:
         applying=_IN_PROGRESS in conditions,
         verdict=verdict,
         resize_message=message,
-        default_container=annotations.get(_DEFAULT_CONTAINER),
+        default_container=WORKER_CONTAINER if worker else annotations.get(_DEFAULT_CONTAINER),
         demand=annotations.get(names.DEMAND_ANNOTATION),
         original=original,
         grant=grant,
@@ -132,7 +136,7 @@ def parse_pod(raw: Json) -> Pod:
         workload=_workload(owner, labels),
         ticket=ticket,
         owner=sys.intern(owner.get("uid") or ""),
-        worker=_worker(meta, status) if names.JOB_LABEL in labels else None,
+        worker=worker,
     )
 
 
@@ -292,24 +296,3 @@ def _workload(owner: Json, labels: Mapping[str, str]) -> tuple[str, str] | None:
         if kind == "ReplicaSet" and name.endswith(suffix := f"-{labels.get(label)}"):
             kind, name = above, name.removesuffix(suffix)
     return sys.intern(kind), sys.intern(name)
-
-
-def _worker(meta: Json, status: Mapping[str, Any]) -> Worker | None:
-    index = (meta.get("annotations") or _NOTHING).get("batch.kubernetes.io/job-completion-index")
-    jobs = [owner for owner in meta.get("ownerReferences") or () if owner["kind"] == "Job"]
-    if not (jobs and index and index.isdecimal() and len(index) < 10):
-        return None
-    state = (status.get("containerStatuses") or [_NOTHING])[0].get("state") or _NOTHING
-    ended, waiting = state.get("terminated") or _NOTHING, state.get("waiting") or _NOTHING
-    troubles = [
-        waiting.get("message"),
-        "a worker ran out of memory" if ended.get("reason") == "OOMKilled" else None,
-        condition(status, "PodScheduled").get("message"),
-    ]
-    return Worker(
-        job_uid=jobs[0].get("uid", ""),
-        index=int(index),
-        address=status.get("podIP") if "running" in state else None,
-        termination_message=ended.get("message"),
-        trouble=next(filter(None, troubles), None),
-    )

@@ -48,6 +48,7 @@ class _Container(_Said):
     usage: _Amount
     throttled: float = Field(ge=0, le=1)
     grain: _Amount
+    quota: int
     urgent: bool
 
 
@@ -70,6 +71,8 @@ class News(NamedTuple):
     """Container IDs."""
     shrunk: Sequence[tuple[str, int]] = ()
     """Each pod UID and generation whose expected quota is in force."""
+    quotas: Mapping[str, int] = {}
+    """By container ID, the kernel's limit in millicores, or 0 for none."""
 
 
 class Link:
@@ -160,4 +163,5 @@ class Link:
         urgent = [each for each in reports if each.urgent]
         starved = [each.id for each in urgent if each.throttled == 1]
         shrunk = [(wanted[name], at) for name, at in message.shrunk.items() if name in wanted]
-        self._heard(News([each.pod for each in urgent], starved, shrunk))
+        quotas = {each.id: each.quota for each in reports}
+        self._heard(News([each.pod for each in urgent], starved, shrunk, quotas))

@@ -11,6 +11,7 @@ from coschedule.groups.group import Group
 from coschedule.groups.member import Member
 from coschedule.kube.cache import Cache
 from coschedule.kube.kinds import Kind
+from coschedule.kube.missing_quotas import MissingQuotas
 from coschedule.kube.pods import identity, labels_of
 from coschedule.kube.protocol import Api, Json
 from coschedule.kube.sensor_link import Dial, Link, News
@@ -78,6 +79,8 @@ class Sensors:
         self._news: set[str] = set()
         """Pod UIDs."""
         self._shrinks = SeenShrinks()
+        self._missing: dict[str, MissingQuotas] = {}
+        """By node with a link."""
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -142,6 +145,7 @@ class Sensors:
             sensed |= view.samples
         containers = {**usage.containers, **sensed}
         usage = replace(usage, containers=containers, nodes=nodes, sensed=sensed, unsensed=faults)
+        usage = replace(usage, unenforced={n for n, each in self._missing.items() if each.lasts})
         return replace(snapshot, usage=usage, pods=self._shrinks.over(snapshot.pods))
 
     def _heard(self, node: str, news: News) -> None:
@@ -149,9 +153,14 @@ class Sensors:
         members = self._watched.get(node, {})
         for member in (members[name] for name in news.starved if name in members):
             log.info("%s/%s is starved", member.pod.namespace, member.pod.name)
-        self._news.update(news.urgent)
+        urgent, missing = list(news.urgent), self._missing[node]
+        lasted = missing.lasts
+        missing.note(news.quotas, members, self._now())
+        if missing.lasts != lasted:
+            urgent += _ids(members).values()
+        self._news.update(urgent)
         confirmed = [self._shrinks.confirm(*each) for each in news.shrunk]
-        if news.urgent or any(confirmed):
+        if urgent or any(confirmed):
             self.hurry.set()
             self._wake()
 
@@ -168,13 +177,14 @@ class Sensors:
         for node, (link, task) in list(self._links.items()):
             if addresses.get(node) != link.address:
                 task.cancel()
-                del self._links[node]
+                del self._links[node], self._missing[node]
                 self._views.pop(node, None)
         for node, address in addresses.items():
             if node not in self._links:
                 heard = partial(self._heard, node)
                 link = Link(address, settings.dial, settings.secret, self._now, heard)
                 self._links[node] = link, tasks.create_task(link.run())
+                self._missing[node] = MissingQuotas()
             self._links[node][0].want(_ids(self._watched[node]))
 
 

@@ -10,6 +10,8 @@ from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
 from coschedule.api.status import Skip
 from coschedule.model.grid import round_up
 
+WORKER_CONTAINER = "worker"
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Object:
@@ -70,7 +72,7 @@ class Worker:
     """Its IP address, while it runs."""
     termination_message: str | None
     trouble: str | None
-    """Why it has not started, or was killed."""
+    """Why it has not started, was killed, or is not replaced."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

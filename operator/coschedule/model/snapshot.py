@@ -47,6 +47,8 @@ class Usage:
     """The containers whose samples come from a sensor."""
     unsensed: Mapping[str, str] | None = None
     """By node with managed pods, why its sensor is not used. None if sensors are off."""
+    unenforced: Collection[str] = ()
+    """The nodes whose sensors find that limits do not reach the kernel."""
 
     def with_nodes_of(self, earlier: "Usage", now: float) -> "Usage":
         """One failed reading must not turn nodes' load into requests, which can be far higher."""

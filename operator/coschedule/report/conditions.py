@@ -1,6 +1,6 @@
 """Small checks on a group's plan, each giving one condition's verdict."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from coschedule.api.status import Skip, TrainingStatus
@@ -122,11 +122,16 @@ def ready(
     was_ready: bool,
     starting: bool,
     training: Verdict | None,
+    unenforced: Collection[str],
 ) -> Verdict:
     """True from the first time that this generation's shares are in force, until a real fault."""
     for pod, refusal in refusals:
         if refusal.cause is Cause.FORBIDDEN:
             return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
+    if nodes := unenforced and {m.node.name for m in plan.group.managed}.intersection(unenforced):
+        where = _listed(sorted(nodes))
+        message = f"limits do not reach the kernel on {where}: is the kubelet's cpuCFSQuota false?"
+        return Verdict(False, "LimitsNotEnforced", message)
     if not (verdict := feasible(plan)).holds and verdict.reason != _OTHER_LOAD:
         return verdict
     if not plan.group.members:

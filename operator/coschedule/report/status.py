@@ -52,7 +52,12 @@ def judge(
     trained = _trained(plan, snapshot)
     return {
         "Ready": conditions.ready(
-            plan, refusals, was_ready=was_ready, starting=starting, training=trained
+            plan,
+            refusals,
+            was_ready=was_ready,
+            starting=starting,
+            training=trained,
+            unenforced=snapshot.usage.unenforced,
         ),
         "Feasible": conditions.feasible(plan),
         "Converged": conditions.converged(plan, refusals),
