@@ -43,6 +43,10 @@ def replay(
             help="Write a page with plots and the smallest sufficient total.",
         ),
     ] = None,
+    unit: Annotated[
+        Literal["cores", "millicores", "nanocores"] | None,
+        typer.Option(help="Of plain numbers in the trace. By default as it says, or else cores."),
+    ] = None,
     percent_of: Annotated[
         str | None,
         typer.Option(
@@ -61,6 +65,7 @@ def replay(
 
     from coschedule.api.quantity import format_cpu
     from coschedule.replay import formats, run
+    from coschedule.replay.exports.units import Units
     from coschedule.replay.report import render
     from coschedule.replay.settings import Settings, parse_percent_of
     from coschedule.replay.smallest import searching
@@ -68,12 +73,15 @@ def replay(
 
     settings = Settings.from_flags(total, interval, minimum, maximum, lag)
     _check_outputs(path, {"--limits-out": limits_out, "--report": report})
-    trace = formats.read_trace(path, encoding, parse_percent_of(percent_of))
+    trace = formats.read_trace(path, encoding, Units(unit, parse_percent_of(percent_of)))
     settings.check(trace)
     for note in trace.notes:
         _note(f"{trace.name}: {note}")
     if trace.work / trace.seconds > _IMPLAUSIBLE_OVERLOAD * settings.total:
-        _note(f"{trace.name}: demand is far above --total; plain numbers are read as cores")
+        _note(
+            f"{trace.name}: demand is far above --total; if the numbers are not cores, "
+            "give --unit or --percent-of"
+        )
 
     with ExitStack() as stack:
         search = stack.enter_context(searching(trace, settings)) if report else None

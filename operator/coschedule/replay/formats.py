@@ -16,9 +16,11 @@ from coschedule.inputs.numbers import parse_number
 from coschedule.inputs.table import Table, parse_table
 from coschedule.inputs.text import read_text, source_name
 from coschedule.inputs.times import read_times
+from coschedule.replay.exports.units import Units
 from coschedule.replay.range_query import parse_range_query
 from coschedule.replay.trace import Trace, assemble, check_size
 
+_UNSAID = Units()
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 _TIME_NAME = re.compile(r"_?(?:time|timestamp|date|datetime|date time|seconds)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.*[0-9.,]) ?(m|mcores?|millicores?|mcpu|u|n|cores?|v?cpus?|%)")
@@ -28,12 +30,11 @@ _MILLICORE_NAME = re.compile(r"[(\[](?:m|mcores|millicores)[)\]]$", re.IGNORECAS
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@])""")
 
 
-def read_trace(path: Path, encoding: str | None = None, percent_of: int | None = None) -> Trace:
-    """`percent_of` is the millicores that 100% stands for."""
-    return parse_trace(read_text(path, encoding=encoding), source_name(path), percent_of)
+def read_trace(path: Path, encoding: str | None = None, units: Units = _UNSAID) -> Trace:
+    return parse_trace(read_text(path, encoding=encoding), source_name(path), units)
 
 
-def parse_trace(text: str, name: str, percent_of: int | None = None) -> Trace:
+def parse_trace(text: str, name: str, units: Units = _UNSAID) -> Trace:
     # The second test finds a reply behind a stray line, such as curl's progress or headers.
     if _JSON.match(text) or '"resultType"' in text[:4096]:
         return parse_range_query(text, name)

@@ -1,0 +1,1 @@
+"""Usage as dashboards, databases and spreadsheets export it, read into a trace."""
