@@ -1,5 +1,8 @@
 """`jobs[].training` on the real cluster."""
 
+import contextlib
+import json
+
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
@@ -85,3 +88,51 @@ def test_bad_data_is_named_and_an_edit_starts_a_new_run(trainer, work, tmp_path)
     assert (*saved["weights"], saved["intercept"]) == pytest.approx((2, 1), abs=1e-4)
     work.condition("Ready", "True")
     assert work.kubectl("get", "jobs", "-o", "name").stdout.split() == [f"job.batch/{done['run']}"]
+
+
+@contextlib.contextmanager
+def assigning(work, user):
+    """As OpenShift's restricted SCC: pods get this user and fsGroup, and may ask for no other."""
+    fields, context = ("runAsUser", "fsGroup"), "object.spec.securityContext"
+    add = 'JSONPatch{{op: "add", path: "/spec/securityContext/{}", value: {}}}'
+    patches = [f"has({context}.{name}) ? [] : [{add.format(name, user)}]" for name in fields]
+    mutations = [{"patchType": "JSONPatch", "jsonPatch": {"expression": each}} for each in patches]
+    checks = [
+        {
+            "expression": f"{context}.?{name}.orValue(0) == {user}",
+            "message": f"{name} is not allowed",
+        }
+        for name in fields
+    ]
+
+    def admits(**asked):
+        trial = pod("trial", container(100))
+        trial["spec"]["securityContext"] = asked
+        command = "create", "--dry-run=server", "-f", "-"
+        return not work.kubectl(*command, stdin=json.dumps(trial), check=False).returncode
+
+    assign = {"reinvocationPolicy": "Never", "mutations": mutations}
+    deny = {"validationActions": ["Deny"]}
+    with (
+        work.admission("mutating", "CREATE", "pods", assign),
+        work.admission("validating", "CREATE", "pods", {"validations": checks}, deny),
+    ):
+        eventually(lambda: admits() and not admits(runAsUser=1))
+        yield
+
+
+def test_workers_run_under_an_assigned_user_once_a_quota_admits_them(trainer, work, tmp_path):
+    user = 1000660000
+    tmp_path.chmod(0o770)  # Only the group 0 can write.
+    with assigning(work, user):
+        restricted = "pod-security.kubernetes.io/enforce=restricted"
+        work.kubectl("label", "namespace", work.namespace, restricted)
+        work.kubectl("create", "quota", "none", "--hard=pods=0")
+        work.apply(schedule(800, training.tiny_job(work)))
+        told = "has 0 of its 2 pods: exceeded quota: none"
+        eventually(lambda: told in work.condition("Trained", "False")["message"])
+        work.kubectl("delete", "quota", "none")
+        done = training.outcome(work, "Converged")
+    assert training.saved_model(tmp_path, done)["intercept"] == pytest.approx(1, abs=1e-4)
+    owners = [each.stat() for each in tmp_path.glob("output/*/checkpoints/worker-*.npz")]
+    assert [(each.st_uid, each.st_gid) for each in owners] == [(user, 0)] * 2

@@ -185,7 +185,8 @@ class Runner:
             for index, report in memory.reports.items()
             if report.share_millicores is not None
         }
-        status = reports.summarize(run, job, workers, memory.reports, lack and lack.message)
+        why = lack.message if lack else None
+        status = reports.summarize(run, job, workers, memory.reports, why)
         return TrainingState(run.schedule.generation, status, fractions)
 
     async def _create(self, run: Run, *, own_user: bool) -> Json:
