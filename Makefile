@@ -1,9 +1,10 @@
-# Every target does its own set-up. docs/development.md lists the settings.
+# docs/development.md lists the settings. Only `setup` and `cluster` install anything on the machine.
+# All but the own cluster's targets must work with the GNU Make 3.81 of macOS.
 
 PYTHON ?= python3
 BIN ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/coschedule-test-cluster
 export PYTHON BIN
-export PATH := $(CURDIR)/.venv/bin:$(BIN):$(PATH)
+export PATH := $(CURDIR)/.venv/bin:$(BIN):$(BIN)/go/bin:$(PATH)
 
 PYTEST = .venv/bin/pytest
 CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/dev/null)" tests/cluster/cluster
@@ -17,8 +18,9 @@ ROLLOUTS = tests/e2e/test_rollouts.py
 # These run in virtual time, so they can do with whatever CPU the clusters leave.
 SEEDED = tests/simulation tests/differential
 
-.PHONY: help demo test waiting-tests other-cluster-tests rollout-tests seeded-tests
-.PHONY: check lint cluster cluster-setup guest-setup generate
+.PHONY: help demo test check lint setup cluster generate
+.PHONY: without-cluster on-given-cluster on-own-cluster
+.PHONY: waiting-tests other-cluster-tests rollout-tests seeded-tests
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
@@ -26,16 +28,26 @@ help:
 demo: .venv-demo/installed ## Watch the control loop on a simulated cluster; needs only Python
 	@.venv-demo/bin/coschedule demo
 
-ifdef TEST_KUBECONFIG
-test: guest-setup lint
-	$(PYTEST) -n auto -m "not cluster"
+test: export LEFT_OUT = $(CURDIR)/build/left-out.txt
+test: lint ## Lint, and every test that this machine can run; ends by saying what it left out
+	@mkdir -p build && : >"$$LEFT_OUT"
+	@if [ -n "$$TEST_KUBECONFIG" ]; then route=on-given-cluster; \
+	elif tests/cluster/setup ready 2>/dev/null; then route=on-own-cluster; \
+	else route=without-cluster; fi; \
+	$(MAKE) --no-print-directory $$route && .venv/bin/python -m tests.left_out
+
+without-cluster:
+	$(PYTEST) -n auto
+
+on-given-cluster:
+	TEST_KUBECONFIG= $(PYTEST) -n auto -m "not cluster or own_cluster"
 	$(PYTEST) -m "cluster and not own_cluster"
-else
-test: cluster-setup guest-setup lint ## Lint and every test, on a real cluster that is removed afterwards
+
+on-own-cluster:
+	@tests/cluster/setup image
 	$(PYTEST) -n auto -m "not cluster" $(addprefix --ignore=,$(SEEDED))
 	@echo "Testing on real clusters, beside the seeded runs; each part reports when it is done."
 	@$(MAKE) --no-print-directory --jobs=3 --output-sync rollout-tests seeded-tests
-endif
 
 waiting-tests:
 	$(if $(LOGS),LOGS="$(LOGS)/second") $(CLUSTER) run $(PYTEST) -m cluster $(WAITING)
@@ -58,14 +70,13 @@ lint: .venv/installed
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
-cluster: cluster-setup .venv/installed ## Leave a real cluster up, for trying things by hand
-	@$(CLUSTER) up
-
-cluster-setup:
+setup: ## As root on Debian: install and compile all that any test needs
 	@tests/cluster/setup
-
-guest-setup:
 	@tests/guest/setup
+
+cluster: .venv/installed ## Leave a real cluster up, for trying things by hand
+	@tests/cluster/setup
+	@$(CLUSTER) up
 
 generate: .venv/installed ## Rewrite the generated files
 	set -e; for part in crds values dashboard manifests reference; do .venv/bin/python tools/generate_$$part.py; done

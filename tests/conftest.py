@@ -1,38 +1,31 @@
 """Fixtures for tests marked `cluster`. Only TEST_KUBECONFIG ever names the cluster."""
 
 import os
-import shutil
 from pathlib import Path
 
 import pytest
 
+from tests import left_out
 from tests.e2e.client import Kube
 from tests.e2e.observer import Observer
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "own_cluster: stops parts of the cluster in tests/cluster")
-    config.addinivalue_line("markers", "needs(*programs): runs these programs from PATH")
+    config.pluginmanager.register(left_out)
     # No test, nor any command that one starts, may fall back on the developer's own context.
     os.environ["KUBECONFIG"] = os.environ.get("TEST_KUBECONFIG") or os.devnull
-
-
-def pytest_runtest_setup(item):
-    needed = [name for marker in item.iter_markers("needs") for name in marker.args]
-    if missing := [name for name in needed if not shutil.which(name)]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {', '.join(missing)}")
+    # Tools keep their caches at home, which an account such as `nobody` lacks.
+    if not os.access(Path.home(), os.W_OK):
+        (home := config.rootpath / "build/home").mkdir(parents=True, exist_ok=True)
+        os.environ["HOME"] = str(home)
 
 
 @pytest.fixture(scope="session")
 def kubeconfig():
     """The path of an administrator's kubeconfig."""
-    path = Path(os.environ.get("TEST_KUBECONFIG", ""))
+    path = Path(os.environ["TEST_KUBECONFIG"])
     if not path.is_file():
-        pytest.fail(
-            "no cluster: use `make test` or `tests/cluster/cluster run pytest ...`, "
-            "or set TEST_KUBECONFIG to the kubeconfig file of a disposable one",
-            pytrace=False,
-        )
+        pytest.fail(f"TEST_KUBECONFIG: {path} is no file", pytrace=False)
     return path.resolve()
 
 

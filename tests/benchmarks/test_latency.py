@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import socket
 import subprocess
 import time
@@ -195,7 +194,7 @@ def test_the_stages_add_up_to_the_reaction():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("go"), reason="needs Go")
+@pytest.mark.needs("go")
 def test_the_generator_sends_the_same_arrivals_whether_or_not_they_are_answered(tmp_path):
     arms.build(tmp_path)
     segments = [{"seconds": 1, "rate": 0}, {"seconds": 2, "rate": 50}]

@@ -8,7 +8,7 @@ import yaml
 
 from tests.chart.rendering import CHART
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.needs("promtool")]
 
 FILE = CHART / "files/alerts.yaml"
 ALERTS = {rule["alert"] for rule in yaml.safe_load(FILE.read_text())["groups"][0]["rules"]}

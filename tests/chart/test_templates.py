@@ -12,7 +12,7 @@ from coschedule.api.crd import definitions
 from coschedule.cli.main import app
 from tests.chart.rendering import CHART, EVERYTHING, helm, of_kind, permissions, render, template
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.needs("helm")]
 
 SOURCE = {"url": "https://prometheus:9090", "tokenSecret": "token", "caConfigMap": "ca"}
 DIGEST = "sha256:" + "0" * 64

@@ -38,7 +38,7 @@ print(json.dumps([sys.path, files]))
 def lacking():
     """What tests/guest/setup would add."""
     programs = [name for name in (QEMU, "busybox") if not shutil.which(name)]
-    return programs + ([] if KERNEL.is_file() else [str(KERNEL)])
+    return programs + ([] if os.access(KERNEL, os.R_OK) else [str(KERNEL)])
 
 
 def run(module, folder):

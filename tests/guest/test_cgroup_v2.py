@@ -11,7 +11,7 @@ from pytest import approx
 from tests.guest import containers, machine
 from tests.guest.containers import BUSY, IDLE, LATE, REMOVED, RESIZED, UNLIMITED, WOKEN
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.needs("guest")]
 PHASES = "before", "changing", "after"
 
 
@@ -21,9 +21,6 @@ def name(container):
 
 @pytest.fixture(scope="module")
 def record(tmp_path_factory):
-    if lacking := machine.lacking():
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"no {' or '.join(lacking)}: run tests/guest/setup")
     base = tmp_path_factory.getbasetemp()
     # Parallel workers share one boot.
     kept = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "guest.json"

@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 UV = sys.executable, "-m", "uv"  # pip would take a minute over the same dependencies.
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.needs("clone")]
 
 
 def run(*command, cwd):
@@ -48,7 +48,7 @@ def source(tmp_path):
 
 
 @pytest.mark.parametrize("package", [wheel, git_url])
-def test_demo_and_plan_run_once_installed(package, source, tmp_path):
+def test_demo_plan_and_replay_run_once_installed(package, source, tmp_path):
     scripts = tmp_path / "venv/bin"
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
     run(*UV, "pip", "install", "--python", scripts / "python", package(source), cwd=tmp_path)
@@ -62,3 +62,9 @@ def test_demo_and_plan_run_once_installed(package, source, tmp_path):
         assert sum(pod["limitMillicores"] for pod in plan["pods"]) == 4000
         assert [pod["boundBy"] for pod in plan["pods"]] == ["NodeCeiling", None, None, "Minimum"]
         assert [(p["name"], p["reason"]) for p in plan["skipped"]] == [("shard-4", "BestEffort")]
+
+    rows = (f"{60 * n},{0.9 if n < 30 else 0.1},{0.1 if n < 30 else 0.9}" for n in range(60))
+    (tmp_path / "usage.csv").write_text("\n".join(["time,a,b", *rows]))
+    command = scripts / "coschedule", "replay", "usage.csv", "--total=1.2", "--report=report.html"
+    assert "unmet" in run(*command, cwd=tmp_path).lower()
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")

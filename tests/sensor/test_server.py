@@ -14,6 +14,8 @@ from coschedule.kube.sensor_link import Link, dial_port
 from coschedule.sensor import wire
 from tests.sensor.trees import ID, LAYOUTS, UID, FakeTree
 
+pytestmark = pytest.mark.needs("linux")
+
 SECRET = b"sixteen or more characters"
 PATH = LAYOUTS["containerd, systemd"]
 

@@ -25,6 +25,7 @@ def test_the_limit_is_read_from_the_cgroup(tmp_path, membership, files, cores):
     assert cpu_limit(tmp_path) == cores
 
 
+@pytest.mark.needs("linux")  # On macOS, numpy's BLAS has no threads to set.
 def test_blas_follows_a_resized_limit():
     now, cores = 0, 0
     threads = BlasThreads(lambda: cores, clock=lambda: now)

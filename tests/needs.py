@@ -1,0 +1,60 @@
+"""What a test can need of the machine: how to tell that it is there, and how to get it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.guest import machine
+
+_DEBIAN = "as root on Debian"
+
+
+class Need(NamedTuple):
+    is_met: Callable[[], object]
+    cure: str
+
+
+def _is_own_cluster():
+    return Path(os.environ.get("TEST_KUBECONFIG", "")).parent.match("test-cluster.*")
+
+
+def _has_go():
+    said = subprocess.getoutput("go version") if shutil.which("go") else ""
+    found = re.search(r"go1\.(\d+)", said)
+    return found and int(found[1]) >= 22
+
+
+_NOT_JUST_PROGRAMS = {
+    "cluster": Need(
+        lambda: os.environ.get("TEST_KUBECONFIG"),
+        "with Docker, kind and kubectl: tests/cluster/kind build/kind.yaml\n"
+        "then, or with any disposable cluster: make test TEST_KUBECONFIG=build/kind.yaml",
+    ),
+    "own_cluster": Need(_is_own_cluster, f"{_DEBIAN} with cgroup v1: make setup test"),
+    "guest": Need(lambda: not machine.lacking(), f"{_DEBIAN} for amd64: tests/guest/setup"),
+    "linux": Need(lambda: sys.platform == "linux", "run them on Linux"),
+    "go": Need(_has_go, "put Go 1.22 or later on PATH"),
+    "clone": Need(
+        lambda: shutil.which("git") and (machine.ROOT / ".git").exists(),
+        "install git, and run them in a clone",
+    ),
+}
+
+
+def need(name):
+    """Any other name is that of a program."""
+    program = Need(partial(shutil.which, name), f"put {name} on PATH")
+    return _NOT_JUST_PROGRAMS.get(name, program)
+
+
+def needs_of(item):
+    """The hardest to meet comes first."""
+    names = [name for name in ("own_cluster", "cluster") if item.get_closest_marker(name)]
+    names += ["kubectl"] * bool(names)
+    return names + [name for marker in item.iter_markers("needs") for name in marker.args]
