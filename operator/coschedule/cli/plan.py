@@ -94,7 +94,7 @@ def _live(
 
     async def read() -> tuple["Snapshot", str]:
         async with connect(kubeconfig, context) as api:
-            chosen = namespace or api.namespace
+            chosen = namespace or api.configuration.namespace
             return await read_snapshot(api, None if everywhere else chosen, _note), chosen
 
     return asyncio.run(read())

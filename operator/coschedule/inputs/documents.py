@@ -13,10 +13,21 @@ MAX_ALIASED_VALUES = 5_000_000
 
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _SPACE = re.compile(r"\s*")
+_EXPONENT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)[eE][-+]?[0-9]{1,2}$")
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
 
 
 class _Loader(yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader):  # type: ignore[misc]
+    """Reads scalars as Kubernetes does."""
+
+
+# These stay text, and a number with an exponent needs no point or sign.
+for _tag in _TIMESTAMP, "tag:yaml.org,2002:value":
+    _Loader.add_constructor(_tag, _Loader.construct_yaml_str)
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", _EXPONENT, list("-+.0123456789"))
+
+
+class _UniqueKeysLoader(_Loader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
@@ -28,12 +39,9 @@ class _Loader(yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader):  
         return super().construct_mapping(node, deep)
 
 
-# Kubernetes reads these as text.
-for _tag in _TIMESTAMP, "tag:yaml.org,2002:value":
-    _Loader.add_constructor(_tag, _Loader.construct_yaml_str)
-
-
-def parse_documents(text: str, name: str) -> list[Any]:
+def parse_documents(text: str, name: str, *, unique_keys: bool = True) -> list[Any]:
+    """Without `unique_keys`, the last of two equal keys holds."""
+    loader = _UniqueKeysLoader if unique_keys else _Loader
     looks_like_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
     try:
         if looks_like_json:
@@ -41,10 +49,10 @@ def parse_documents(text: str, name: str) -> list[Any]:
                 return _json_documents(text)
             except json.JSONDecodeError as error:
                 try:
-                    return _yaml_documents(text)
+                    return _yaml_documents(text, loader)
                 except yaml.YAMLError:
                     raise InputError(f"{name}: line {error.lineno}: {error.msg}") from error
-        return _yaml_documents(text)
+        return _yaml_documents(text, loader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         cause = ", ".join(filter(None, (error.context, error.problem)))
@@ -83,9 +91,9 @@ def _json_documents(text: str) -> list[Any]:
     return documents
 
 
-def _yaml_documents(text: str) -> list[Any]:
+def _yaml_documents(text: str, loader: type[_Loader]) -> list[Any]:
     _check_size(text)
-    return list(yaml.load_all(text, _Loader))
+    return list(yaml.load_all(text, loader))
 
 
 def _check_size(text: str) -> None:

@@ -9,7 +9,6 @@ import logging
 import threading
 import time
 from collections.abc import Coroutine, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
 import kopf
@@ -29,7 +28,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _RESTART_DELAY = 2.0
-_LOGIN_LIFETIME = timedelta(minutes=5)
 _CERTIFICATE_CHECK = 5.0
 
 
@@ -45,6 +43,7 @@ class Kopf:
         self._main = asyncio.get_running_loop()
         self._webhook: Webhook | None = None
         self._thread: threading.Thread | None = None
+        self._next_login = 0.0
 
     async def run(self, deliver: Deliver) -> None:
         """Until cancelled. It starts kopf again whenever that gives up."""
@@ -111,22 +110,13 @@ class Kopf:
             pods(self._admit)
         return registry
 
-    async def _login(self, **_: Any) -> kopf.ConnectionInfo:
-        header, configuration = (
-            await self._on_main(self._api.authorization()),
-            self._api.configuration,
-        )
-        scheme, _space, token = (header or "").strip().partition(" ")
-        return kopf.ConnectionInfo(
-            server=configuration.host,
-            ca_path=configuration.ssl_ca_cert,
-            insecure=not configuration.verify_ssl,
-            certificate_path=configuration.cert_file,
-            private_key_path=configuration.key_file,
-            proxy_url=configuration.proxy,
-            scheme=scheme or None,
-            token=token or None,
-            expiration=datetime.now(UTC) + _LOGIN_LIFETIME,
+    async def _login(self, **_: Any) -> kopf.AiohttpSession:
+        """The session renews its own credentials. kopf asks again at once if they are refused."""
+        await asyncio.sleep(self._next_login - time.monotonic())
+        self._next_login = time.monotonic() + _RESTART_DELAY
+        connection = self._api.connection
+        return kopf.AiohttpSession(
+            server=connection.configuration.host, aiohttp_session=connection.session()
         )
 
     async def _start_up(self, settings: kopf.OperatorSettings, **_: Any) -> None:
