@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from coschedule.cli import prometheus_options as store
 from coschedule.cli.options import Context, Kubeconfig, namespace_name
 from coschedule.errors import InputError
 from coschedule.sensor.wire import PORT, read_secret
@@ -30,12 +31,12 @@ def run(
     prometheus_url: Annotated[
         str | None, typer.Option(help="Read usage and throttling here, not from metrics.k8s.io.")
     ] = None,
-    prometheus_token_file: Annotated[
-        Path | None, typer.Option(help="A file with the bearer token for Prometheus.")
-    ] = None,
-    prometheus_ca_file: Annotated[
-        Path | None, typer.Option(help="The CA certificate of Prometheus.")
-    ] = None,
+    prometheus_token_file: store.TokenFile = None,
+    prometheus_ca_file: store.CaFile = None,
+    prometheus_tenant: store.Tenant = None,
+    prometheus_header: store.Headers = None,
+    prometheus_header_file: store.HeaderFile = None,
+    prometheus_matcher: store.Matchers = None,
     sensor_secret_file: Annotated[
         Path | None, typer.Option(help="Use the nodes' sensors, which have this secret.")
     ] = None,
@@ -119,8 +120,16 @@ def run(
         raise InputError(f"--resize-timeout: {error}") from error
     if timeout < 1:
         raise InputError("--resize-timeout: must be at least 1s")
-    if (prometheus_token_file or prometheus_ca_file) and not prometheus_url:
-        raise InputError("--prometheus-token-file and --prometheus-ca-file need --prometheus-url")
+    prometheus = store.access_to(
+        prometheus_url,
+        "--prometheus-url",
+        token_file=prometheus_token_file,
+        ca_file=prometheus_ca_file,
+        tenant=prometheus_tenant,
+        headers=prometheus_header,
+        header_file=prometheus_header_file,
+        matchers=prometheus_matcher,
+    )
     sensors = None
     if sensor_secret_file:
         read_secret(sensor_secret_file)
@@ -167,11 +176,7 @@ def run(
             connect(kubeconfig, context) as api,
             serve(progress, metrics_host or None, metrics_port, per_pod=pod_metrics) as port,
         ):
-            usage = None
-            if prometheus_url:
-                usage = Prometheus(
-                    prometheus_url, prometheus_token_file, prometheus_ca_file, MetricsApi(api)
-                )
+            usage = Prometheus(prometheus, MetricsApi(api)) if prometheus else None
             logging.getLogger(__name__).info(
                 "managing %s on %s; metrics on port %s",
                 *(", ".join(settings.namespaces) or "all namespaces", api.configuration.host, port),

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import sys
 from collections.abc import Collection, Iterable
 
@@ -11,8 +12,17 @@ from coschedule.kube.lifecycle import epoch
 from coschedule.kube.protocol import Api, ApiError, Json
 from coschedule.model.snapshot import Sample, Usage
 
+log = logging.getLogger(__name__)
+
 _GROUP = "/apis/metrics.k8s.io"
 _CONCURRENCY = 4
+_QUERY_SECONDS = 5.0
+_SHORTEST_QUERY_WINDOW = 30.0
+_UNDATED = (
+    "metrics.k8s.io gives the time of the request and a fixed window, as prometheus-adapter does, "
+    "so its usage cannot be set against a limit; set prometheusSource.url or --prometheus-url to "
+    "the Prometheus behind it, or declare demand"
+)
 
 
 class MetricsApi:
@@ -20,6 +30,7 @@ class MetricsApi:
         self._api = api
         self._root: str | None = None
         self._slots = asyncio.Semaphore(_CONCURRENCY)
+        self._warned = False
 
     async def __call__(self, namespaces: Collection[str]) -> Usage:
         try:
@@ -30,15 +41,19 @@ class MetricsApi:
             absent = "metrics.k8s.io is not served; install metrics-server, or declare demand"
             return Usage(fault=absent if error.status == 404 else f"metrics.k8s.io: {error}")
         root, containers, nodes, faults = self._root, {}, {}, []
+        dated = False
 
         async def read(path: str) -> list[Json]:
+            nonlocal dated
             try:
                 async with self._slots:
-                    return (await self._api.request("GET", f"{root}/{path}")).get("items") or []
+                    items = (await self._api.request("GET", f"{root}/{path}")).get("items") or []
             except ApiError as error:
                 self._root = None
                 faults.append(f"metrics.k8s.io: {error}")
                 return []
+            dated = dated or not all(map(_is_computed_on_request, items))
+            return items
 
         async def read_namespace(namespace: str) -> None:
             containers.update(container_samples(await read(f"namespaces/{namespace}/pods")))
@@ -47,7 +62,30 @@ class MetricsApi:
             nodes.update(node_samples(await read("nodes")))
 
         await asyncio.gather(read_nodes(), *map(read_namespace, sorted(namespaces)))
+        if containers and not dated:
+            if not self._warned:
+                log.warning(_UNDATED)
+            self._warned = True
+            # A node's load is not compared with a limit in force, so its time matters little.
+            return Usage({}, nodes, _UNDATED)
         return Usage(containers, nodes, min(faults, default=None))
+
+
+def _is_computed_on_request(item: Json) -> bool:
+    """An adapter runs a query for each request, and reports whole millicores and the window in its
+    settings. That says 5m in kube-prometheus, for a rate between the last two scrapes.
+    """
+    with contextlib.suppress(KeyError, TypeError, ValueError):
+        age = epoch(item["metadata"]["creationTimestamp"]) - epoch(item["timestamp"])
+        window = parse_duration(item["window"])
+        amounts = (str(each["usage"]["cpu"]) for each in item.get("containers", [item]))
+        return (
+            abs(age) <= _QUERY_SECONDS
+            and window >= _SHORTEST_QUERY_WINDOW
+            and window.is_integer()
+            and all(amount.removesuffix("m").isdecimal() for amount in amounts)
+        )
+    return False
 
 
 def container_samples(items: Iterable[Json]) -> dict[tuple[str, str, str], Sample]:

@@ -1,125 +1,144 @@
-"""Usage and throttling from the kubelets' cAdvisor counters, as a Prometheus holds them.
+"""Usage and throttling from the kubelets' cAdvisor counters, as a Prometheus holds them."""
 
-Rates are taken here, from raw samples: `rate()` extrapolates, and would hide both the true window
-and a container that is pinned at its limit.
-"""
+import logging
+from collections import defaultdict
+from collections.abc import Collection
 
-import ssl
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from pathlib import Path
-from urllib.parse import urlsplit
-
-import aiohttp
-import orjson
-
-from coschedule.errors import InputError
+from coschedule.errors import CoScheduleError
 from coschedule.kube.gateway import UsageSource
-from coschedule.kube.protocol import Json
+from coschedule.kube.prometheus_access import Access
+from coschedule.kube.prometheus_counters import (
+    Counter,
+    counters,
+    latest_sample,
+    rivalry,
+    with_scrape_times,
+    youngest,
+)
+from coschedule.kube.prometheus_nodes import RANGE, NodeSeries, node_of
+from coschedule.kube.prometheus_reader import reading
+from coschedule.kube.promql import PERIODS, THROTTLED, USAGE, Reader, containers_in
 from coschedule.model.snapshot import Sample, Usage
 
-_USAGE = "container_cpu_usage_seconds_total"
-_PERIODS = "container_cpu_cfs_periods_total"
-_THROTTLED = "container_cpu_cfs_throttled_periods_total"
-_RANGE = "[3m]"
-_SHORTEST_WINDOW = 8.0
-_TIMEOUT = aiohttp.ClientTimeout(total=10)
+log = logging.getLogger(__name__)
 
-
-class _Unreadable(Exception):
-    pass
-
-
-@dataclass(frozen=True, slots=True)
-class _Rate:
-    per_second: float
-    time: float
-    window: float
+_TIMEOUT = 10.0
+_AMBIGUOUS = (
+    "series of one name are ambiguous, and are not used: they have {}; choose this cluster's with "
+    "prometheusSource.matchers or --prometheus-matcher"
+)
+_SCRAPE_TIMES = (
+    "its samples have the times of the scrapes, so a container is measured only after two minutes, "
+    "and less exactly; set honor_timestamps: true for the cAdvisor job"
+)
+_NO_SERIES = f"it has no recent {USAGE} of these namespaces; check the tenant and the matchers"
+_NO_NODE_LOAD = (
+    f'install metrics-server or node-exporter, or have Prometheus keep {USAGE}{{id="/"}} with a '
+    "node label"
+)
 
 
 class Prometheus:
-    def __init__(
-        self, url: str, token_file: Path | None, ca_file: Path | None, for_nodes: UsageSource
-    ) -> None:
-        """`for_nodes` is asked when no root cgroup series has a `node` label."""
-        try:
-            parts = urlsplit(url)
-        except ValueError as error:
-            raise InputError(f"--prometheus-url: {url!r}: {error}") from error
-        if parts.scheme not in ("http", "https") or not parts.hostname:
-            raise InputError(f"--prometheus-url: {url!r} is not an http or https URL")
-        if token_file and not token_file.is_file():
-            raise InputError(f"--prometheus-token-file: {token_file}: no such file")
-        try:
-            self._tls = ssl.create_default_context(cafile=ca_file)
-        except OSError as error:
-            raise InputError(f"--prometheus-ca-file: {ca_file}: {error}") from error
-        self._url = url.rstrip("/") + "/api/v1/query"
-        self._token_file = token_file
+    def __init__(self, access: Access, for_nodes: UsageSource) -> None:
+        """`for_nodes` is asked for the nodes whose root cgroup has no series."""
+        self._access = access
         self._for_nodes = for_nodes
+        self._warned: set[str] = set()
 
     async def __call__(self, namespaces: Collection[str]) -> Usage:
-        containers: dict[tuple[str, str, str], Sample] = {}
-        nodes: dict[str, Sample] = {}
-        fault = None
-        try:
-            # Read each time, because projected tokens are rotated.
-            token = self._token_file.read_text().strip() if self._token_file else None
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
-            async with aiohttp.ClientSession(headers=headers, timeout=_TIMEOUT) as session:
+        async with reading(self._access, _TIMEOUT) as reader:
+            found = _Reading(reader, self._for_nodes)
+            try:
                 for namespace in sorted(namespaces):
-                    containers |= await self._containers(session, namespace)
-                roots = await self._query(session, f'{_USAGE}{{id="/",node!=""}}')
-                nodes = {name: _sample(rate) for (name,), rate in _rates(roots, "node").items()}
-        except (aiohttp.ClientError, OSError, ValueError, KeyError, _Unreadable) as error:
-            fault = f"Prometheus: {str(error) or 'no answer in time'}"
-        return Usage(containers, nodes or (await self._for_nodes(())).nodes, fault)
+                    await found.read_containers(namespace)
+                if namespaces and not found.has_series:
+                    found.faults.append(_NO_SERIES)
+                await found.read_nodes()
+            except (CoScheduleError, KeyError, TypeError, ValueError) as error:
+                known = isinstance(error, CoScheduleError)
+                found.faults = [str(error) if known else "its answer has malformed series"]
+                await found.read_nodes_elsewhere()
+        faults = [*map(_AMBIGUOUS.format, sorted(found.ambiguous)[:1]), *found.faults]
+        warnings = {*faults, *found.warnings, *reader.warnings}
+        for warning in sorted(warnings - self._warned):
+            log.warning("Prometheus: %s", warning)
+        self._warned = warnings
+        fault = f"Prometheus: {'; '.join(faults)}" if faults else None
+        return Usage(found.containers, found.nodes, fault, node_advice=_NO_NODE_LOAD)
 
-    async def _containers(
-        self, session: aiohttp.ClientSession, namespace: str
-    ) -> dict[tuple[str, str, str], Sample]:
-        matchers = (
-            f'{{namespace={orjson.dumps(namespace).decode()},container!="",container!="POD"}}'
-        )
+
+class _Reading:
+    """What one round of queries has found so far."""
+
+    def __init__(self, reader: Reader, for_nodes: UsageSource) -> None:
+        self._reader = reader
+        self._for_nodes = for_nodes
+        self._hosts: set[str] = set()
+        self.containers: dict[tuple[str, str, str], Sample] = {}
+        self.nodes: dict[str, Sample] = {}
+        self.has_series = False
+        self.ambiguous: set[str] = set()
+        self.faults: list[str] = []
+        """Why some containers have no sample."""
+        self.warnings: set[str] = set()
+
+    async def read_containers(self, namespace: str) -> None:
         usage, periods, throttled = [
-            _rates(await self._query(session, counter + matchers), "pod", "container")
-            for counter in (_USAGE, _PERIODS, _THROTTLED)
+            await self._by_container(metric, namespace) for metric in (USAGE, PERIODS, THROTTLED)
         ]
-        samples = {}
-        for key, rate in usage.items():
-            sample = _sample(rate)
-            if key in throttled and key in periods and periods[key].per_second > 0:
-                share = throttled[key].per_second / periods[key].per_second
-                sample = sample._replace(throttled=min(share, 1.0))
-            samples[namespace, key[0], key[1]] = sample
-        return samples
+        self.has_series |= bool(usage)
+        own = {}
+        for key, namesakes in usage.items():
+            if rivals := rivalry(namesakes):
+                self.ambiguous.add(rivals)
+            else:
+                # The kubelet's /metrics/resource has this counter too, but none of throttling.
+                latest = youngest(namesakes)
+                with_id = [each for each in namesakes if "id" in each.labels]
+                own[key] = youngest(with_id) if with_id and "id" not in latest.labels else latest
+        stamped = with_scrape_times(list(own.values()))
+        if any(stamped):
+            self.warnings.add(_SCRAPE_TIMES)
+        for (key, used), scrape_times in zip(own.items(), stamped, strict=True):
+            self._hosts.update(filter(None, [node_of(used.labels)]))
+            beside = (_beside(used, each.get(key, ())) for each in (periods, throttled))
+            if sample := latest_sample(used, scrape_times, *beside):
+                self.containers[namespace, *key] = sample
+            elif scrape_times and _SCRAPE_TIMES not in self.faults:
+                self.faults.append(_SCRAPE_TIMES)
 
-    async def _query(self, session: aiohttp.ClientSession, selector: str) -> list[Json]:
-        query = {"query": selector + _RANGE}
-        async with session.get(self._url, params=query, ssl=self._tls) as response:
-            if response.status != 200:
-                raise _Unreadable(f"HTTP {response.status}: {(await response.text())[:200]}")
-            series: list[Json] = orjson.loads(await response.read())["data"]["result"]
-        return series
+    async def read_nodes(self) -> None:
+        """kube-prometheus-stack drops the root cgroup's series, so there are other ways."""
+        series = NodeSeries(self._reader, self.ambiguous)
+        self.nodes = await series.root_cgroup()
+        await self.read_nodes_elsewhere()
+        for source in series.kubelet_resources, series.node_exporter:
+            if self._lacks_nodes():
+                self.nodes = await source() | self.nodes
+        if self._lacks_nodes():
+            self.warnings.add(f"some nodes' load is taken from requests; {_NO_NODE_LOAD}")
+
+    async def read_nodes_elsewhere(self) -> None:
+        if self._lacks_nodes():
+            self.nodes = {**(await self._for_nodes(())).nodes, **self.nodes}
+
+    def _lacks_nodes(self) -> bool:
+        return not self.nodes or not self._hosts <= self.nodes.keys()
+
+    async def _by_container(
+        self, metric: str, namespace: str
+    ) -> dict[tuple[str, str], list[Counter]]:
+        selector, found = self._reader.select(metric, *containers_in(namespace)), defaultdict(list)
+        for each in counters(await self._reader.query(selector + RANGE)):
+            found[each.labels.get("pod", ""), each.labels.get("container", "")].append(each)
+        return found
 
 
-def _sample(rate: _Rate) -> Sample:
-    return Sample(rate.per_second * 1000, rate.time, rate.window)
-
-
-def _rates(series: Iterable[Json], *labels: str) -> dict[tuple[str, ...], _Rate]:
-    """After a restart the old series lingers beside the new one: only the youngest counts."""
-    youngest: dict[tuple[str, ...], list[tuple[float, str]]] = {}
-    for each in series:
-        key, values = tuple(each["metric"].get(label, "") for label in labels), each["values"]
-        rival = youngest.get(key)
-        if rival is None or (values[-1][0], values[0][0]) > (rival[-1][0], rival[0][0]):
-            youngest[key] = values
-    rates = {}
-    for key, values in youngest.items():
-        end, last = values[-1]
-        earlier = [point for point in values if end - point[0] >= _SHORTEST_WINDOW]
-        if earlier and (rise := float(last) - float(earlier[-1][1])) >= 0:
-            window = end - earlier[-1][0]
-            rates[key] = _Rate(rise / window, end, window)
-    return rates
+def _beside(usage: Counter, series: Collection[Counter]) -> Counter | None:
+    """The series of another metric that is of the same run, from the same scraper."""
+    same = [
+        each
+        for each in series
+        if all(usage.labels.get(k, v) == v for k, v in each.labels.items() if k != "__name__")
+    ]
+    return youngest(same) if same else None

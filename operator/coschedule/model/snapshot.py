@@ -47,6 +47,8 @@ class Usage:
     """The containers whose samples come from a sensor."""
     unsensed: Mapping[str, str] | None = None
     """By node with managed pods, why its sensor is not used. None if sensors are off."""
+    node_advice: str | None = None
+    """What to do about nodes that have no sample, from a source that may never have any."""
     unenforced: Collection[str] = ()
     """The nodes whose sensors find that limits do not reach the kernel."""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from coschedule.api.status import Skip, TrainingStatus
 from coschedule.groups.member import Member
 from coschedule.model.records import Autoscaler
+from coschedule.model.snapshot import Usage
 from coschedule.model.writes import Cause, Refusal
 from coschedule.plan import GroupPlan
 
@@ -74,15 +75,19 @@ def converged(plan: GroupPlan, refusals: Sequence[tuple[str, Refusal]]) -> Verdi
     return Verdict(True, "Converged", "every managed pod has its share")
 
 
-def demand_known(plan: GroupPlan, source_fault: str | None) -> Verdict:
+def demand_known(plan: GroupPlan, usage: Usage) -> Verdict:
     for member in plan.group.members:
         if member.fault:
             return Verdict(False, "BadAnnotation", member.fault)
     if not (unknown := plan.unmeasured):
+        hosts = {member.node.name for member in plan.group.members} if usage.node_advice else set()
+        if unseen := sorted(hosts - usage.nodes.keys()):
+            message = f"the load of {_listed(unseen)} is taken from requests: {usage.node_advice}"
+            return Verdict(True, "NodeLoadUnknown", message)
         return Verdict(True, "Known", "every demand that is needed is declared or measured")
     message = f"no fresh, plausible usage for {_listed(unknown)}"
-    if source_fault:
-        return Verdict(False, "MetricsUnavailable", f"{message}: {source_fault}")
+    if usage.fault:
+        return Verdict(False, "MetricsUnavailable", f"{message}: {usage.fault}")
     return Verdict(False, "UsageUnknown", message)
 
 

@@ -61,7 +61,7 @@ def judge(
         ),
         "Feasible": conditions.feasible(plan),
         "Converged": conditions.converged(plan, refusals),
-        "DemandKnown": conditions.demand_known(plan, snapshot.usage.fault),
+        "DemandKnown": conditions.demand_known(plan, snapshot.usage),
         "Conflict": conditions.conflict(plan, snapshot.autoscalers),
     } | ({"Trained": trained} if trained else {})
 
