@@ -15,6 +15,12 @@ ROOT = Path(__file__).resolve().parents[1]
 CHART = ROOT / "charts" / "coschedule"
 _TYPES = {bool: "boolean", int: "integer", str: "string", list: "array", dict: "object"}
 _MARK = "@schema "
+# Not in values.yaml: a default would settle the parent's condition, and so overrule its tags.
+_ENABLED = {
+    "description": "For the `condition` of a chart that has this one as a dependency. "
+    "This chart does not read it.",
+    "type": "boolean",
+}
 _PAGE = """\
 <!-- Generated from charts/coschedule/values.yaml by `make generate`. Do not edit. -->
 # Chart values
@@ -28,6 +34,7 @@ Helm refuses a value that is not listed here, and names it.
 
 def files() -> dict[Path, str]:
     schema = schema_of((CHART / "values.yaml").read_text())
+    schema["properties"]["enabled"] = _ENABLED
     document = {"$schema": "http://json-schema.org/draft-07/schema#", **schema}
     return {
         CHART / "values.schema.json": json.dumps(document, indent=2) + "\n",
@@ -69,13 +76,14 @@ def _setting(comments: list[str], default: object) -> dict[str, Any]:
 
 def _rows(section: dict[str, Any], prefix: str) -> Iterator[str]:
     for name, schema in section["properties"].items():
-        if "default" not in schema:
+        if "description" not in schema:
             yield from _rows(schema, f"{prefix}{name}.")
             continue
         meaning = schema["description"]
         if "enum" in schema:
             meaning += f" One of {', '.join(f'`{each}`' for each in schema['enum'])}."
-        yield f"| `{prefix}{name}` | `{json.dumps(schema['default'])}` | {meaning} |\n"
+        default = f"`{json.dumps(schema['default'])}`" if "default" in schema else "none"
+        yield f"| `{prefix}{name}` | {default} | {meaning} |\n"
 
 
 if __name__ == "__main__":

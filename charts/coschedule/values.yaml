@@ -50,6 +50,17 @@ prometheusSource:
   tokenSecret: ""
   # A ConfigMap in the release's namespace whose key `ca.crt` is its CA certificate.
   caConfigMap: ""
+  # The tenant in Mimir, Cortex or Thanos. It is sent as `X-Scope-OrgID` and `THANOS-TENANT`.
+  # @schema {type: [string, integer], minimum: 1, pattern: "^[!-~]*$"}
+  tenant: ""
+  # More headers for each query, by name. They show in the pod's arguments.
+  # @schema {propertyNames: {pattern: "^[-_.A-Za-z0-9]+$"}, additionalProperties: {type: string, pattern: "^[!-~][ -~]*$"}}
+  headers: {}
+  # A Secret in the release's namespace whose key `headers` holds secret headers, each on a line as `Name: value`.
+  headersSecret: ""
+  # Label matchers that choose this cluster's series in a store of several, such as `cluster=prod`.
+  # @schema {items: {type: string, pattern: "^[{ ]*[A-Za-z_][A-Za-z0-9_]* *(=|!=|!~).+$"}}
+  matchers: []
 
 sensor:
   # Run a sensor on each node, so that starved pods are seen within a second. It mounts the cgroup tree read-only, which the baseline and restricted Pod Security profiles forbid.
@@ -189,6 +200,9 @@ nodeSelector: {kubernetes.io/os: linux}
 tolerations: []
 # The pods' affinity; empty means that replicas prefer different nodes.
 affinity: {}
+# Takes the place of `coschedule` in the full name, and joins the release's name in the selectors. Give each its own if one chart has this one twice, under aliases. It cannot change in an upgrade.
+# @schema {pattern: "^([a-z]([-a-z0-9]{0,48}[a-z0-9])?)?$"}
+nameOverride: ""
 # Takes the place of the full name, which is the release's name with `-coschedule` added unless it is in there.
 # @schema {pattern: "^([a-z]([-a-z0-9]{0,48}[a-z0-9])?)?$"}
 fullnameOverride: ""

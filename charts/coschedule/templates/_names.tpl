@@ -1,6 +1,13 @@
+{{/* An alias has no part in it, because a selector cannot change. The operator's webhook knows its
+own pods by the name label, so that stays fixed. */}}
+{{- define "coschedule.instance" -}}
+{{- list .Release.Name .Values.nameOverride | compact | join "-" | trunc 63 | trimSuffix "-" -}}
+{{- end -}}
+
 {{/* 50 characters leave room for the suffixes within a name's 63. */}}
 {{- define "coschedule.fullname" -}}
-{{- $name := ternary .Release.Name (printf "%s-coschedule" .Release.Name) (contains "coschedule" .Release.Name) -}}
+{{- $own := .Values.nameOverride | default "coschedule" -}}
+{{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name $own) (contains $own .Release.Name) -}}
 {{- .Values.fullnameOverride | default $name | replace "." "-" | trunc 50 | trimSuffix "-" -}}
 {{- end -}}
 
@@ -18,7 +25,7 @@
 
 {{- define "coschedule.selectorLabels" -}}
 app.kubernetes.io/name: coschedule
-app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/instance: {{ include "coschedule.instance" . | quote }}
 {{- end -}}
 
 {{- define "coschedule.labels" -}}
@@ -39,7 +46,7 @@ labels:
 {{/* Another name, so that the operator's Service and policies do not select the sensors. */}}
 {{- define "coschedule.sensorSelectorLabels" -}}
 app.kubernetes.io/name: coschedule-sensor
-app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/instance: {{ include "coschedule.instance" . | quote }}
 {{- end -}}
 
 {{- define "coschedule.sensorSecret" -}}

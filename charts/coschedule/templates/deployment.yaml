@@ -1,7 +1,9 @@
 {{- $source := .Values.prometheusSource }}
-{{- $credentials := or $source.tokenSecret $source.caConfigMap }}
-{{- if and $credentials (not $source.url) }}
-{{- fail "prometheusSource.tokenSecret and prometheusSource.caConfigMap need prometheusSource.url" }}
+{{- $credentials := or $source.tokenSecret $source.caConfigMap $source.headersSecret }}
+{{- range $key, $value := $source }}
+{{- if and $value (not $source.url) }}
+{{- fail (printf "prometheusSource.%s needs prometheusSource.url" $key) }}
+{{- end }}
 {{- end }}
 {{- $admission := (.Values.admission).enabled }}
 apiVersion: apps/v1
@@ -82,10 +84,22 @@ spec:
             {{- if $source.caConfigMap }}
             - --prometheus-ca-file=/etc/coschedule/prometheus/ca.crt
             {{- end }}
+            {{- with $source.tenant }}
+            - {{ printf "--prometheus-tenant=%v" (ternary . (int64 .) (kindIs "string" .)) | quote }}
+            {{- end }}
+            {{- range $name, $value := $source.headers }}
+            - {{ printf "--prometheus-header=%s: %s" $name $value | quote }}
+            {{- end }}
+            {{- if $source.headersSecret }}
+            - --prometheus-header-file=/etc/coschedule/prometheus/headers
+            {{- end }}
+            {{- range $source.matchers }}
+            - {{ printf "--prometheus-matcher=%s" . | quote }}
+            {{- end }}
             {{- if (.Values.sensor).enabled }}
             - --sensor-secret-file=/etc/coschedule/sensor/secret
             - --sensor-namespace={{ .Release.Namespace }}
-            - --sensor-selector=app.kubernetes.io/name=coschedule-sensor,app.kubernetes.io/instance={{ .Release.Name }}
+            - --sensor-selector=app.kubernetes.io/name=coschedule-sensor,app.kubernetes.io/instance={{ include "coschedule.instance" . }}
             - --sensor-port={{ int .Values.sensor.port }}
             {{- end }}
             {{- if $admission }}
@@ -166,6 +180,11 @@ spec:
               - secret:
                   name: {{ quote . }}
                   items: [{key: token, path: token}]
+              {{- end }}
+              {{- with $source.headersSecret }}
+              - secret:
+                  name: {{ quote . }}
+                  items: [{key: headers, path: headers}]
               {{- end }}
               {{- with $source.caConfigMap }}
               - configMap:
