@@ -140,16 +140,11 @@ def test_the_table_explains_and_keeps_names_as_text(tmp_path):
     assert r"[red]\x1b[2J" in table
 
 
-@pytest.mark.parametrize(
-    ("other", "hint"),
-    [
-        ({"apiVersion": "apps/v1", "kind": "StatefulSet"}, "not a StatefulSet; add the output"),
-        (pod("x", meta={"namespace": "default"}), "the pods are in default; -n sets"),
-    ],
-)
-def test_a_plan_with_no_pods_hints_at_the_cause(other, hint):
+def test_a_plan_with_no_pods_hints_at_the_cause():
+    other = pod("x", meta={"namespace": "default"})
     result = run("-f", "-", input=yaml.safe_dump_all([schedule(), other]))
-    assert ("no pod matches" in result.stdout, hint in result.stderr) == (True, True)
+    assert "no pod matches" in result.stdout
+    assert "the pods are in default; -n sets" in result.stderr
 
 
 def test_null_fields_are_left_out_and_a_recommendation_shows_its_nodes():

@@ -1,5 +1,6 @@
 """YAML or JSON text as a list of documents, within limits of nesting and alias expansion."""
 
+import contextlib
 import json
 import re
 from typing import Any
@@ -14,6 +15,7 @@ MAX_ALIASED_VALUES = 5_000_000
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _SPACE = re.compile(r"\s*")
 _EXPONENT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)[eE][-+]?[0-9]{1,2}$")
+_SHORT_BOOLEAN = re.compile(r"[ \[,]([yYnN]) *(?:$|[,\]}]| #)", re.MULTILINE)
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
 
 
@@ -70,6 +72,17 @@ def parse_documents(text: str, name: str, *, unique_keys: bool = True) -> list[A
     except (yaml.YAMLError, ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
         # PyYAML lets the errors of `int()` and the like through, as in `!!int x`.
         raise InputError(f"{name}: not valid YAML: {' '.join(str(error).split())[:200]}") from error
+
+
+def unquoted_boolean(text: str) -> int | None:
+    """The line of the first `y` or `n` value, which is text here and a boolean to kubectl."""
+    if starts := {each.start(1) for each in _SHORT_BOOLEAN.finditer(text)}:
+        with contextlib.suppress(yaml.YAMLError):
+            for event in yaml.parse(text, _Loader):
+                mark = event.start_mark
+                if isinstance(event, yaml.ScalarEvent) and mark and mark.index in starts:
+                    return mark.line + 1
+    return None
 
 
 def _json_documents(text: str) -> list[Any]:

@@ -11,7 +11,7 @@ from coschedule.kube.metrics_api import MetricsApi
 from coschedule.kube.protocol import NO_ANSWER, Api, ApiError
 from coschedule.model.records import Object
 from coschedule.model.snapshot import Snapshot
-from coschedule.preview.files import on_ample_nodes
+from coschedule.preview.placement import on_ample_nodes
 
 T = TypeVar("T", bound=Object)
 
@@ -43,14 +43,15 @@ async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], N
     schedules = await read(kinds.SCHEDULE)
     pods = await read(kinds.POD)
     nodes = {node.name: node for node in await read(kinds.NODE, needed=False)}
+    capacities = await read(kinds.CAPACITY, needed=False)
     if pods and not nodes:
         note("no Node could be read, so nodes are taken to be ample and alike")
-        pods, nodes = on_ample_nodes(pods)
+        pods, nodes = on_ample_nodes(pods, schedules, capacities)
     return Snapshot(
         schedules=schedules,
         pods=pods,
         nodes=nodes,
-        capacities=await read(kinds.CAPACITY, needed=False),
+        capacities=capacities,
         limit_ranges=await read(kinds.LIMIT_RANGE, needed=False),
         quotas=await read(kinds.QUOTA, needed=False),
         autoscalers=await read(kinds.HORIZONTAL, needed=False),

@@ -36,7 +36,12 @@ class _Manager(_Shape):
     fields_v1: _Owned | None = None
 
 
-class _Metadata(_Shape):
+class _Tagged(_Shape):
+    labels: dict[str, str] | None = None
+    annotations: dict[str, str] | None = None
+
+
+class _Metadata(_Tagged):
     name: _Name
     namespace: str | None = None
     uid: str | None = None
@@ -45,8 +50,6 @@ class _Metadata(_Shape):
     deletion_timestamp: _Time | None = None
     deletion_grace_period_seconds: _Int32 | None = None
     managed_fields: list[_Manager] | None = None
-    labels: dict[str, str] | None = None
-    annotations: dict[str, str] | None = None
     owner_references: list[_Owner] | None = None
 
 
@@ -137,7 +140,16 @@ class _NodeStatus(_Shape):
     conditions: list[_Condition] | None = None
 
 
+class _Taint(_Shape):
+    key: str
+
+
+class _NodeSpec(_Shape):
+    taints: list[_Taint] | None = None
+
+
 class Node(Named):
+    spec: _NodeSpec | None = None
     status: _NodeStatus | None = None
 
 
@@ -188,6 +200,8 @@ class _Metric(_Shape):
 
 class _AutoscalerSpec(_Shape):
     scale_target_ref: _Owner
+    min_replicas: _Int32 | None = None
+    max_replicas: _Int32 | None = None
     metrics: list[_Metric] | None = None
 
 
@@ -215,3 +229,73 @@ class _ContainerUsage(_Shape):
 
 class PodMetrics(_Measured):
     containers: list[_ContainerUsage] | None = None
+
+
+class _NodeRule(_Shape):
+    key: str
+    operator: str
+    values: list[str] | None = None
+
+
+class _NodeTerm(_Shape):
+    match_expressions: list[_NodeRule] | None = None
+    match_fields: list[_NodeRule] | None = None
+
+
+class _NodeTerms(_Shape):
+    node_selector_terms: list[_NodeTerm] | None = None
+
+
+class _NodeAffinity(_Shape):
+    required_during_scheduling_ignored_during_execution: _NodeTerms | None = None
+
+
+class _Affinity(_Shape):
+    node_affinity: _NodeAffinity | None = None
+
+
+class _UnplacedSpec(_PodSpec):
+    node_selector: dict[str, str] | None = None
+    tolerations: list[dict[str, object]] | None = None
+    affinity: _Affinity | None = None
+
+
+class _Template(_Shape):
+    metadata: _Tagged | None = None
+    spec: _UnplacedSpec
+
+
+class _WorkloadSpec(_Shape):
+    template: _Template
+    selector: dict[str, object] | None = None
+    replicas: _Int32 | None = None
+    parallelism: _Int32 | None = None
+    completions: _Int32 | None = None
+    ordinals: dict[str, _Int32] | None = None
+
+
+class _WorkloadCondition(_Shape):
+    type: str
+
+
+class _WorkloadStatus(_Shape):
+    succeeded: _Int32 | None = None
+    conditions: list[_WorkloadCondition] | None = None
+
+
+class Workload(Named):
+    spec: _WorkloadSpec
+    status: _WorkloadStatus | None = None
+
+
+class _JobTemplate(_Shape):
+    spec: _WorkloadSpec
+
+
+class _CronJobSpec(_Shape):
+    job_template: _JobTemplate
+
+
+class CronJob(Named):
+    spec: _CronJobSpec
+    status: _WorkloadStatus | None = None

@@ -1,0 +1,122 @@
+"""What `kubectl apply` would refuse in an object that can be planned all the same."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from coschedule.api.crd import Schema, definitions
+from coschedule.kube.pods import cpu_in
+from coschedule.kube.protocol import Json
+from coschedule.preview.templates import WORKLOADS, pod_template, selects
+
+OWN_KINDS = ("CoSchedule", "NodeCapacity")
+
+_TYPES: dict[str, tuple[type, ...]] = {
+    "string": (str,),
+    "integer": (int,),
+    "number": (int, float),
+    "boolean": (bool,),
+}
+_LABEL = r"[a-z0-9]([-a-z0-9]*[a-z0-9])?"
+_LABEL_VALUE = r"([A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?)?"
+_LABEL_KEY = rf"({_LABEL}(\.{_LABEL})*/)?(?=.){_LABEL_VALUE}"
+_TOP_FIELDS = {"apiVersion", "kind", "metadata", "spec", "status"}
+_METADATA_FIELDS = {
+    *("name", "generateName", "namespace", "selfLink", "uid", "resourceVersion", "generation"),
+    *("creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds", "labels"),
+    *("annotations", "ownerReferences", "finalizers", "managedFields"),
+}
+
+
+def objections(raw: Json) -> Iterator[str]:
+    """Of an object that has its kind's shape. Pods and nodes are taken to come from a cluster."""
+    kind, version = raw["kind"], raw["apiVersion"]
+    if not version:
+        yield "apiVersion: required"
+    if kind in OWN_KINDS:
+        yield from _to_metadata(raw)
+        if "spec" not in raw:
+            yield "spec: required"
+        yield from _to_value(raw.get("spec"), _spec_schemas()[kind], "spec")
+    elif kind in WORKLOADS:
+        yield from _to_metadata(raw)
+        if version and "." not in version:  # Other projects have kinds of the same names.
+            yield from _to_workload(raw)
+
+
+@cache
+def _spec_schemas() -> dict[str, Schema]:
+    specs = (each["spec"] for each in definitions())
+    return {
+        each["names"]["kind"]: each["versions"][0]["schema"]["openAPIV3Schema"]["properties"][
+            "spec"
+        ]
+        for each in specs
+    }
+
+
+def _to_value(value: Any, schema: Schema, path: str) -> Iterator[str]:
+    """Where the CRD is stricter than the models, which refuse the rest with an error."""
+    if isinstance(value, dict):
+        for key, each in value.items():
+            if child := schema.get("properties", {}).get(key):
+                yield from _to_value(each, child, f"{path}.{key}")
+    elif isinstance(value, list):
+        for index, each in enumerate(value):
+            yield from _to_value(each, schema.get("items", {}), f"{path}[{index}]")
+    elif value is not None:
+        shown = json.dumps(value, default=str)[:60]
+        names = [option.get("type") for option in schema.get("anyOf", [schema])]
+        if not any(type(value) in _TYPES.get(name, ()) for name in names):
+            advice = f'write "{shown}"' if "string" in names else f"expected type {names[0]}"
+            yield f"{path}: {shown} has the wrong type; {advice}"
+        elif isinstance(value, str):
+            if len(value) > schema.get("maxLength", len(value)):
+                yield f"{path}: longer than {schema['maxLength']} characters"
+            elif "pattern" in schema and not re.fullmatch(schema["pattern"], value, re.ASCII):
+                yield f"{path}: {shown} does not match {schema['pattern']}"
+
+
+def _to_metadata(raw: Json) -> Iterator[str]:
+    meta = raw["metadata"]
+    yield from (f"{str(key)[:60]}: unknown field" for key in raw if key not in _TOP_FIELDS)
+    for key in (key for key in meta if key not in _METADATA_FIELDS):
+        yield f"metadata.{str(key)[:60]}: unknown field"
+    if not re.fullmatch(rf"{_LABEL}(\.{_LABEL})*", meta["name"]):
+        yield "metadata.name: must be lower-case letters, digits, '-' and '.'"
+    if not re.fullmatch(rf"(?!.{{64}}){_LABEL}", meta.get("namespace") or "default"):
+        yield "metadata.namespace: must be at most 63 lower-case letters, digits and '-'"
+    yield from _to_labels(meta, "metadata")
+
+
+def _to_labels(meta: Json, path: str) -> Iterator[str]:
+    for key, value in meta.get("labels", {}).items():
+        pairs = (_LABEL_KEY, key), (_LABEL_VALUE, value)
+        if not all(re.fullmatch(pattern, text, re.ASCII) for pattern, text in pairs):
+            yield f"{path}.labels: {key[:80]}={value[:80]} is not a valid label"
+
+
+def _to_workload(raw: Json) -> Iterator[str]:
+    kind, template = raw["kind"], pod_template(raw)
+    meta, spec = template.get("metadata", {}), template["spec"]
+    if raw["apiVersion"] != WORKLOADS[kind]:
+        yield f"apiVersion: must be {WORKLOADS[kind]}"
+    if WORKLOADS[kind] == "apps/v1" and not raw["spec"].get("selector"):
+        yield "spec.selector: required"
+    elif not selects(raw, meta.get("labels", {})) and raw["spec"].get("selector"):
+        yield "spec.selector: does not match the template's labels"
+    policies = ("Never", "OnFailure") if WORKLOADS[kind] == "batch/v1" else ("Always",)
+    if spec.get("restartPolicy", "Always") not in policies:
+        yield f"the template's restartPolicy: must be {' or '.join(policies)}"
+    yield from _to_labels(meta, "the template's metadata")
+    for container in (*spec["containers"], *spec.get("initContainers", ())):
+        resources = container.get("resources", {})
+        limit, request = cpu_in(resources.get("limits")), cpu_in(resources.get("requests"))
+        if not container.get("image"):
+            yield f"container {container['name']}: image: required"
+        if limit is not None and (request or 0) > limit:
+            yield f"container {container['name']}: its CPU request is above its limit"
+        for key in (key for key in resources if key not in ("limits", "requests", "claims")):
+            yield f"container {container['name']}: resources.{str(key)[:60]}: unknown field"

@@ -1,0 +1,169 @@
+"""The Kubernetes objects in files and folders, checked and keyed by kind, namespace and name."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from coschedule.api.fields import faults
+from coschedule.api.names import API_VERSION, GROUP
+from coschedule.errors import InputError
+from coschedule.inputs.documents import parse_documents, unquoted_boolean
+from coschedule.inputs.text import read_text, source_name
+from coschedule.kube.protocol import Json
+from coschedule.preview import shapes
+from coschedule.preview.acceptance import OWN_KINDS, objections
+from coschedule.preview.templates import WORKLOADS
+
+MAX_MANIFEST_BYTES = 256 * 2**20
+
+Note = Callable[[str], None]
+
+_SUFFIXES = (".yaml", ".yml", ".json")
+_TYPE = ("apiVersion", "kind")
+_KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
+    "CoSchedule": (GROUP, shapes.Named),
+    "NodeCapacity": (GROUP, shapes.Named),
+    "Pod": ("", shapes.Pod),
+    "Node": ("", shapes.Node),
+    "LimitRange": ("", shapes.LimitRange),
+    "ResourceQuota": ("", shapes.ResourceQuota),
+    "HorizontalPodAutoscaler": ("autoscaling", shapes.Autoscaler),
+    "PodMetrics": ("metrics.k8s.io", shapes.PodMetrics),
+    "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
+}
+_SPELLINGS = {kind.lower(): kind for kind in (*_KINDS, *WORKLOADS)}
+_CLUSTER_SCOPED = ("NodeCapacity", "Node", "NodeMetrics")
+
+
+@dataclass(frozen=True, slots=True)
+class Manifest:
+    where: str
+    """Its file, kind and name, for messages."""
+    raw: Json
+
+
+def read_manifests(paths: Sequence[Path], namespace: str, note: Note) -> dict[str, list[Manifest]]:
+    """Objects that name no namespace are in `namespace`. Of two with one name, the later holds."""
+    found: dict[str, dict[tuple[str, str], Manifest]] = defaultdict(dict)
+    for path in (file for given in paths for file in _files(given)):
+        for raw in _objects_in(path, note):
+            if not (manifest := _checked(raw, source_name(path), namespace, note)):
+                continue
+            meta, alike = manifest.raw["metadata"], found[raw["kind"]]
+            key = meta["namespace"], meta["name"]
+            if earlier := alike.get(key):
+                note(f"{manifest.where} replaces the one read before it")
+                if born := earlier.raw["metadata"].get("creationTimestamp"):
+                    meta["creationTimestamp"] = born
+            alike[key] = manifest
+    return defaultdict(list, {kind: list(alike.values()) for kind, alike in found.items()})
+
+
+def _files(path: Path) -> list[Path]:
+    if str(path) == "-" or not path.is_dir():
+        return [path]
+    files = sorted(
+        file
+        for file in path.rglob("*")
+        if file.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
+        and not any(part.startswith(".") for part in file.relative_to(path).parts)
+        and not file.is_dir()
+    )
+    if not files:
+        raise InputError(f"{path}: holds no .yaml, .yml or .json file")
+    return files
+
+
+def _objects_in(path: Path, note: Note) -> Iterator[Json]:
+    source, text = source_name(path), read_text(path, MAX_MANIFEST_BYTES)
+    documents = [each for each in parse_documents(text, source) if each is not None]
+    if line := unquoted_boolean(text):
+        note(f"{source}: line {line}: kubectl reads a bare y or n as a boolean; put it in quotes")
+    for number, document in enumerate(documents, 1):
+        for place, raw in _items(document, f"{source}: document {number}", {}):
+            named = f"{place} ({name})" if (name := _name(raw)) else place
+            if _is_read(raw, named):
+                yield raw
+            elif reason := _why_left_out(raw):
+                note(f"{named} is left out: {reason}")
+
+
+def _items(document: Any, place: str, implied: Json) -> Iterator[tuple[str, Json]]:
+    if isinstance(document, list):
+        for number, item in enumerate(document, 1):
+            yield from _items(item, f"{place}, item {number}", implied)
+    elif isinstance(document, dict):
+        stated = {key: str(document.get(key) or implied.get(key, "")) for key in _TYPE}
+        if stated["kind"].endswith("List"):
+            # The items of a PodList, as the API server sends it, carry no kind or version.
+            kind = stated["kind"].removesuffix("List")
+            yield from _items(document.get("items"), place, stated | {"kind": kind} if kind else {})
+        else:
+            yield place, document | stated
+    elif document is not None:
+        raise InputError(f"{place}: expected a Kubernetes object, found {str(document)[:40]!r}")
+
+
+def _is_read(raw: Json, place: str) -> bool:
+    kind, version = raw["kind"], raw["apiVersion"]
+    group = version.rpartition("/")[0]
+    if group == GROUP or (version and kind == "CoSchedule"):
+        if not kind:
+            raise InputError(f"{place}: kind: required")
+        if version != API_VERSION:
+            raise InputError(f"{place}: {kind[:60]}: apiVersion: must be {API_VERSION}")
+        if kind not in OWN_KINDS:
+            raise InputError(f"{place}: kind: {kind[:60]!r} is not CoSchedule or NodeCapacity")
+    return kind in WORKLOADS or (kind in _KINDS and (not version or group == _KINDS[kind][0]))
+
+
+def _why_left_out(raw: Json) -> str | None:
+    """Nothing for a Service, say, which nobody expects in a plan."""
+    kind, version = raw["kind"][:60], raw["apiVersion"][:60]
+    if not kind:
+        return "it has no kind"
+    # The name of a group that is not Kubernetes' own has a dot.
+    if "." not in version and (known := _SPELLINGS.get(kind.lower())):
+        return f"{kind} is not in {version}" if known == kind else f"its kind is spelt {known}"
+    if isinstance(spec := raw.get("spec"), dict) and "containers" in str(spec.get("template")):
+        return f"the pods of a {kind} are not known; add the output of `kubectl get pods -o yaml`"
+    return None
+
+
+def _name(raw: Json) -> str | None:
+    name = meta.get("name") if isinstance(meta := raw.get("metadata"), dict) else None
+    return name[:253] if isinstance(name, str) else None
+
+
+def _checked(raw: Json, source: str, namespace: str, note: Note) -> Manifest | None:
+    kind = raw["kind"]
+    where = f"{source}: {kind} {_name(raw) or '(no name)'}"
+    if kind in WORKLOADS or kind in OWN_KINDS:
+        raw = _as_stored(raw)
+    shape = shapes.CronJob if kind == "CronJob" else shapes.Workload
+    try:
+        (shape if kind in WORKLOADS else _KINDS[kind][1]).model_validate(raw)
+    except ValidationError as error:
+        if kind not in WORKLOADS:
+            raise InputError(f"{where}: {faults(error)}") from error
+        # A folder may hold parts of one, such as kustomize's patches.
+        note(f"{where} is left out: {faults(error)}")
+        return None
+    if found := list(objections(raw)):
+        note(f"{where}: kubectl apply would refuse it: {'; '.join(found[:5])}")
+    scope = "" if kind in _CLUSTER_SCOPED else raw["metadata"].get("namespace") or namespace
+    # Copies of one manifest often share a UID, which must tell objects apart.
+    return Manifest(where, raw | {"metadata": raw["metadata"] | {"namespace": scope, "uid": None}})
+
+
+def _as_stored(value: Any) -> Any:
+    """The API server takes a null field as left out, and kubectl sends 2.0 as 2."""
+    if isinstance(value, dict):
+        return {key: _as_stored(each) for key, each in value.items() if each is not None}
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return list(map(_as_stored, value)) if isinstance(value, list) else value
