@@ -85,10 +85,8 @@ def victoria_metrics(folder, series, *flags):
 
         def stored():
             fetch(f"{url}/internal/force_flush")
-            rows = fetch(
-                f"{url}/api/v1/export/prometheus", b'end=4000000000&match[]={__name__!=""}'
-            )
-            return rows.count(b"\n") >= len(lines)
+            everything = b'format=prometheus&end=4000000000&match[]={__name__!=""}'
+            return fetch(f"{url}/api/v1/export", everything).count(b"\n") >= len(lines)
 
         wait_for(stored)
         yield url

@@ -17,9 +17,9 @@ from coschedule.model.snapshot import Sample
 _SHORTEST_WINDOW = 8.0
 _REFRESH = 20.0
 """Seconds. cAdvisor reads each cgroup every 10 s to 20 s, and serves that reading meanwhile."""
-_BLURRED_WINDOW = 115.0
+BLURRED_WINDOW = 115.0
 """Seconds over which a rate is good to about 10% although its ends are known only to a refresh."""
-_CFS_PERIOD = 0.1
+CFS_PERIOD = 0.1
 _PINNED = 0.9
 """Of its periods. A container that is throttled so often has had no pause."""
 _SAME_GAP = 0.05
@@ -134,7 +134,7 @@ def latest_sample(
         seconds = end - start
     elif periods and (span := _span_by_periods(periods, throttled)):
         start, end, seconds = span
-    elif times[-1] - times[0] >= _BLURRED_WINDOW:
+    elif times[-1] - times[0] >= BLURRED_WINDOW:
         start, end, seconds = times[0], times[-1], times[-1] - times[0]
     else:
         return None
@@ -169,11 +169,11 @@ def _span_by_periods(
     The kernel counts only the periods in which a container runs. If that is all of them, the count
     is a clock, and cAdvisor reads it together with the usage.
     """
-    times, clock = periods.times, [count * _CFS_PERIOD for count in periods.values]
+    times, clock = periods.times, [count * CFS_PERIOD for count in periods.values]
     start, end = _shortest_span(times, clock)
-    seconds = (periods.at(end) - periods.at(start)) * _CFS_PERIOD
+    seconds = (periods.at(end) - periods.at(start)) * CFS_PERIOD
     behind = [time - counted for time, counted in zip(times, clock, strict=True)]
-    kept_up = times[-1] - times[0] >= _BLURRED_WINDOW and max(behind) - min(behind) <= _REFRESH
+    kept_up = times[-1] - times[0] >= BLURRED_WINDOW and max(behind) - min(behind) <= _REFRESH
     pinned = _throttled_share(periods, throttled, start, end) >= _PINNED
     recent = abs(end - start - seconds) <= _REFRESH and times[-1] - end <= _REFRESH
     return (start, end, seconds) if seconds > 0 and recent and (kept_up or pinned) else None

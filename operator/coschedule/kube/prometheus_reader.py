@@ -11,6 +11,7 @@ from coschedule.kube.prometheus_access import Access
 from coschedule.kube.promql import Matcher, QueryError, Reader, TooLarge
 from coschedule.kube.protocol import Json
 
+_CONNECTING = 15.0
 _FOR_ITS_SIZE = re.compile(r"too many samples|exceed|more than|too (large|big)|timed out", re.I)
 _ADVICE = {
     "no org id": "set the tenant",
@@ -21,7 +22,8 @@ _ADVICE = {
 @contextlib.asynccontextmanager
 async def reading(access: Access, patience: float, *, proxy: bool = False) -> AsyncIterator[Reader]:
     """`patience` is the seconds that a query may take. `proxy` honours HTTPS_PROXY and the like."""
-    timeout, through = aiohttp.ClientTimeout(total=patience), access.proxy() if proxy else None
+    timeout = aiohttp.ClientTimeout(total=patience, sock_connect=_CONNECTING)
+    through = access.proxy() if proxy else None
     async with aiohttp.ClientSession(timeout=timeout, proxy=through) as session:
         yield _HttpReader(access, session)
 
@@ -57,6 +59,8 @@ class _HttpReader:
                 allow_redirects=headers.keys() <= {"authorization"},
             ) as response:
                 body = await response.read()
+        except aiohttp.ConnectionTimeoutError:
+            raise QueryError("no connection in time") from None
         except TimeoutError:
             raise TooLarge("no answer in time") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
