@@ -13,7 +13,9 @@ class Service:
         self.fault = None
         """`unreachable` or `frozen`."""
         self.webhook = None
-        self.calls = self.open = 0
+        self.calls = 0
+        self.open = []
+        """The pods that are being reviewed."""
         self.watchers = []
         """Each is told of the pod that was sent and the pod that came back."""
         self._namespaces = frozenset()
@@ -48,11 +50,11 @@ class Service:
         if self.fault or webhook is None:
             raise ConnectionRefusedError
         self.calls += 1
-        self.open += 1
+        self.open.append(pod)
         try:
             answer = await webhook.review(pod)
         finally:
-            self.open -= 1
+            self.open.remove(pod)
         if self.webhook is not webhook:
             raise ConnectionResetError
         if record := record_of(answer):

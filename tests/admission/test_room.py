@@ -7,7 +7,16 @@ from dataclasses import replace
 import pytest
 
 from coschedule.kube.protocol import ApiError
-from coschedule.simulator import Hook, Program, autoscaler, container, pod, sizes, workload
+from coschedule.simulator import (
+    Behaviour,
+    Hook,
+    Program,
+    autoscaler,
+    container,
+    pod,
+    sizes,
+    workload,
+)
 from tests.admission.serving import Service, record_of
 from tests.control.world import scenario_with_controllers
 from tests.harmless.watching import READINESS, WEB, Lows, deployment, scale
@@ -224,6 +233,44 @@ async def test_under_a_quota_that_has_room_for_them_new_pods_get_room(world):
     scale(world, 8)
     await world.run()
     assert (len(world.limits()), world.peak) == (8, 1000)
+
+
+@pytest.mark.parametrize(
+    "other_node",
+    [None, {"unschedulable": True}, {"taints": [{"key": "gpu", "effect": "NoSchedule"}]}],
+    ids=["alone", "cordoned", "tainted"],
+)
+@scenario
+async def test_no_pod_is_made_small_enough_for_a_node_on_which_it_could_not_grow(world, other_node):
+    size, here = container(250, guaranteed=True), {"kubernetes.io/hostname": "a"}
+    await four_pods(world, size=size, demand=1000)
+    world.pod("filler", None, container(6900, 6900), app="other")
+    if other_node:
+        world.add_node("b")
+        world.patch("Node", "b", {"spec": other_node})
+    await world.run()
+    assert size_of(await world.admit(new_pod(size=size, nodeSelector=here))) == (250, 250)
+    await world.run()
+    assert world.skipped() == {"new": "Unscheduled"}
+
+
+@scenario
+async def test_guaranteed_pods_that_will_stay_small_need_no_more_of_the_nodes(world):
+    await four_pods(world, size=container(250, guaranteed=True), demand=1000)
+    world.pod("filler", None, container(None, 6500), app="other")
+    await world.run()
+    scale(world, 12)
+    await world.run()
+    assert (world.skipped(), world.peak) == ({}, 1000)
+
+
+@scenario
+async def test_a_pod_keeps_its_size_once_a_kubelet_has_refused_to_resize_its_kind(world):
+    size = container(250, guaranteed=True)
+    world.set_node_behaviour("a", Behaviour(static_cpu_manager=True))
+    await four_pods(world, total=1100, size=size, demand=1000)
+    assert set(world.skipped().values()) == {"Infeasible"}
+    assert size_of(await world.admit(new_pod(size=size))) == (250, 250)
 
 
 @pytest.mark.parametrize("why", ["refused", "no node"])

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from coschedule.kube.webhook import TIMEOUT
 from coschedule.simulator import sizes
+from coschedule.simulator.conditions import is_ready
 from coschedule.simulator.controllers.plane import owner_of
 from tests.admission.serving import record_of
 from tests.differential.audit import untouchable
-from tests.differential.verdict import LATE, NO_ROOM, OVERTAKEN, QUOTA, SILENT
+from tests.differential.verdict import FULL, LATE, NO_ROOM, OVERTAKEN, QUOTA, SILENT
 
 MINIMUM = 50
 ROOM_KEPT = 5
@@ -50,6 +51,7 @@ class Arrivals:
             holding = {
                 NO_ROOM: self._is_hopeless(),
                 QUOTA: self._passes_quota(sent),
+                FULL: self._passes_nodes(sent),
                 SILENT: silent,
             }
             review.excuse = next(filter(holding.get, holding), None)
@@ -88,30 +90,58 @@ class Arrivals:
         pool, now = self._pool, self._cluster.now()
         waiting = [m for m in pool.members.values() if not m.node and now < m.created + GIVEN_BACK]
         least = sum(self._least(member) for member in (*pool.charged(), *waiting))
-        unstored = (r.template for r in self._reviews if r.time == now and not r.member)
-        return least + sum(map(self._minimum, unstored)) > self._stage.history.total
+        unstored = [r.template for r in self._reviews if r.time == now and not r.member]
+        unstored += (pod for pod in self._stage.service.open if "pool" in pod["metadata"]["labels"])
+        return least + sum(map(self._least_admitted, unstored)) > self._stage.history.total
+
+    def _to_come(self, pod):
+        """How many its controller has yet to create, this one included."""
+        owner, members = owner_of(pod), self._pool.members.values()
+        spec = self._cluster.get(owner["kind"], owner["name"])["spec"]
+        own = [m for m in members if owner_of(m.body) == owner and not m.deleted]
+        return max(spec["replicas"] - len(own), 1) if owner["kind"] == "ReplicaSet" else 1
+
+    def _passes_nodes(self, pod):
+        """They are Guaranteed, and at the original sizes would not all find a node."""
+        if sizes.qos_class(pod) != "Guaranteed":
+            return False
+        nodes, members = self._cluster.objects("Node"), self._pool.members
+        open_nodes = (
+            n for n in nodes if is_ready(n) and not n.get("spec", {}).get("unschedulable")
+        )
+        room = {n["metadata"]["name"]: sizes.cpu(n["status"], "allocatable") for n in open_nodes}
+        waiting = 0
+        for each in self._cluster.objects("Pod"):
+            known, node = members.get(each["metadata"]["uid"]), each["spec"].get("nodeName")
+            waiting += not node and owner_of(each) == owner_of(pod)
+            if node in room:
+                room[node] -= sizes.held(known.first if known else each, "requests")
+        request = sizes.held(pod | {"status": {}}, "requests")
+        return sum(max(left, 0) // request for left in room.values()) < waiting + self._to_come(pod)
 
     def _passes_quota(self, pod):
         """The pods that its controller has yet to create do not all fit."""
-        pool, owner = self._pool, owner_of(pod)
+        pool = self._pool
         if not pool.quota():
             return False
-        spec = self._cluster.get(owner["kind"], owner["name"])["spec"]
-        own = (m for m in pool.members.values() if owner_of(m.body) == owner and not m.deleted)
-        to_come = max(spec["replicas"] - len([*own]), 1) if owner["kind"] == "ReplicaSet" else 1
         counted = [member.body for member in pool.members.values() if pool.in_quota(member)]
-        pods = counted + [pod | {"status": {}}] * to_come
+        pods = counted + [pod | {"status": {}}] * self._to_come(pod)
         return any(sum(sizes.held(p, side) for p in pods) > n for side, n in pool.quota().items())
 
     def _least(self, member):
         movable = self._pool.resizable(member) and member.body["status"]["phase"] == "Running"
-        if movable and self._pool.is_managed(member) and not self._is_pinned(member):
+        if movable and self._pool.is_managed(member) and not self._is_pinned(member.node):
             return self._minimum(member.first)
         held = max(member.held(), member.unanswered)
         return held + -held % 10
 
-    def _is_pinned(self, member):
-        behaviour = self._cluster.kubelets.behaviours.get(member.node)
+    def _least_admitted(self, pod):
+        """One that might land where it could never grow keeps its size."""
+        limit, pinned = _limit(pod), any(map(self._is_pinned, self._stage.history.nodes))
+        return limit + -limit % 10 if pinned else self._minimum(pod)
+
+    def _is_pinned(self, node):
+        behaviour = self._cluster.kubelets.behaviours.get(node)
         return behaviour and behaviour.static_cpu_manager and self._stage.history.guaranteed
 
     def _minimum(self, pod):

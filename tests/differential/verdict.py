@@ -13,6 +13,7 @@ KEPT = "room kept for a new pod"
 LATE = "a pod got its node late"
 NO_ROOM = "minimums left no room"
 QUOTA = "a quota was too small for the new pods"
+FULL = "the nodes were too full for the new pods"
 SILENT = "a donor's node was silent"
 OVERTAKEN = "such a pod took the room"
 EXCUSES = (
@@ -26,6 +27,7 @@ EXCUSES = (
     LATE,
     NO_ROOM,
     QUOTA,
+    FULL,
     SILENT,
     OVERTAKEN,
 )

@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from coschedule.admission.newcomer import Newcomer, needs_admission
+from coschedule.admission.placing import cannot_be_resized, nodes_hold
 from coschedule.admission.sizes import Offer, can_ever_fit, offers
 from coschedule.api.status import Skip
 from coschedule.groups.member import Skipped
+from coschedule.groups.quotas import copies_admitted
 from coschedule.model.records import Pod
-from coschedule.model.snapshot import ROOM_KEPT, Reserved
+from coschedule.model.snapshot import ROOM_KEPT, Reserved, Snapshot
 from coschedule.plan import GroupPlan, Plan
 
 _QUIET, _LONGEST_GATHERING = 0.12, 0.8
@@ -92,6 +94,8 @@ class Reservations:
         self._groups: dict[str, GroupPlan] = {}
         self._queues: dict[str, _Queue] = {}
         self._tickets: dict[str, Reservation] = {}
+        self._fixed: set[str] = set()
+        """By UID, the schedules whose Guaranteed pods may land where they can never grow."""
 
     def reserved(self) -> dict[str, Reserved]:
         """By schedule UID, what a pass over the present snapshot must keep free."""
@@ -106,6 +110,8 @@ class Reservations:
         sound = (each for each in plan.groups if each.group.schedule.uid not in plan.faults)
         self._groups = {each.group.schedule.uid: each for each in sound}
         schedules = plan.grouping.roster.snapshot.schedules
+        self._fixed &= {each.uid for each in schedules}
+        self._fixed |= {uid for uid, each in self._groups.items() if cannot_be_resized(each.group)}
         namespaces = frozenset(each.namespace for each in schedules if needs_admission(each))
         if namespaces != self.namespaces:
             self.namespaces = namespaces
@@ -117,7 +123,12 @@ class Reservations:
                 self._answer(uid)
 
     def newcomer(self, pod: Pod) -> Newcomer | None:
-        return Newcomer.of(pod, self.plan.grouping.roster.membership) if self.plan else None
+        new = Newcomer.of(pod, self.plan.grouping.roster.membership) if self.plan else None
+        return (
+            new.unchangeable()
+            if new and pod.guaranteed and new.schedule.uid in self._fixed
+            else new
+        )
 
     def add(self, reservation: Reservation, replicas: int | None) -> None:
         """Its controller wants `replicas`, if that is known."""
@@ -135,15 +146,19 @@ class Reservations:
         queue.pods.append(reservation)
         self._answer(uid)
 
-    def to_come(self, new: Newcomer, replicas: int | None) -> int:
-        """How many pods its controller has yet to store, this one included."""
-        queue, plan = (
-            self._queues.get(new.schedule.uid, _Queue()),
-            self._groups.get(new.schedule.uid),
-        )
-        if replicas is None or plan is None:
-            return 1
-        return max(replicas - _counts(plan, (p for p in queue.pods if p.stored))[new.pod.owner], 1)
+    def would_be_let_in(self, new: Newcomer, replicas: int | None, snapshot: Snapshot) -> bool:
+        """Quotas and nodes would take all that its controller has yet to store, with no room made.
+
+        Smaller pods take less of both, and so would get past what should hold them back.
+        """
+        uid, to_come = new.schedule.uid, 1
+        if plan := self._groups.get(uid):
+            if replicas is not None:
+                stored = (each for each in self._queues.get(uid, _Queue()).pods if each.stored)
+                to_come = max(replicas - _counts(plan, stored)[new.pod.owner], 1)
+            if self.plan and not nodes_hold(self.plan.grouping.roster, plan.group, new, to_come):
+                return False
+        return copies_admitted(snapshot, new.pod) >= to_come
 
     def get(self, ticket: str | None) -> Reservation | None:
         return self._tickets.get(ticket or "")

@@ -67,7 +67,7 @@ def _capacity(raw: Json) -> Capacity:
 
 
 def _node(raw: Json) -> Node:
-    status = raw.get("status") or {}
+    spec, status = raw.get("spec") or {}, raw.get("status") or {}
     capacity = cpu_in(status.get("capacity")) or 0
     allocatable = cpu_in(status.get("allocatable")) or capacity
     return Node(
@@ -80,6 +80,8 @@ def _node(raw: Json) -> Node:
             for condition in status.get("conditions") or ()
             if condition.get("type") == "Ready"
         ),
+        cordoned=bool(spec.get("unschedulable")),
+        tainted=any(each.get("effect") != "PreferNoSchedule" for each in spec.get("taints") or ()),
     )
 
 

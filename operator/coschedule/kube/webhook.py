@@ -9,7 +9,6 @@ from typing import Protocol
 from urllib.parse import quote
 
 from coschedule.admission.reservations import Reservation, Reservations
-from coschedule.groups.quotas import copies_admitted
 from coschedule.kube import kinds
 from coschedule.kube.gateway import Gateway
 from coschedule.kube.new_pods import admitted, has_ticket, parse_new, undone
@@ -107,8 +106,7 @@ class Webhook:
                 for each in reservations.superseded_by(new, replicas):
                     await self._settle(each)
         snapshot = self._gateway.snapshot(self._now(), Usage())
-        # Shrinks free quota too. Pods that it should refuse would take that, and perhaps for good.
-        if not snapshot or copies_admitted(snapshot, new.pod) < reservations.to_come(new, replicas):
+        if not (snapshot and reservations.would_be_let_in(new, replicas, snapshot)):
             return
         try:
             reservations.add(reservation, replicas)

@@ -185,6 +185,9 @@ class Node(Object):
     capacity: int
     labels: Mapping[str, str] = field(default_factory=dict)
     ready: bool = True
+    cordoned: bool = False
+    tainted: bool = False
+    """It takes only pods with some toleration."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,0 +1,42 @@
+"""Whether a Guaranteed pod that is admitted smaller can grow again on the node that it gets.
+
+Its request shrinks with its limit, so the scheduler could put it where its own size never fits.
+"""
+
+import numpy as np
+
+from coschedule.admission.newcomer import Newcomer
+from coschedule.api.status import Skip
+from coschedule.groups import Roster
+from coschedule.groups.group import Group
+
+
+def nodes_hold(roster: Roster, group: Group, new: Newcomer, to_come: int) -> bool:
+    """The nodes have room for so many such pods, at the largest size that all can keep."""
+    if not (new.pod.guaranteed and new.bounds):
+        return True
+    staying = [
+        e.pod for e in group.roles if e.pod.obstacle not in (Skip.TERMINATING, Skip.FINISHED)
+    ]
+    siblings = [pod for pod in staying if pod.owner == new.pod.owner]
+    given_up = max(new.template - group.total // (len(siblings) + to_come), 0)
+    free = dict(zip(roster.snapshot.nodes, roster.requests.free.tolist(), strict=True))
+    for pod in siblings:
+        if pod.node in free:
+            free[pod.node] += given_up
+        else:
+            to_come += 1
+    # Tolerations are not read. A pod of the group on a tainted node shows that it has them.
+    used = {each.pod.node for each in group.roles}
+    rooms = [
+        free[name]
+        for name, node in roster.snapshot.nodes.items()
+        if node.ready and not node.cordoned and (name in used or not node.tainted)
+    ]
+    size = max(new.pod.request - given_up, 1)
+    return bool((np.maximum(rooms, 0) // size).sum() >= to_come)
+
+
+def cannot_be_resized(group: Group) -> bool:
+    """Some kubelet resizes none of its Guaranteed pods, as under the static CPU manager."""
+    return any(each.reason is Skip.INFEASIBLE and each.pod.guaranteed for each in group.skipped)
