@@ -20,8 +20,8 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def proxy():
-    running = Proxy()
+def proxy(tmp_path):
+    running = Proxy(tmp_path)
     yield running
     running.stop()
 

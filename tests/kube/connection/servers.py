@@ -19,29 +19,16 @@ HERE = "0.0.0.0"
 
 
 class _Server(socketserver.ThreadingTCPServer):
+    """With TLS or without, as the client begins."""
+
     daemon_threads, request_queue_size = True, 64
 
-    def __init__(self, handler):
+    def __init__(self, handler, folder):
         super().__init__(("127.0.0.1", 0), handler)
-        self.port, self.stopped = self.server_address[1], threading.Event()
-        threading.Thread(target=self.serve_forever, args=(0.005,), daemon=True).start()
-
-    def stop(self):
-        self.stopped.set()
-        self.shutdown()
-        self.server_close()
-
-    def handle_error(self, *_):
-        """Clients hang up on certificates that they do not trust."""
-
-
-class ApiServer(_Server):
-    def __init__(self, folder):
-        super().__init__(_Answer)
-        self.url, self._file = f"https://127.0.0.1:{self.port}", folder / f"{self.port}.pem"
-        self.calls, self.watched, self.refused, self.redirect = [], set(), set(), None
-        self.peers = set()
+        self.port, self.stopped, self.peers = self.server_address[1], threading.Event(), set()
+        self._file = folder / f"{self.port}.pem"
         self.present(issue("api", ROOT))
+        threading.Thread(target=self.serve_forever, args=(0.005,), daemon=True).start()
 
     def present(self, pair):
         self._file.write_text(pair.pem + pair.key)
@@ -58,6 +45,21 @@ class ApiServer(_Server):
             request = self.tls.wrap_socket(request, server_side=True)
         with request:
             super().finish_request(request, address)
+
+    def stop(self):
+        self.stopped.set()
+        self.shutdown()
+        self.server_close()
+
+    def handle_error(self, *_):
+        """Clients hang up on certificates that they do not trust."""
+
+
+class ApiServer(_Server):
+    def __init__(self, folder):
+        super().__init__(_Answer, folder)
+        self.url = f"https://127.0.0.1:{self.port}"
+        self.calls, self.watched, self.refused, self.redirect = [], set(), set(), None
 
     def callers(self):
         """The distinct callers since the last time, in order."""
@@ -85,11 +87,14 @@ class _Answer(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
+    do_PATCH = do_GET
+
     def _caller(self):
         names = {name.lower() for name in self.headers}
         told = (name for name in names if name.startswith(("authorization", "impersonate-")))
         caller = {name: "|".join(self.headers.get_all(name)) for name in told}
         caller["prefix"] = self.path.partition("/api")[0].partition("/version")[0]
+        caller["body"] = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         if isinstance(self.connection, ssl.SSLSocket):
             caller["name"] = getattr(self.connection, "asked", None)
             if peer := self.connection.getpeercert():
@@ -115,8 +120,8 @@ class _Answer(BaseHTTPRequestHandler):
 class Proxy(_Server):
     """Speaks HTTP's CONNECT and SOCKS5. Whatever host is asked for, it leads to this machine."""
 
-    def __init__(self):
-        super().__init__(_Tunnel)
+    def __init__(self, folder):
+        super().__init__(_Tunnel, folder)
         self.address, self.tunnels, self.refuses = f"127.0.0.1:{self.port}", set(), False
         self.exits = set()
 
@@ -125,9 +130,10 @@ class _Tunnel(socketserver.StreamRequestHandler):
     rbufsize = 0
 
     def handle(self):
-        socks = self.request.recv(1, socket.MSG_PEEK) == b"\5"
+        plain = not isinstance(self.request, ssl.SSLSocket)
+        socks = plain and self.request.recv(1, socket.MSG_PEEK) == b"\5"
         host, port, login = self._socks() if socks else self._http()
-        self.server.tunnels.add((host, login))
+        self.server.tunnels.add(("socks5" if socks else "http" if plain else "https", host, login))
         if self.server.refuses:
             self.wfile.write(b"\5\2\0\1" + bytes(6) if socks else b"HTTP/1.1 407 Who\r\n\r\n")
             return

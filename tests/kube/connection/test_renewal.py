@@ -27,7 +27,8 @@ async def test_a_rotated_token_is_read_when_the_old_one_is_refused(home):
     async with connect() as api:
         home.write(".kube/token", "new")
         home.server.refused = {"Bearer old"}
-        assert await callers(api, home) == [bearer("old"), bearer("new")]
+        await api.request("PATCH", "/api", body={"a": 1})
+    assert home.server.callers() == [bearer(each, body='{"a": 1}') for each in ("old", "new")]
 
 
 async def test_files_are_read_again_but_the_cluster_never_changes(home, always_due):

@@ -34,7 +34,6 @@ REFUSED = {
     "not valid for 'other.test'": {"tls_server_name": "other.test"},
     "is no PEM certificate": {"certificate_authority_data": data("text")},
     "only one of certificate-authority-data and insecure": {"insecure_skip_tls_verify": True},
-    "proxy-url: must be a URL": {"proxy_url": f"ftp://ann:{SECRET}@127.0.0.1"},
 }
 
 
@@ -44,21 +43,31 @@ def test_a_server_that_is_not_trusted_gets_no_request(home, refused, cause):
     refused(cause)
 
 
-@pytest.mark.parametrize("scheme", ["http", "socks5"])
-@pytest.mark.parametrize("host", ["localhost", "127.0.0.1"])
+@pytest.mark.parametrize(
+    ("scheme", "host"),
+    [
+        ("http", "localhost"),
+        ("https", "127.0.0.1"),
+        ("socks5", "localhost"),
+        ("socks5", "127.0.0.1"),
+    ],
+)
 def test_proxy_url_holds_for_every_server(home, call, proxy, scheme, host):
     home.setenv("NO_PROXY", "*")
     url, server = f"{scheme}://ann:p%40ss@{proxy.address}", f"https://{host}:{home.server.port}"
     home.use(server=server, tls_server_name="api.test", proxy_url=url)
     assert call().callers == [bearer("a", name="api.test")]
-    assert proxy.tunnels == {(host, "ann:p@ss")}
+    assert proxy.tunnels == {(scheme, host, "ann:p@ss")}
 
 
-@pytest.mark.parametrize("scheme", ["http", "socks5"])
-def test_a_proxy_that_refuses_is_named_without_its_password(home, refused, proxy, scheme):
+@pytest.mark.parametrize(
+    ("scheme", "cause"),
+    [("http", "the proxy"), ("socks5", "the proxy"), ("ftp", "proxy-url: must")],
+)
+def test_a_bad_proxy_is_named_without_its_password(home, refused, proxy, scheme, cause):
     proxy.refuses = True
     home.use(proxy_url=f"{scheme}://ann:{SECRET}@{proxy.address}")
-    refused("the proxy")
+    refused(cause)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +75,7 @@ def test_a_proxy_that_refuses_is_named_without_its_password(home, refused, proxy
     [
         (HERE, {"HTTPS_PROXY": "http://{proxy}"}, True),
         (HERE, {"https_proxy": "{proxy}", "NO_PROXY": "10.0.0.0/8,0.0.0.0:1,.0.0"}, True),
-        (HERE, {"HTTPS_PROXY": "socks5://{proxy}", "https_proxy": "127.0.0.1:1"}, True),
+        (HERE, {"HTTPS_PROXY": "socks5://{proxy}", "https_proxy": "ftp://{proxy}"}, True),
         (HERE, {"HTTP_PROXY": "{proxy}", "ALL_PROXY": "{proxy}"}, False),
         (HERE, {"HTTPS_PROXY": "{proxy}", "no_proxy": "example.com, 0.0.0.0/8"}, False),
         (HERE, {"HTTPS_PROXY": "{proxy}", "NO_PROXY": "0.0.0.0:{port}"}, False),

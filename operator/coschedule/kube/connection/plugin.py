@@ -101,6 +101,9 @@ async def _output(
     finally:
         with contextlib.suppress(ProcessLookupError):
             process.kill()
+        # A child of the plugin may live on, and keep the pipe open.
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(process.wait(), 1)
     if process.returncode:
         raise InputError(f"{name} failed with exit code {process.returncode}")
     return output
