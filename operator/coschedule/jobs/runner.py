@@ -156,12 +156,8 @@ class Runner:
                 memory = self._memories[key] = _Memory(uid, self._ticks)
             await self._equip(run, memory)
             lack = await self._shortfall(job, memory)
-            if (
-                lack
-                and creation.objects_to_user(lack.cause)
-                and objects.has_own_user(job)
-                and applies
-            ):
+            user_refused = lack and creation.objects_to_user(lack.cause)
+            if applies and user_refused and objects.has_own_user(job):
                 # As on OpenShift. A Job's template cannot be changed, so it is made anew.
                 self._user_refused.add(key)
                 await self._delete(job)
