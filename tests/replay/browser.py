@@ -36,7 +36,8 @@ onload = () => {{
     a.left < b.right && b.left < a.right && a.top + 3 < b.bottom && b.top + 3 < a.bottom;
   const charts = all(page, "[role=img]").map((chart) => {{
     const labels = all(chart, "text").filter((text) => box(text).width);
-    const lines = all(chart, ".series path").map((path) => [path, getComputedStyle(path)]);
+    const lines = all(chart, ".series:has(path)")
+      .map((line) => [line, getComputedStyle(line.querySelector("path"))]);
     return {{
       title: chart.getAttribute("aria-label"),
       width: box(chart).width,
@@ -46,7 +47,7 @@ onload = () => {{
           || labels.some((b) => a != b && meet(box(a), box(b))))
         .map((text) => text.textContent),
       lines: lines
-        .filter(([path, style]) => style.stroke != "none" && box(path).width > box(chart).width / 2)
+        .filter(([line, style]) => style.stroke != "none" && box(line).width > box(chart).width / 2)
         .map(([, style]) => style.stroke),
     }};
   }});

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
 from coschedule.errors import printable
-from coschedule.replay.charts import Chart, bucket_means, chart, running_sum
-from coschedule.replay.formats import format_time
+from coschedule.replay.charts import bucket_means, chart, running_sum, start_date
 from coschedule.replay.smallest import TOTAL_TOLERANCE
 from coschedule.replay.summary import Summary
 
@@ -33,27 +33,30 @@ def render(summary: Summary, smallest_total: int | None) -> str:
     return environment.get_template("report.html.j2").render(
         summary=summary,
         name=printable(Path(trace.name).name),
-        start=format_time(trace, 0) if trace.dated else None,
+        start=start_date(trace),
+        notes=[printable(note) for note in trace.notes],
         smallest_total=smallest_total,
         tolerance=TOTAL_TOLERANCE,
         longest_bar=max(each.fraction for each in summary.contenders) or 1,
-        unmet_chart=chart(unmet, trace.seconds, *_WIDE),
-        group_chart=_demand_and_limits(summary, slice(None), _WIDE),
+        unmet_chart=chart("Unmet demand so far, in core-hours", unmet, trace, *_WIDE),
+        group_chart=_demand_and_limits("all pods", summary, slice(None), _WIDE),
         pods=[
             (
                 printable(trace.pods[pod]),
                 replay.unmet_by_pod[pod] / (work[pod] or 1),
-                _demand_and_limits(summary, slice(pod, pod + 1), _SMALL),
+                _demand_and_limits(
+                    printable(trace.pods[pod]), summary, slice(pod, pod + 1), _SMALL
+                ),
             )
             for pod in worst
         ],
     )
 
 
-def _demand_and_limits(summary: Summary, pods: slice, size: tuple[int, int]) -> Chart:
+def _demand_and_limits(whose: str, summary: Summary, pods: slice, size: tuple[int, int]) -> Markup:
     trace, replay = summary.trace, summary.replay
     series = {
         "limit": bucket_means(replay.edges, replay.limits[:, pods].sum(axis=1) / 1000),
         "demand": bucket_means(trace.edges, trace.demand[:, pods].sum(axis=1) / 1000),
     }
-    return chart(series, trace.seconds, *size)
+    return chart(f"Demand and limit of {whose}, in cores", series, trace, *size)
