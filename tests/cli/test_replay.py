@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import subprocess
 import sys
 from html.parser import HTMLParser
 
@@ -72,6 +73,7 @@ REFUSED = {
     "--total 2 --lag 4m": "--lag: must be from 0 to 180s",
     "--total 2 --lag 1s --interval 5m": "whole intervals of 300s",
     "--total 2 --min 1 --max 500m": "--max: 500m is below --min 1",
+    "--total 2 --percent-of 0": "--percent-of: must be above zero",
     "--total 2 --encoding klingon": "unknown encoding",
     "--total 2 --limits-out trace.csv": "would overwrite the trace",
     "--total 2 --limits-out x --report x": "would overwrite the file of --limits-out",
@@ -91,3 +93,11 @@ def test_a_trace_that_would_run_for_hours_is_refused(command, tmp_path):
     code, _, err = command("--total 2")
     assert code == 2
     assert "more than the limit of 200,000" in err
+
+
+def test_the_operator_loads_no_library_for_dates_or_charts():
+    modules = "coschedule.cli.main, coschedule.runtime, coschedule.kube.handlers"
+    code = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "kopf" in loaded.split()
+    assert not {"dateparser", "pygal", "coschedule.replay"} & set(loaded.split())

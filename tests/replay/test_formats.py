@@ -54,7 +54,7 @@ SAME_TRACE = {
     "a pod that goes": "time,a,b\n0,0.25,1.5\n300,0.5,1.5\n600,2,null\n",
     "a pandas index": ",time,a,b\n0,0,0.25,1.5\n1,300,0.5,1.5\n2,600,2,0\n",
     "Prometheus": reply(series(A, pod="a"), series(B, pod="b")),
-    "Prometheus with gaps": reply(series(A, pod="a"), series({0: 1.5, 300: "NaN", 600: 0})),
+    "Prometheus with gaps": reply(series(A, pod="a"), series(B | {300: "NaN"}, pod="b")),
     "only its result": json.dumps([series(A, pod="a"), series(B, pod="b")]),
 }
 
@@ -83,11 +83,6 @@ def test_steps_that_prometheus_left_out_hold_no_demand():
     assert parse_trace(reply(series(values, pod="a")), "trace").work == 5 * 60 * 1000
 
 
-def test_series_of_one_pod_are_told_apart():
-    text = reply(series(A, pod="a", container="x"), series(B, pod="a", container="y"))
-    assert parse_trace(text, "trace").pods == ["a/x", "a/y"]
-
-
 REFUSED = {
     "one row": ("time,a\n0,1\n", "at least two different times"),
     "no pods": ("time\n0\n60\n", "no pod columns"),
@@ -96,8 +91,6 @@ REFUSED = {
     "no values": ("time,a\n0,\n60,\n", "no pod has any value"),
     "negative": ("time,a\n0,1\n60,-1\n", "line 3, pod 'a': -1 is not from 0"),
     "percent": ("time,a\n0,25%\n60,1\n", "line 2, column 'a': '25%' is a percentage"),
-    "a row for each pod": ("time,pod,cpu\n0,a,1\n0,b,1\n", "give each pod a column"),
-    "a footer": (at(0, 300, "Total"), "line 4, column 'time': 'Total' is not a number"),
     "no time": (at(0, "", 600), "line 3, column 'time': the time is missing"),
     "one time twice": (at(0, 300, 300), "line 4 has the same time as line 3"),
     "a clock past midnight": (at("23:55", "0:00", "0:05"), "goes back in time"),
@@ -109,7 +102,6 @@ REFUSED = {
     "an instant query": (reply(kind="vector"), "use /api/v1/query_range"),
     "no series": (reply(), "matched no series"),
     "a counter": (reply(series(A, __name__="cpu_seconds_total")), "a counter, not cores"),
-    "pods beside containers": (reply(series(A, container="x"), series(B)), "count usage twice"),
     "a bad sample": (reply({"values": [[0, "x"]]}), r"result\[0\].values: expected"),
 }
 

@@ -6,9 +6,10 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,7 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 2**22
 _DECLARATION = re.compile(r'\s{0,20}?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_LINE = re.compile(r".*\n|.+")
 
 _Row = tuple[int, list[str]]
 CellParser = Callable[[str, str | None], float]
@@ -47,6 +49,12 @@ class Table:
     lines: list[int]  # where each row begins in the file, from 1
     delimiter: str
     named: bool  # False if the file has no header; the columns are then called 1, 2, ...
+    heading: list[_Row] = field(default_factory=list)  # the rows down to the header, as written
+    remarks: list[int] = field(default_factory=list)  # lines with text that belongs to no column
+
+    def only(self, rows: Iterable[int]) -> "Table":
+        kept = list(rows)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows]
@@ -112,14 +120,16 @@ def read_table(path: Path, *, encoding: str | None = None) -> Table:
     return parse_table(read_text(path, encoding=encoding), source_name(path))
 
 
-def parse_table(text: str, name: str) -> Table:
-    """A table with at least one row, less titles, comments, empty rows and repeated headers."""
-    if declared := _DECLARATION.match(text):
-        delimiter = declared[1]
-        text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    else:
-        delimiter = _detect_delimiter(text)
+def parse_table(text: str, name: str, *, allow_remarks: bool = False) -> Table:
+    """A table with at least one row, less titles, comments, empty rows and repeated headers.
+
+    `allow_remarks` lets words follow a row's last column.
+    """
+    declared = _DECLARATION.match(text)
+    delimiter = declared[1] if declared else _detect_delimiter(text)
     source = _split(text, delimiter, name)
+    if declared:
+        source = dropwhile(lambda row: row[0] <= declared[0].count("\n") + 1, source)
     opening = list(islice(source, _SAMPLE_ROWS))
     if not opening:
         raise InputError(f"{name}: the file is empty")
@@ -127,19 +137,23 @@ def parse_table(text: str, name: str) -> Table:
     header_line, first = opening[start]
     named = _is_header(first)
     width = len(first) if named else max(len(cells) for _, cells in opening[start:])
+    _check_size(text, delimiter, name, width, start + named + bool(declared))
 
+    remarks: list[int] = []
     rows: list[list[str]] = []
     lines: list[int] = []
     for line, cells in chain(opening[start:], source):
         if cells[0].startswith("# ") and len(cells) < width:
+            remarks.append(line)
             continue
+        if allow_remarks and len(cells) > width and all(map(_is_remark, cells[width:])):
+            remarks.append(line)
+            del cells[width:]
         if len(cells) > width:
             raise InputError(
                 f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
                 f"name every column, and quote cells that hold {delimiter!r}"
             )
-        if (len(rows) + 1 - named) * width > MAX_CELLS:
-            raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
         rows.append(cells + [""] * (width - len(cells)))
         lines.append(line)
     below = [index for index, cells in enumerate(rows) if cells != first]
@@ -151,7 +165,22 @@ def parse_table(text: str, name: str) -> Table:
         raise InputError(f"{name}: no rows of data below the header on line {header_line}")
     # numpy.savetxt writes its header as a comment.
     header = [header[0].removeprefix("# "), *header[1:]]
-    return Table(name, header, rows, lines, delimiter, named)
+    return Table(name, header, rows, lines, delimiter, named, opening[: start + named], remarks)
+
+
+def _check_size(text: str, delimiter: str, name: str, width: int, heading: int) -> None:
+    """Before any row is kept: as cells, a table takes ten times the memory of its text."""
+    most = MAX_CELLS // width + heading
+    if text.count("\n") < most:
+        return
+    rows = filter(any, csv.reader(_lines(text, delimiter, name), delimiter=delimiter))
+    with suppress(csv.Error):  # Reading the cells will name its line.
+        if next(islice(rows, most, None), None):
+            raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
+
+
+def _is_remark(cell: str) -> bool:
+    return not cell or (not cell[0].isdigit() and not is_number(cell))
 
 
 def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
@@ -171,7 +200,9 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
 
 
 def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
-    for number, line in enumerate(io.StringIO(text), 1):
+    # io.StringIO would copy the text, at four bytes a character.
+    for number, found in enumerate(_LINE.finditer(text), 1):
+        line = found[0]
         if len(line) > MAX_COLUMNS and line.count(delimiter) >= MAX_COLUMNS:
             raise InputError(
                 f"{name}: line {number}: more than the limit of {MAX_COLUMNS:,} columns"

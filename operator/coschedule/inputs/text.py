@@ -52,15 +52,17 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Text with LF line ends and no byte-order mark. A legacy code page is never guessed."""
     chosen = _marked_encoding(data) or encoding or "utf-8"
     try:
-        text = data.decode(chosen)
+        # Kept in the text, the mark alone would double the memory that it takes.
+        text = data.decode("utf-8-sig" if data.startswith(codecs.BOM_UTF8) else chosen)
     except LookupError as error:
         raise InputError(f"unknown encoding {chosen!r}") from error
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{name}: line {line}: byte 0x{data[error.start]:02x} is not valid "
+            f"{name}: line {line}: byte 0x{error.object[error.start]:02x} is not valid "
             f"{chosen.upper()}; save the file as UTF-8"
         ) from error
+    del data
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name}: not a text file (it holds NUL bytes)")
     # Files joined with `cat` keep each part's mark, and DOS tools end a file with Ctrl-Z.

@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 
 MAX_PODS = 10_000
 MAX_CORES = 100_000
-MAX_SECONDS = 1e11
+_EARLIEST, _LATEST = -1e10, 1e11
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,13 +64,13 @@ def assemble(
 
     `cores` is NaN where a pod has no value. A time at which none has one needs no row.
     """
-    if (wild := np.flatnonzero(~(np.abs(times) < MAX_SECONDS))).size:
+    if (wild := np.flatnonzero(~((times > _EARLIEST) & (times < _LATEST)))).size:
         raise InputError(f"{name}: {place(int(wild[0]))}: the time is out of range")
     if (bad := np.argwhere((cores < 0) | (cores > MAX_CORES))).size:
         row, pod = map(int, bad[0])
         raise InputError(
             f"{name}: {place(row)}, pod {pods[pod][:60]!r}: {cores[row, pod]:g} is not from 0 to "
-            f"{MAX_CORES:,}; values are cores, or millicores written as 250m"
+            f"{MAX_CORES:,} cores; for millicores or nanocores, give --unit"
         )
     if np.isnan(cores).all():
         raise InputError(f"{name}: no pod has any value")

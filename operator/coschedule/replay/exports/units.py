@@ -62,8 +62,10 @@ class Units:
             return parse_number(found[1], mark) * scale
 
         values = table.numbers(column, allow_missing=True, parse=parse)
-        plain = np.array([cell not in carrying for cell in table.column(column)])
-        return values, plain & ~np.isnan(values)
+        plain = ~np.isnan(values)
+        if carrying:
+            plain &= [cell not in carrying for cell in table.column(column)]
+        return values, plain
 
     def _cores(self, unit: str) -> float:
         if unit != "percent":
@@ -104,15 +106,12 @@ def is_blank(cell: str) -> bool:
     return is_missing(cell) or bool(_FAULT.fullmatch(cell))
 
 
-def faults_note(table: Table, columns: list[int]) -> list[str]:
-    faults = [
-        (line, row[column])
-        for line, row in zip(table.lines, table.rows, strict=True)
-        if _FAULT.search(" ".join(row))
-        for column in columns
-        if _FAULT.fullmatch(row[column])
-    ]
+def faults_note(table: Table, columns: list[int], values: Floats) -> list[str]:
+    """`values` are those that were read from the columns."""
+    empty = zip(*np.nonzero(np.isnan(values)), strict=True)
+    faults = [(row, at) for row, at in empty if _FAULT.fullmatch(table.rows[row][columns[at]])]
     if not faults:
         return []
-    line, cell = faults[0]
-    return [f"left out cells with an error, such as {cell[:20]!r} on line {line}: {len(faults):,}"]
+    row, at = faults[0]
+    example = f"{table.rows[row][columns[at]][:20]!r} on line {table.lines[row]}"
+    return [f"left out cells with an error, such as {example}: {len(faults):,}"]

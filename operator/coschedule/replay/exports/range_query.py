@@ -6,28 +6,46 @@ import numpy as np
 import orjson
 
 from coschedule.errors import InputError
-from coschedule.replay.trace import Floats, Trace, assemble, check_size
+from coschedule.inputs.table import MAX_CELLS
+from coschedule.replay.exports.names import Labels, tidy
+from coschedule.replay.exports.series import Series, choose, combine
+from coschedule.replay.exports.units import Units
+from coschedule.replay.trace import MAX_PODS, Floats, Trace, assemble, check_size
 
 _QUERY = 'sum by (pod) (rate(container_cpu_usage_seconds_total{container!=""}[5m]))'
 
 
-def parse_range_query(text: str, name: str) -> Trace:
+def parse_range_query(text: str, name: str, units: Units) -> Trace:
+    # Each sample and each series opens a bracket. Parsed, they would take gigabytes.
+    if text.count("[") > MAX_CELLS + MAX_PODS + 1:
+        raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
     try:
         document = orjson.loads(text)
     except orjson.JSONDecodeError as error:
         raise InputError(f"{name}: line {error.lineno}: not valid JSON: {error.msg}") from error
     result = _result(document, name)
     check_size(name, len(result))
-    series = [_series(entry, f"{name}: result[{index}]") for index, entry in enumerate(result)]
-    pods = _pod_names([labels for labels, _ in series], name)
+    entries = [_entry(entry, f"{name}: result[{index}]") for index, entry in enumerate(result)]
+    series = _series([labels for labels, _ in entries])
+    notes: list[str] = []
+    chosen = choose(series, notes)
+    samples = [entries[index][1] for index in chosen]
 
-    times = np.unique(np.concatenate([samples[:, 0] for _, samples in series]))
-    check_size(name, len(pods), len(times))
-    cores = np.full((len(times), len(pods)), np.nan)
-    for column, (_, samples) in enumerate(series):
-        cores[np.searchsorted(times, samples[:, 0]), column] = samples[:, 1]
+    times = np.unique(np.concatenate([each[:, 0] for each in samples]))
+    check_size(name, len(chosen), len(times))
+    cores = np.full((len(times), len(chosen)), np.nan)
+    for column, each in enumerate(samples):
+        cores[np.searchsorted(times, each[:, 0]), column] = each[:, 1]
+    cores *= units.cores_in(None, name)
+    pods, cores = combine(name, [series[index] for index in chosen], cores, notes)
     return assemble(
-        name, pods, times, cores, dated=False, place=lambda row: f"time {times[row]:.15g}"
+        name,
+        pods,
+        times,
+        cores,
+        dated=False,
+        place=lambda row: f"time {times[row]:.15g}",
+        notes=notes,
     )
 
 
@@ -49,7 +67,7 @@ def _result(document: Any, name: str) -> list[Any]:
     return document
 
 
-def _series(entry: Any, place: str) -> tuple[dict[str, str], Floats]:
+def _entry(entry: Any, place: str) -> tuple[Labels, Floats]:
     if not isinstance(entry, dict) or not isinstance(labels := entry.get("metric", {}), dict):
         raise InputError(f"{place}: expected an object with metric and values")
     if str(labels.get("__name__")).endswith("_total"):
@@ -69,22 +87,15 @@ def _series(entry: Any, place: str) -> tuple[dict[str, str], Floats]:
     return {key: str(value) for key, value in labels.items()}, samples
 
 
-def _pod_names(labels: list[dict[str, str]], name: str) -> list[str]:
-    """The shortest names that tell the series apart."""
-    if len({"container" in each for each in labels}) > 1:
-        raise InputError(
-            f"{name}: series with and without a container label would count usage twice; "
-            f"query {_QUERY}"
-        )
-    candidates = (
-        [each.get("pod", "") for each in labels],
-        [
-            "/".join(each[k] for k in ("namespace", "pod", "container") if k in each)
-            for each in labels
-        ],
-        [",".join(f"{k}={v}" for k, v in sorted(each.items())) or "{}" for each in labels],
-    )
-    for names in candidates:
-        if all(names) and len(set(names)) == len(names):
-            return names
-    raise InputError(f"{name}: two series have the same labels; query {_QUERY}")
+def _series(written: list[Labels]) -> list[Series]:
+    """A query summed by another label than the pod, such as the workload, has a pod for each."""
+    titles = [",".join(f"{k}={v}" for k, v in sorted(each.items())) or "{}" for each in written]
+    series = [Series(title, tidy(each)) for title, each in zip(titles, written, strict=True)]
+    if any("pod" in each.labels for each in series):
+        return series
+    short = ["/".join(filter(None, map(each.get, ("namespace", "container")))) for each in written]
+    pods = short if all(short) and len(set(short)) == len(short) else titles
+    return [
+        Series(title, {"pod": pod} if labels or len(written) == 1 else {})
+        for title, pod, labels in zip(titles, pods, written, strict=True)
+    ]

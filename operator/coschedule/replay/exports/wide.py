@@ -1,0 +1,52 @@
+"""A table with a row for each time and a column for each series, as dashboards export it."""
+
+from collections import Counter
+
+import numpy as np
+
+from coschedule.errors import InputError
+from coschedule.replay.exports.names import labels_in, tidy
+from coschedule.replay.exports.series import Series, choose, combine
+from coschedule.replay.exports.sheet import Sheet
+from coschedule.replay.exports.units import Units, faults_note, without_unit
+from coschedule.replay.trace import Trace, assemble, check_size
+
+
+def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
+    table, name = sheet.table, sheet.table.name
+    check_size(name, len(sheet.numeric))
+    titles = [table.header[column] for column in sheet.numeric]
+    if "" in titles:
+        raise InputError(
+            f"{name}: column {sheet.numeric[titles.index('')] + 1} has values but no name"
+        )
+    legends = labels_in([without_unit(title) for title in titles])
+    series = [
+        Series(title, tidy(sheet.labels[column]) | labels)
+        for column, title, labels in zip(sheet.numeric, titles, legends, strict=True)
+    ]
+    notes += sheet.note_on("columns of text", sheet.text)
+    chosen = choose(series, notes)
+    series, columns = [series[i] for i in chosen], [sheet.numeric[i] for i in chosen]
+    (title, _), count = Counter((s.title, str(s.labels)) for s in series).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{name}: {count} columns are called {title[:60]!r}; give each pod one")
+
+    cores = np.empty((len(table.rows), len(columns)))
+    for position, column in enumerate(columns):
+        values, plain = units.read(table, column)
+        if plain.any():
+            place = f"{name}: column {table.header[column][:60]!r}"
+            values[plain] *= units.cores_in(sheet.units[column], place)
+        cores[:, position] = values
+    notes += faults_note(table, columns, cores)
+    pods, cores = combine(name, series, cores, notes)
+    return assemble(
+        name,
+        pods,
+        sheet.times.seconds,
+        cores,
+        dated=sheet.times.dated,
+        place=lambda row: f"line {table.lines[row]}",
+        notes=notes,
+    )
