@@ -161,9 +161,8 @@ async def serving(certificate, monkeypatch):
             return (await reply.json())["response"]
 
     async with discovery() as host:
-        files = dict.fromkeys(("ssl_ca_cert", "cert_file", "key_file", "proxy"))
-        api.configuration = SimpleNamespace(host=host, verify_ssl=True, **files)
-        api.authorization = lambda: asyncio.sleep(0)
+        where = SimpleNamespace(host=host)
+        api.connection = SimpleNamespace(configuration=where, session=aiohttp.ClientSession)
         kopf = handlers.Kopf(api, (), endpoint)
         running = kopf.run(lambda kind, _, raw: events.append((kind.name, raw["metadata"]["name"])))
         tasks = [asyncio.create_task(each) for each in (running, kopf.serve(webhook))]
