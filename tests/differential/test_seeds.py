@@ -47,6 +47,8 @@ def test_no_workload_is_harmed_and_more_demand_is_served(first):
     assert managed["served"] > unmanaged["served"]
 
 
-@pytest.mark.parametrize("seed", [14000089, 14000804], ids=["a deferred lender", "a preemptor"])
+@pytest.mark.parametrize(
+    "seed", [14000089, 14000804, 17005030], ids=["deferred", "preempted", "Follow"]
+)
 def test_a_full_node_sets_off_no_storm_of_resizes(seed):
     assert simulate(seed).harms == {}

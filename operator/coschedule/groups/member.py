@@ -158,7 +158,8 @@ def _fixed_request(pod: Pod, container: Container, around: Surroundings) -> int 
     original = original_size(pod, container)[1]
     if around.autoscaled:
         return original
-    admitted = container.request if container.allocated is None else container.allocated
+    # The lower of the two: either alone lags the other, and two resizes would chase each other.
+    admitted = min(container.request, container.allocated or container.request)
     if around.overbooked and not pod.guaranteed and admitted < original:
         return admitted  # A larger one would be deferred, and the limit with it.
     return None
