@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from coschedule.kube.webhook import TIMEOUT
 from coschedule.simulator import sizes
-from coschedule.simulator.conditions import is_ready
+from coschedule.simulator.conditions import condition, is_ready
 from coschedule.simulator.controllers.plane import owner_of
 from tests.admission.serving import record_of
 from tests.differential.audit import untouchable
@@ -113,7 +113,10 @@ class Arrivals:
         waiting = 0
         for each in self._cluster.objects("Pod"):
             known, node = members.get(each["metadata"]["uid"]), each["spec"].get("nodeName")
-            waiting += not node and owner_of(each) == owner_of(pod)
+            if not node and owner_of(each) == owner_of(pod):
+                if condition(each, "PodScheduled"):
+                    return True
+                waiting += 1
             if node in room:
                 room[node] -= sizes.held(known.first if known else each, "requests")
         request = sizes.held(pod | {"status": {}}, "requests")

@@ -19,6 +19,8 @@ def nodes_hold(roster: Roster, group: Group, new: Newcomer, to_come: int) -> boo
         e.pod for e in group.roles if e.pod.obstacle not in (Skip.TERMINATING, Skip.FINISHED)
     ]
     siblings = [pod for pod in staying if pod.owner == new.pod.owner]
+    if any(pod.unschedulable for pod in siblings):
+        return False
     given_up = max(new.template - group.total // (len(siblings) + to_come), 0)
     free = dict(zip(roster.snapshot.nodes, roster.requests.free.tolist(), strict=True))
     for pod in siblings:
