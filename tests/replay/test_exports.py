@@ -323,6 +323,7 @@ LAYOUTS = {
     "a column of notes": (wide(PODS | {"Notes": NOTES}), "columns of text: 'Notes'"),
     "notes by any name": (wide({"Was": ["ok", "ok", "x", "", "", "ok"]} | PODS), "text: 'Was'"),
     "notes with no header": (wide().replace("0.25", "0.25,deploy"), "remarks: line 5"),
+    "pandas' index": ("," + wide().replace("\n2", "\n7,2"), "numbers of the rows: 'column 1'"),
     "an empty column": (wide(PODS | {"Events": ""}), "'Events'"),
     "a constant label": (wide({"node": "node-1"} | PODS), "columns of text: 'node'"),
     "a failed formula": (wide(PODS | {"api-0": [0.3, "#DIV/0!", *A[2:]]}), "'#DIV/0!' on line 3"),

@@ -211,7 +211,10 @@ def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
 
 
 def _detect_delimiter(text: str) -> str:
-    """The candidate that splits the most rows into one same number of cells."""
+    """The candidate that splits the most rows into one same number of cells.
+
+    csv.Sniffer and CleverCSV more often take a decimal comma, or one in a date, for the delimiter.
+    """
     sample = text[:_SAMPLE_CHARACTERS]
 
     def agreeing_rows(delimiter: str) -> int:

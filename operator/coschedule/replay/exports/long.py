@@ -10,7 +10,7 @@ from coschedule.inputs.numbers import is_number
 from coschedule.inputs.table import Table
 from coschedule.replay.exports import names
 from coschedule.replay.exports.series import Series, choose, combine
-from coschedule.replay.exports.sheet import Sheet, is_notes
+from coschedule.replay.exports.sheet import Sheet
 from coschedule.replay.exports.units import Units, faults_note, unit_called, unit_in
 from coschedule.replay.trace import Floats, Trace, assemble, check_size
 
@@ -48,7 +48,7 @@ def pod_column(sheet: Sheet) -> int | None:
     filled = [
         column
         for column in sheet.text
-        if not is_notes(table.header[column])
+        if not names.is_notes(table.header[column])
         and 2 * table.column(column).count("") < len(table.rows)
     ]
     best = max(filled, key=merit, default=None)
@@ -114,7 +114,7 @@ def _usage_column(sheet: Sheet, pod: int) -> int:
 def _key_columns(sheet: Sheet, pod: int) -> list[int]:
     """The pod's, those of known labels, and any other that tells two rows of one time apart."""
     table = sheet.table
-    rest = [c for c in sheet.text if c != pod and not is_notes(table.header[c])]
+    rest = [c for c in sheet.text if c != pod and not names.is_notes(table.header[c])]
     keys = [pod, *(column for column in rest if names.label_key(table.header[column]))]
 
     def samples(columns: list[int]) -> int:

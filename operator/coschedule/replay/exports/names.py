@@ -118,6 +118,10 @@ def mentions_extreme(title: str) -> bool:
     return any(_EXTREMES.fullmatch(token) for token in _tokens(title))
 
 
+def is_notes(title: str) -> bool:
+    return bool(re.fullmatch(r"(?i)notes?|comments?|remarks?|annotations?|description", title))
+
+
 def is_valid_name(name: str) -> bool:
     return bool(_VALID_NAME.fullmatch(name))
 

@@ -4,6 +4,7 @@ Every format takes two steps. `choose` goes by labels, before any value is read,
 `512Mi` is no error. `combine` goes by values.
 """
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -85,7 +86,11 @@ def combine(
         notes.append(
             f"series that repeat or continue another, and were merged with it: {repeats:,}"
         )
-    mentioned = Counter((*pod[:2], *named) for pod in found if (named := names.pods_in(pod[2])))
+    mentioned = Counter(
+        (*pod[:2], named[-1])
+        for pod in found
+        if (named := list(filter(names.looks_like_pod, re.split(r"[\s/(),:|]", pod[2]))))
+    )
     if twice := [key[-1] for key, count in mentioned.items() if count > 1]:
         notes.append(f"several series name the same pod, and each counts as one: {listed(twice)}")
     return _without_lines(_pod_names(list(found)), cores, notes)
