@@ -60,6 +60,8 @@ class ApiServer(_Server):
         super().__init__(_Answer, folder)
         self.url = f"https://127.0.0.1:{self.port}"
         self.calls, self.watched, self.refused, self.redirect = [], set(), set(), None
+        self.also = {}
+        """More fields for every answer."""
 
     def callers(self):
         """The distinct callers since the last time, in order."""
@@ -87,7 +89,7 @@ class _Answer(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    do_PATCH = do_GET
+    do_PATCH = do_POST = do_GET
 
     def _caller(self):
         names = {name.lower() for name in self.headers}
@@ -111,7 +113,7 @@ class _Answer(BaseHTTPRequestHandler):
         common = {"namespaced": True, "verbs": ["list", "watch", "patch"], "singularName": ""}
         resources = [common | {"name": name, "kind": kind} for name, kind in kinds.items()]
         listed = {"metadata": {"resourceVersion": "1"}, "items": [], "resources": resources}
-        return group | listed | {"versions": ["v1"], "groups": [group]}
+        return group | listed | {"versions": ["v1"], "groups": [group]} | self.server.also
 
     def log_message(self, *_):
         pass

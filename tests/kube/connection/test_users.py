@@ -11,10 +11,10 @@ from tests.kube.connection.servers import ApiServer
 ANN, BOB = issue("ann", ROOT), issue("bob", ROOT)
 
 
-def oidc(expiry):
+def oidc(expiry, **more):
     token = f"e30.{data(json.dumps({'exp': expiry})).rstrip('=')}.{SECRET}"
     config = dashed(id_token=token, client_id="k", idp_issuer_url="https://127.0.0.1:1")
-    return dashed(auth_provider={"name": "oidc", "config": config}), token
+    return dashed(auth_provider={"name": "oidc", "config": config | dashed(**more)}), token
 
 
 def test_as_and_its_relatives_are_honoured(home, call):
@@ -57,6 +57,34 @@ def test_each_kind_of_user_logs_in_whatever_netrc_says(home, call, case):
     home.write(".netrc", "default login other password other\n").chmod(0o600)
     home.use(user)
     assert call().callers == [caller]
+
+
+@pytest.fixture
+def issuer(home):
+    server = ApiServer(home.folder)
+    server.also = {"token_endpoint": f"{server.url}/token"}
+    trust = dashed(idp_certificate_authority_data=data(ROOT.pem))
+    home.use(oidc(1, idp_issuer_url=server.url, refresh_token="a", **trust)[0]).chmod(0o640)
+    yield server
+    server.stop()
+
+
+def test_an_expired_oidc_token_is_renewed_and_stored(home, call, issuer):
+    _, fresh = oidc(2**32)
+    issuer.also |= {"id_token": fresh, "access_token": "unused", "refresh_token": "next"}
+    assert call().callers == [bearer(fresh)]
+    assert "refresh_token=a" in issuer.callers()[-1]["body"]
+    file = home.folder / ".kube/config"
+    assert "refresh-token: next" in file.read_text()
+    assert file.stat().st_mode & 0o777 == 0o640
+    assert call().callers == [bearer(fresh)]
+    assert issuer.callers() == []
+
+
+def test_an_issuer_that_gives_no_token_leaves_the_file_alone(home, refused, issuer):
+    before = (home.folder / ".kube/config").read_text()
+    refused("cannot renew its id-token")
+    assert (home.folder / ".kube/config").read_text() == before
 
 
 @pytest.mark.parametrize("scheme", ["http://", ""])

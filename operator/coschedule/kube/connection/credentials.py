@@ -1,10 +1,8 @@
 """What a user's entry puts on the wire: headers, and a client certificate."""
 
 import base64
-import json
 import math
 import ssl
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +10,7 @@ from urllib.parse import quote
 
 from coschedule.errors import InputError
 from coschedule.inputs.text import read_bytes, read_text
-from coschedule.kube.connection import plugin, tls
+from coschedule.kube.connection import oidc, plugin, tls
 from coschedule.kube.connection.entries import User
 from coschedule.kube.connection.kubeconfig import MAX_BYTES, Configuration
 from coschedule.kube.lifecycle import epoch
@@ -40,7 +38,9 @@ async def obtain(configuration: Configuration, issued: plugin.Issued | None) -> 
     authority = cluster.certificate_authority_data or _content(cluster.certificate_authority)
     certificate = user.client_certificate_data or _content(user.client_certificate)
     key = (user.client_key_data or _content(user.client_key)) if certificate else b""
-    authorization = _basic(url.user, url.password) if url.user else _authorization(user)
+    authorization = (
+        _basic(url.user, url.password) if url.user else await _authorization(configuration)
+    )
     if user.exec and not (authorization or certificate):
         issued = issued or await plugin.run(user.exec, cluster, authority)
         authorization = _bearer(issued.token)
@@ -56,7 +56,8 @@ def _content(path: str) -> bytes:
     return content
 
 
-def _authorization(user: User) -> str | None:
+async def _authorization(configuration: Configuration) -> str | None:
+    user = configuration.user
     if user.token_file:
         try:
             if token := read_text(Path(user.token_file), MAX_BYTES).strip():
@@ -67,8 +68,10 @@ def _authorization(user: User) -> str | None:
                 raise
     if user.username:
         return _basic(user.username, user.password)
-    if user.auth_provider and not user.token:
-        return _bearer(_id_token(user.auth_provider.name, user.auth_provider.config))
+    if (provider := user.auth_provider) and not user.token:
+        if provider.name != "oidc":
+            raise InputError(f"auth-provider {provider.name[:60]!r} is not supported; {_INSTEAD}")
+        return _bearer(await oidc.id_token(provider.config, configuration.files))
     return _bearer(user.token)
 
 
@@ -78,21 +81,6 @@ def _bearer(token: str) -> str | None:
 
 def _basic(name: str, password: str | None) -> str:
     return f"Basic {base64.b64encode(':'.join((name, password or '')).encode()).decode()}"
-
-
-def _id_token(provider: str, config: dict[str, str]) -> str:
-    """To renew it would use up the refresh token, which kubectl keeps in the same file."""
-    if provider != "oidc":
-        raise InputError(f"auth-provider {provider[:60]!r} is not supported; {_INSTEAD}")
-    try:
-        claims = base64.urlsafe_b64decode(config["id-token"].split(".")[1] + "==")
-        if json.loads(claims)["exp"] > time.time():
-            return config["id-token"]
-    except (LookupError, ValueError, TypeError):
-        pass
-    raise InputError(
-        f"auth-provider 'oidc' has no valid id-token; run kubectl to renew it, or {_INSTEAD}"
-    )
 
 
 def _headers(authorization: str | None, user: User) -> tuple[tuple[str, str], ...]:

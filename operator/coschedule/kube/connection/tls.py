@@ -15,7 +15,7 @@ from coschedule.errors import InputError
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIFICATE-----")
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def context(authority: bytes, certificate: bytes, key: bytes, verify: bool) -> ssl.SSLContext:
     """The same arguments give the same object, and so keep the connections that were made with it.
 
