@@ -8,6 +8,7 @@ from typing import Annotated, Literal, TextIO
 
 import typer
 
+from coschedule.cli import prometheus_options as store
 from coschedule.errors import CoScheduleError, InputError, printable
 
 _IMPLAUSIBLE_OVERLOAD = 20
@@ -15,14 +16,41 @@ _IMPLAUSIBLE_OVERLOAD = 20
 
 def replay(
     path: Annotated[
-        Path,
+        Path | None,
         typer.Argument(
             metavar="TRACE",
             help="A CSV of cores over time, with a column for each pod or a row for each sample, "
             "or the JSON of a Prometheus range query; gzipped or not; - for standard input.",
         ),
-    ],
-    total: Annotated[str, typer.Option(metavar="Q", help="The budget, such as 8600m or 12.")],
+    ] = None,
+    total: Annotated[
+        str | None,
+        typer.Option(
+            metavar="Q",
+            help="The budget, such as 8600m or 12. With --prometheus, by default the pods' limits.",
+        ),
+    ] = None,
+    prometheus: Annotated[
+        str | None, typer.Option(metavar="URL", help="Read the history here, and from no file.")
+    ] = None,
+    namespace: Annotated[
+        str | None, typer.Option("--namespace", "-n", help="Of the pods in Prometheus.")
+    ] = None,
+    selector: Annotated[
+        str | None, typer.Option("--selector", "-l", help="Their labels, such as app=web.")
+    ] = None,
+    pods: Annotated[
+        str | None, typer.Option(metavar="REGEX", help="Their names, such as 'web-.*'.")
+    ] = None,
+    container: Annotated[
+        str | None, typer.Option(help="Their container. By default the busiest that is no sidecar.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="A duration or a date. By default 7d.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Likewise. By default two minutes ago.")
+    ] = None,
     interval: Annotated[str, typer.Option(metavar="TIME", help="Time between passes.")] = "30s",
     lag: Annotated[
         str, typer.Option(metavar="TIME", help="How late samples arrive, such as 30s.")
@@ -59,9 +87,16 @@ def replay(
     output: Annotated[
         Literal["table", "json"], typer.Option("--output", "-o", help="Form of the result.")
     ] = "table",
+    prometheus_token_file: store.TokenFile = None,
+    prometheus_ca_file: store.CaFile = None,
+    prometheus_tenant: store.Tenant = None,
+    prometheus_header: store.Headers = None,
+    prometheus_header_file: store.HeaderFile = None,
+    prometheus_matcher: store.Matchers = None,
 ) -> None:
     """Show what the operator would have done on a usage history."""
     import json
+    from dataclasses import replace
 
     from coschedule.api.quantity import format_cpu
     from coschedule.replay import formats, run
@@ -71,13 +106,38 @@ def replay(
     from coschedule.replay.smallest import searching
     from coschedule.replay.summary import summarize
 
-    settings = Settings.from_flags(total, interval, minimum, maximum, lag)
+    access = store.access_to(
+        prometheus,
+        "--prometheus",
+        token_file=prometheus_token_file,
+        ca_file=prometheus_ca_file,
+        tenant=prometheus_tenant,
+        headers=prometheus_header,
+        header_file=prometheus_header_file,
+        matchers=prometheus_matcher,
+    )
+    # Until the pods' limits are known, any total will do for checking the other flags.
+    settings = Settings.from_flags("1" if total is None else total, interval, minimum, maximum, lag)
     _check_outputs(path, {"--limits-out": limits_out, "--report": report})
-    trace = formats.read_trace(path, encoding, Units(unit, parse_percent_of(percent_of)))
+    choice = {"namespace": namespace, "selector": selector, "pods": pods, "container": container}
+    choice |= {"since": since, "until": until}
+    if path and not access:
+        _refuse("needs --prometheus", **choice)
+        if total is None:
+            raise InputError("--total: give the budget for this trace, such as 8600m or 12")
+        trace = formats.read_trace(path, encoding, Units(unit, parse_percent_of(percent_of)))
+    elif access and not path:
+        from coschedule.cli.prometheus_history import fetch, request_of
+
+        _refuse("needs a TRACE", unit=unit, percent_of=percent_of, encoding=encoding)
+        trace, held = fetch(access, request_of(settings.interval, total is None, **choice))
+        settings = replace(settings, total=held or settings.total)
+    else:
+        raise InputError("give a TRACE, or --prometheus and --namespace, and not both")
     settings.check(trace)
     for note in trace.notes:
         _note(f"{trace.name}: {note}")
-    if trace.work / trace.seconds > _IMPLAUSIBLE_OVERLOAD * settings.total:
+    if path and trace.work / trace.seconds > _IMPLAUSIBLE_OVERLOAD * settings.total:
         _note(
             f"{trace.name}: demand is far above --total; if the numbers are not cores, "
             "give --unit or --percent-of"
@@ -103,9 +163,15 @@ def replay(
     print(json.dumps(figures, indent=2) if output == "json" else text)
 
 
-def _check_outputs(trace: Path, outputs: dict[str, Path | None]) -> None:
+def _refuse(cause: str, **flags: str | None) -> None:
+    for name, value in flags.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} {cause}")
+
+
+def _check_outputs(trace: Path | None, outputs: dict[str, Path | None]) -> None:
     """Before the run, so that a slip in a path costs neither the wait nor the trace."""
-    taken = {"the trace": trace}
+    taken = {"the trace": trace} if trace else {}
     for flag, path in outputs.items():
         if path is None:
             continue

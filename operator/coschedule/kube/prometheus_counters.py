@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from coschedule.kube.protocol import Json
-from coschedule.model.snapshot import Sample
+from coschedule.model.snapshot import MAX_SAMPLE_AGE, Sample
 
 _SHORTEST_WINDOW = 8.0
 _REFRESH = 20.0
@@ -67,7 +67,10 @@ def rivalry(series: Sequence[Counter]) -> str | None:
     for home, other_home in itertools.combinations(homes, 2):
         one, other = youngest(homes[home]), youngest(homes[other_home])
         start, end = max(one.times[0], other.times[0]), min(one.times[-1], other.times[-1])
-        if end - start >= _SHORTEST_WINDOW and not _agree(one, other, end):
+        # Where labels of the run are dropped, a pod that moves away and back leaves a gap.
+        both = min(each.times[bisect.bisect_right(each.times, end) - 1] for each in (one, other))
+        at_once = end - start >= _SHORTEST_WINDOW and max(start, end - MAX_SAMPLE_AGE) <= both
+        if at_once and not _agree(one, other, end):
             return difference((k for k, _ in home ^ other_home), (one.labels, other.labels))
     return None
 

@@ -12,7 +12,9 @@ from coschedule.kube.promql import Matcher, QueryError, Reader, TooLarge
 from coschedule.kube.protocol import Json
 
 _CONNECTING = 15.0
-_FOR_ITS_SIZE = re.compile(r"too many samples|exceed|more than|too (large|big)|timed out", re.I)
+_FOR_ITS_SIZE = re.compile(
+    r"too many (samples|points)|exceed|hit the max|more than|too (large|big)|timed out", re.I
+)
 _ADVICE = {
     "no org id": "set the tenant",
     "HTTP 404": "check the URL's path: Mimir's ends in /prometheus",
@@ -47,7 +49,9 @@ class _HttpReader:
         access, headers = self._access, self._access.headers()
 
         def shown(text: object) -> str:
-            return " ".join(access.without_secrets(str(text), headers).split())[:300]
+            line = " ".join(access.without_secrets(str(text), headers).split())
+            # VictoriaMetrics repeats the query first, and gives the cause last.
+            return line if len(line) <= 400 else f"{line[:100]} ... {line[-300:]}"
 
         try:
             async with self._session.get(
@@ -72,7 +76,7 @@ class _HttpReader:
             raise QueryError(shown(f"it redirects to {target}, which would get your headers"))
         if response.status != 200 or answer.get("status") == "error":
             said = answer.get("error") or body.decode(errors="replace")
-            raise _refusal(response.status, shown(said))
+            raise _refusal(response.status, shown(said), bool(_FOR_ITS_SIZE.search(str(said))))
         data = answer.get("data")
         result = data.get("result") if isinstance(data, dict) else None
         if not isinstance(result, list):
@@ -90,8 +94,8 @@ def _document(body: bytes) -> Json:
     return {}
 
 
-def _refusal(status: int, said: str) -> QueryError:
+def _refusal(status: int, said: str, names_size: bool) -> QueryError:
     message = f"HTTP {status}: {said}"
-    if status in (413, 504) or (status not in (401, 403, 429) and _FOR_ITS_SIZE.search(said)):
+    if status in (413, 504) or (status not in (401, 403, 429) and names_size):
         return TooLarge(message)
     return QueryError("; ".join([message, *(a for sign, a in _ADVICE.items() if sign in message)]))

@@ -1,0 +1,51 @@
+"""`coschedule replay --prometheus`: reading the history, behind a progress bar."""
+
+import asyncio
+from collections.abc import Callable
+
+from rich.console import Console
+from rich.progress import Progress
+
+from coschedule.cli.options import namespace_name
+from coschedule.errors import InputError
+from coschedule.kube.prometheus_access import Access
+from coschedule.kube.prometheus_reader import reading
+from coschedule.kube.promql import QueryError
+from coschedule.replay.prometheus import Request, read_history
+from coschedule.replay.prometheus_pages import Period
+from coschedule.replay.prometheus_selector import parse_selector
+from coschedule.replay.trace import Trace
+
+_PATIENCE = 60.0
+
+
+def request_of(interval: float, needs_total: bool, **flags: str | None) -> Request:
+    if not (namespace := flags["namespace"]):
+        raise InputError("--prometheus needs --namespace")
+    return Request(
+        namespace=namespace_name(namespace),
+        period=Period.from_flags(flags["since"] or "7d", flags["until"], interval),
+        selector=parse_selector(flags["selector"] or ""),
+        pods=flags["pods"],
+        container=flags["container"],
+        needs_total=needs_total,
+    )
+
+
+def fetch(access: Access, request: Request) -> tuple[Trace, int]:
+    async def read(show: Callable[[str, float], None]) -> tuple[Trace, int]:
+        async with reading(access, _PATIENCE, proxy=True) as reader:
+            return await read_history(reader, request, show)
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Reading", total=100)
+
+        def show(what: str, done: float) -> None:
+            # Never 100%, at which the bar would count as finished for the next part too.
+            progress.update(task, description=f"Reading {what}", completed=99 * done, refresh=True)
+
+        try:
+            return asyncio.run(read(show))
+        except QueryError as error:
+            raise QueryError(f"Prometheus: {error}") from None
