@@ -132,7 +132,7 @@ def test_the_result_is_that_of_the_same_data_as_a_csv(url, tmp_path):
     expected = replay(tmp_path / "shop.csv", "--total=1200m", "-ojson").stdout
     done = replay(f"--prometheus={url}", "-nshop", "--since=2h", f"--until={UNTIL}", "-ojson")
     assert json.loads(done.stdout) == approx(json.loads(expected))
-    assert "the total of 1200m is the sum of the pods' limits" in done.stderr
+    assert "the total of 1.2 cores is the sum of the pods' limits" in done.stderr
 
 
 CHOICES = {

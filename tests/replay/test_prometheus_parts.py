@@ -1,5 +1,7 @@
 """The parts of `replay --prometheus` that need no store."""
 
+import socket
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -36,6 +38,16 @@ def test_bad_flags_are_refused_before_any_query(arguments, cause):
     error = CliRunner().invoke(app, ["replay", *arguments]).exception
     assert isinstance(error, InputError)
     assert cause in str(error)
+
+
+def test_a_store_that_is_down_is_named_without_its_login():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        flag = f"--prometheus=http://user:s3cret@{address}?key=s3cret"
+        error = str(CliRunner().invoke(app, ["replay", flag, "-nshop"]).exception)
+    assert error.startswith(f"Prometheus: cannot connect to {address}")
+    assert "s3cret" not in error
 
 
 @pytest.mark.parametrize("since", ["7d", "1w", "168h", "6d23h60m", "2025-02-22T01:00+01:00"])

@@ -13,25 +13,30 @@ from tests.kube import stores
 from tests.replay.browser import open_report
 from tests.replay.histories import END, UNTIL, counter, gauge, limit, names, write_csv
 
-pytestmark = pytest.mark.needs("prometheus", "promtool", "chromium")
+pytestmark = [pytest.mark.slow, pytest.mark.needs("prometheus", "promtool", "chromium")]
 
 START, STEP = END - 7 * 86_400, 60
 REPLAY = sys.executable, "-m", "coschedule", "replay", "--interval=5m", "-ojson"
 
 
+def limit_of(pod):
+    return 1000 if pod < "web-20" else 250
+
+
 def week():
-    """Each pod peaks at its own time of day, and the first ten run into their limit of 500m."""
+    """Each pod peaks at its own time of day, and the first ten run into their limit."""
     chance, days = np.random.default_rng(0), np.arange(START, END, STEP) / 86_400
-    for index in range(100):
-        peak = (620 if index < 10 else 330) * np.sin(np.pi * (days + chance.random())) ** 4
-        millicores = (60 + peak) * chance.normal(1, 0.03, days.size)
-        yield f"web-{index:02}", np.minimum(millicores, 500).astype(int).tolist()
+    for index, peak in enumerate([1100] * 10 + [700] * 10 + [120] * 80):
+        shape = np.sin(np.pi * (days + chance.random())) ** 4
+        millicores = (60 + peak * shape) * chance.normal(1, 0.03, days.size)
+        pod = f"web-{index:02}"
+        yield pod, np.minimum(millicores, limit_of(pod)).astype(int).tolist()
 
 
 def series(columns):
     for pod, millicores in columns.items():
         yield counter(names("shop", pod), START, millicores, STEP)
-        yield limit(names("shop", pod), START, END, 0.5)
+        yield limit(names("shop", pod), START, END, limit_of(pod) / 1000)
         labels = {"namespace": "shop", "pod": pod, "label_app": "web"}
         yield gauge("kube_pod_labels", labels, START, END, 1, step=3600)
 
@@ -57,10 +62,11 @@ def test_a_week_gives_the_result_of_its_csv_with_a_progress_bar_and_a_report(tmp
     with stores.prometheus(tmp_path) as url:
         source = f"--prometheus={url}", "-nshop", "-lapp=web", "--since=7d", f"--until={UNTIL}"
         output, drawn = on_a_terminal(*REPLAY, *source, f"--report={report}")
-    expected = subprocess.check_output([*REPLAY, tmp_path / "week.csv", "--total=50"])
+    expected = subprocess.check_output([*REPLAY, tmp_path / "week.csv", "--total=40"])
 
     figures = json.loads(output)
-    assert figures.pop("smallestTotalMillicores", 0) != 0
+    assert figures.pop("smallestTotalMillicores") < 40_000
+    assert figures["unmetFraction"] < figures["equalSplitUnmetFraction"] / 10
     assert figures == pytest.approx(json.loads(expected))
     assert (figures["pods"], figures["intervals"]) == (100, 7 * 288)
     frames = {line for line in drawn.split("\r") if "Reading usage" in line and "━" in line}

@@ -17,14 +17,14 @@ CaFile = Annotated[Path | None, typer.Option(help="The CA certificate of Prometh
 Tenant = Annotated[str | None, typer.Option(help="The tenant in Mimir, Cortex or Thanos.")]
 Headers = Annotated[
     list[str] | None,
-    typer.Option(help="A header for Prometheus, as 'Name: value'; may be repeated."),
+    typer.Option(metavar="'NAME: VALUE'", help="A header for Prometheus; may be repeated."),
 ]
 HeaderFile = Annotated[
     Path | None, typer.Option(help="A file of such headers, one on each line, for secret ones.")
 ]
 Matchers = Annotated[
     list[str] | None,
-    typer.Option(help="Read only series that match, such as cluster=prod; may be repeated."),
+    typer.Option(metavar="LABEL=VALUE", help="Read only the series that match; may be repeated."),
 ]
 
 

@@ -67,6 +67,9 @@ class _HttpReader:
             raise QueryError("no connection in time") from None
         except TimeoutError:
             raise TooLarge("no answer in time") from None
+        except aiohttp.ClientConnectorError as error:
+            cause = f"cannot connect to {error.host}:{error.port}: {error.os_error}"
+            raise QueryError(shown(cause)) from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise QueryError(shown(error) or type(error).__name__) from None
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coschedule.api.quantity import format_cpu
 from coschedule.errors import InputError
 from coschedule.kube.prometheus_counters import BLURRED_WINDOW, CFS_PERIOD, with_scrape_times
 from coschedule.kube.promql import PERIODS, USAGE, Matcher, Reader, containers_in
@@ -168,10 +167,13 @@ def _total(lines: Sequence[Sequence[PodHistory]], limits: Limits, notes: list[st
     for line, size in zip(lines, sizes, strict=True):
         held[line[0].first : line[-1].end] += size
     total = int(held.max())
-    notes.append(f"the total of {format_cpu(total)} is the sum of the pods' limits")
     if min(sizes) < max(sizes):
-        notes[-1] += (
-            f"; those are from {format_cpu(min(sizes))} to {format_cpu(max(sizes))}, so the equal "
-            "split is not what the pods had"
+        span = f"from {min(sizes)}m to {max(sizes)}m"
+        meaning = f"those are {span}, so the equal split is not what the pods had"
+    else:
+        meaning = (
+            "usage cannot pass a limit, so the equal split seems to serve all demand; a lower "
+            "--total shows what could be saved"
         )
+    notes.append(f"the total of {total / 1000:,g} cores is the sum of the pods' limits; {meaning}")
     return total
