@@ -47,8 +47,9 @@ def test_no_workload_is_harmed_and_more_demand_is_served(first):
     assert managed["served"] > unmanaged["served"]
 
 
-@pytest.mark.parametrize(
-    "seed", [14000089, 14000804, 17005030], ids=["deferred", "preempted", "Follow"]
-)
-def test_a_full_node_sets_off_no_storm_of_resizes(seed):
+STORMS = {"deferred": 14000089, "preempted": 14000804, "Follow": 17005030, "refused": 18000159}
+
+
+@pytest.mark.parametrize("seed", STORMS.values(), ids=STORMS)
+def test_no_resize_sets_off_the_next_for_ever(seed):
     assert simulate(seed).harms == {}

@@ -241,6 +241,9 @@ class Reservations:
             elif plan and not offer and not can_ever_fit(plan, coming[: index + 1]):
                 self._forget(each)
                 each.answered.set()
+        if plan and made and all_fit and queue.expected:
+            # As the next pass would size them. Or each retry of a refused pod would resize donors.
+            queue.expected = offers(plan, queue.admitted, _expected(plan, queue))
         if not (queue.pods or queue.siblings):
             del self._queues[uid]
         if plan and queue.reserved != plan.group.reserved:
