@@ -7,6 +7,8 @@ export PYTHON BIN
 export PATH := $(CURDIR)/.venv/bin:$(BIN):$(BIN)/go/bin:$(PATH)
 
 PYTEST = .venv/bin/pytest
+# In xdist's usual chunks, one core would get all the seeded runs, and end minutes after the rest.
+EVENLY = -n auto --maxschedchunk=1
 CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/dev/null)" tests/cluster/cluster
 
 # These mostly wait for samples, so they run beside the rest, on a second cluster. They also have
@@ -34,13 +36,15 @@ test: lint ## Lint, and every test that this machine can run; ends by saying wha
 	@if [ -n "$$TEST_KUBECONFIG" ]; then route=on-given-cluster; \
 	elif tests/cluster/setup ready 2>/dev/null; then route=on-own-cluster; \
 	else route=without-cluster; fi; \
-	$(MAKE) --no-print-directory $$route && .venv/bin/python -m tests.left_out
+	$(MAKE) --no-print-directory $$route; status=$$?; \
+	if [ $$status = 0 ] || [ -s "$$LEFT_OUT" ]; then .venv/bin/python -m tests.left_out; fi; \
+	exit $$status
 
 without-cluster:
-	$(PYTEST) -n auto
+	$(PYTEST) $(EVENLY)
 
 on-given-cluster:
-	TEST_KUBECONFIG= $(PYTEST) -n auto -m "not cluster or own_cluster"
+	TEST_KUBECONFIG= $(PYTEST) $(EVENLY) -m "not cluster or own_cluster"
 	$(PYTEST) -m "cluster and not own_cluster"
 
 on-own-cluster:
@@ -86,5 +90,5 @@ generate: .venv/installed ## Rewrite the generated files
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON to one")'
 	@echo "Installing into $(@D)" >&2
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS)' >&2
+	@$(@D)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.$(EXTRAS)' >&2
 	@touch $@

@@ -20,6 +20,12 @@ def pytest_configure(config):
         os.environ["HOME"] = str(home)
 
 
+def pytest_collection_modifyitems(config, items):
+    """Where tests are handed out singly, the quick ones come last and even out the cores."""
+    if config.getoption("maxschedchunk", None):
+        items.sort(key=lambda item: not item.get_closest_marker("slow"))
+
+
 @pytest.fixture(scope="session")
 def kubeconfig():
     """The path of an administrator's kubeconfig."""
