@@ -47,7 +47,9 @@ def _judged(report):
     return report
 
 
-def pytest_terminal_summary(terminalreporter):
+def pytest_terminal_summary(terminalreporter, config):
+    if hasattr(config, "workerinput"):  # xdist's controller has the same reports.
+        return
     reasons = [_reason(report) for report in terminalreporter.stats.get("skipped", ())]
     if record := os.environ.get("LEFT_OUT"):
         with Path(record).open("a", encoding="utf-8") as file:

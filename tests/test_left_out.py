@@ -49,8 +49,8 @@ def test_the_rest_runs_and_the_end_says_how_to_run_what_was_left_out(python):
 
 
 def test_several_runs_share_one_summary(python):
-    for _ in range(2):
-        assert "left out" not in python("pytest", LEFT_OUT="record")[1]
+    for options in "", "-p xdist.plugin -n 1":
+        assert "left out" not in python("pytest", LEFT_OUT="record", PYTEST_ADDOPTS=options)[1]
     assert "2  needs no-such-program" in python("tests.left_out", LEFT_OUT="record")[1]
 
 
