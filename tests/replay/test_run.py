@@ -147,3 +147,11 @@ def test_avoids_most_of_what_fixed_limits_leave_unmet_with_few_resizes(pattern):
     avoidable = found["bestFixedUnmetFraction"] - found["floorUnmetFraction"]
     assert found["unmetFraction"] - found["floorUnmetFraction"] <= 0.25 * avoidable
     assert found["resizedFraction"] <= 0.2
+
+
+@pytest.mark.parametrize("interval", [30, 300, 900])
+def test_a_pod_that_has_calmed_down_lends_again_however_slow_the_samples(interval):
+    noise = np.random.default_rng(0).uniform(-40, 40, (48, 3))
+    trace = trace_of(np.repeat(np.eye(3) * 900 + 190, 16, axis=0) + noise, step=interval)
+    limits = replay(trace, replace(SETTINGS, total=1800, interval=interval)).limits
+    assert limits[26:32, 1].min() > 900

@@ -35,11 +35,8 @@ def begin(state: Table, usage: Floats, limit: Floats, sized: Mask, lending: Mask
 
 def learn(state: Table, peers: Peers, usage: Floats, least: Floats, starved: Mask) -> None:
     """Take in one sample each. `least` is the demand that it shows, or hides more than."""
-    first, lasting, window = (
-        state["seconds"] == 0,
-        starved & (state["starved"] > 0),
-        state["window"],
-    )
+    first, lasting = state["seconds"] == 0, starved & (state["starved"] > 0)
+    window = _weight(state)
     # A sensor says how uneven the work is, and so how far chance alone moves a sample.
     sensed = bursts.is_sensed(state)
     counted = np.sqrt(state["grain"] * BURST / window / np.exp(state["mean"]))
@@ -123,7 +120,12 @@ def margin(state: Table) -> Floats:
 
 def _trust(state: Table) -> Floats:
     """In seconds. A guess that was never right keeps a little, as if from the recent past."""
-    return np.asarray(state["right"] + _recent(state["window"])[:, None] * _PRIOR)
+    return np.asarray(state["right"] + _recent(_weight(state))[:, None] * _PRIOR)
+
+
+def _weight(state: Table) -> Floats:
+    """The seconds that a sample counts for. One that counted for more would fill the memory."""
+    return np.minimum(state["window"], tuning.SLOWEST_SAMPLE)
 
 
 def _recent(window: Floats) -> Floats:

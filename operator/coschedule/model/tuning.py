@@ -27,6 +27,8 @@ LONG_MEMORY = 5400.0
 """Seconds for which history and trust are kept: long enough to have seen a pod's rare peaks."""
 SHORT_MEMORY = 300.0
 """Seconds over which noise is learned: five of the slowest samples."""
+SLOWEST_SAMPLE = 60.0
+"""Seconds. A longer sample teaches no more than one of this length."""
 RISK = 0.15
 """The chance that demand passes what a pod "may need". Lower, and bursty pods lend nothing."""
 
