@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 from coschedule.cli.main import app
 from coschedule.errors import InputError
 from tests.manifests import capacity, job, limit_range, node, node_usage, pod, pod_usage, schedule
+from tests.preview.builders import workload
 
 OBJECTS = [node(), pod("x", "900m"), pod("y", "300m"), schedule()]
 CLEAN = yaml.safe_dump_all(OBJECTS)
@@ -68,6 +69,11 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "empty documents and comments": f"---\n# nothing\n---\n{CLEAN}---\n",
     "other kinds": CLEAN + "---\n{apiVersion: longhorn.io/v1, kind: Node}\n---\n{kind: Service}",
+    "a key twice in another kind": CLEAN + "---\n{kind: ConfigMap, data: {a: b, a: b}}",
+    "a label twice": CLEAN.replace("    app: web\n", "    app: db\n    app: web\n", 1),
+    "a faulty pod that no job selects": yaml.safe_dump_all(
+        [*OBJECTS, pod("z", limit="1K", app="db")]
+    ),
     "List": yaml.safe_dump(AS_LIST),
     "JSON with tabs": json.dumps(AS_LIST, indent="\t"),
     "joined JSON": "\n".join(map(json.dumps, OBJECTS)),
@@ -97,6 +103,23 @@ def test_folders_and_standard_input(tmp_path):
     assert limits(json.loads(result.stdout)["schedules"]) == {"x": 800, "y": 200}
 
 
+def test_a_kustomize_folder_is_planned_without_its_patches_and_with_advice(tmp_path):
+    scaler = beside("HorizontalPodAutoscaler", "autoscaling/v2", {"minReplicas": 5})
+    patches = {"patches": [{"path": "size.yaml"}], "patchesStrategicMerge": ["scale.yaml"]}
+    files = {
+        "base/all.yaml": [schedule(), workload(replicas=2)],
+        "prod/kustomization.yaml": [{"resources": ["../base"]} | patches],
+        "prod/size.yaml": [workload()],
+        "prod/scale.yaml": [scaler],
+    }
+    for name, documents in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(yaml.safe_dump_all(documents))
+    result = run("-f", tmp_path, "-o", "json")
+    assert limits(json.loads(result.stdout)["schedules"]) == {"web-0": 500, "web-1": 500}
+    assert f"kubectl kustomize {tmp_path / 'prod'} | coschedule plan -f -" in result.stderr
+
+
 BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(30))
 REFUSED = {
     "CoSchedule search: spec.jobs[0].max: '2 cores'": [schedule("1", job(max="2 cores"))],
@@ -109,6 +132,7 @@ REFUSED = {
     "no CoSchedule was found": "",
     "expected a Kubernetes object": "NAME READY\nweb 1/1",
     "line 3: 'kind' is given twice": "kind: Pod\nspec: {}\nkind: Node",
+    "'totalCPU' is given twice": CLEAN.replace("  totalCPU:", "  totalCPU: 2\n  totalCPU:"),
     "spaces, not tabs": "spec:\n\tjobs: []",
     "line 2: Expecting": '{"kind": "Pod",\n "spec": }}',
     "byte 0xe9 is not valid UTF-8": b"# caf\xe9\n",

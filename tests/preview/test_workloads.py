@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coschedule.errors import InputError
-from tests.manifests import capacity, job, limit_range, node, pod, schedule
+from tests.manifests import capacity, container, job, limit_range, node, pod, schedule
 from tests.preview.builders import cron_job, owned_by, planned, workload
 from tests.preview.test_files import ODD, places
 
@@ -63,6 +63,13 @@ PODS = {
     "with some of its pods": ([THREE, replica("a")], "a web-0 web-1"),
     "a ReplicaSet with its pods": ([ITS_SET, *map(replica, "ab")], "a b web-5d-0"),
     "with pods that name no owner": ([THREE, pod("a"), pod("b")], "a b web-0"),
+    "with a pod to be applied": ([workload(), pod("a", on=None)], "a web-0"),
+    "with a pod of other containers": (
+        [workload(pod={"containers": [container("app", image="busybox")]}), pod("a")],
+        "a web-0",
+    ),
+    "with a Job's pod": ([workload(), pod("a", meta=owned_by("Job", "migrate"))], "a web-0"),
+    "a CronJob with its pod": ([cron_job(), pod("a", meta=owned_by("Job", "web-1"))], "a web-0"),
     "with another's pods": ([workload(), replica("a", of="canary")], "a web-0"),
     "with a pod that failed": ([workload(), replica("a", status={"phase": "Failed"})], "web-0"),
     "a StatefulSet's gap": ([workload("StatefulSet", replicas=2), pod("web-1")], "web-0 web-1"),
@@ -73,6 +80,30 @@ PODS = {
 def test_each_replica_is_planned_once(case):
     documents, names = PODS[case]
     assert sorted(planned(schedule("3"), *documents).pods) == names.split()
+
+
+@pytest.mark.parametrize("key", ["helm.sh/hook", "argocd.argoproj.io/hook"])
+def test_hooks_are_left_out_unless_the_cluster_shows_their_pods(key):
+    hook = {"annotations": {key: "test"}}
+    migration = workload("Job", "migrate")
+    migration["metadata"] |= hook
+    check = pod("check", on=None, meta=hook) | {"status": None}
+    running = pod("running", meta=hook | owned_by("Job", "migrate"), status={"phase": "Running"})
+    plan = planned(schedule(None), THREE, migration, check, running)
+    assert sorted(plan.pods) == ["running", "web-0", "web-1", "web-2"]
+    assert plan.notes.count("is left out: it is a") == 2
+
+
+def test_each_object_with_a_generated_name_is_planned():
+    unnamed = pod("a", on=None, meta={"generateName": "run-"})
+    del unnamed["metadata"]["name"]
+    assert list(planned(schedule(None), unnamed, unnamed).pods) == ["run-00000", "run-00001"]
+
+
+def test_a_part_of_a_workload_does_not_replace_the_whole():
+    plan = planned(schedule(None), THREE, workload(selector=None))
+    assert len(plan.pods) == 3
+    assert "kubectl kustomize" in plan.notes
 
 
 def test_the_example_of_the_docs():

@@ -3,7 +3,9 @@
 import contextlib
 import json
 import re
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import yaml
 
@@ -19,6 +21,19 @@ _SHORT_BOOLEAN = re.compile(r"[ \[,]([yYnN]) *(?:$|[,\]}]| #)", re.MULTILINE)
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
 
 
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    """A key that a mapping has twice."""
+
+    key: str
+    line: int
+    values: tuple[str, ...]
+    """Those of the two that are scalars."""
+
+
+_KeyCheck = Callable[[Any, Repeat], None] | Literal[False]
+
+
 class _Loader(yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader):  # type: ignore[misc]
     """Reads scalars as Kubernetes does."""
 
@@ -29,21 +44,25 @@ for _tag in _TIMESTAMP, "tag:yaml.org,2002:value":
 _Loader.add_implicit_resolver("tag:yaml.org,2002:float", _EXPONENT, list("-+.0123456789"))
 
 
-class _UniqueKeysLoader(_Loader):
+class _RepeatLoader(_Loader):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.repeats: list[Repeat] = []
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
+        seen: dict[str, yaml.Node] = {}
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode) and key.value != "<<":
                 if key.value in seen:
-                    problem = f"{key.value[:60]!r} is given twice; is a '---' missing?"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
+                    both = seen[key.value], value
+                    values = tuple(n.value for n in both if isinstance(n, yaml.ScalarNode))
+                    self.repeats.append(Repeat(key.value, key.start_mark.line + 1, values))
+                seen[key.value] = value
         return super().construct_mapping(node, deep)
 
 
-def parse_documents(text: str, name: str, *, unique_keys: bool = True) -> list[Any]:
-    """Without `unique_keys`, the last of two equal keys holds."""
-    loader = _UniqueKeysLoader if unique_keys else _Loader
+def parse_documents(text: str, name: str, *, unique_keys: _KeyCheck) -> list[Any]:
+    """The last of two equal keys holds. In YAML, `unique_keys` is told, with their document."""
     looks_like_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
     try:
         if looks_like_json:
@@ -51,10 +70,10 @@ def parse_documents(text: str, name: str, *, unique_keys: bool = True) -> list[A
                 return _json_documents(text)
             except json.JSONDecodeError as error:
                 try:
-                    return _yaml_documents(text, loader)
+                    return _yaml_documents(text, unique_keys)
                 except yaml.YAMLError:
                     raise InputError(f"{name}: line {error.lineno}: {error.msg}") from error
-        return _yaml_documents(text, loader)
+        return _yaml_documents(text, unique_keys)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         cause = ", ".join(filter(None, (error.context, error.problem)))
@@ -104,9 +123,16 @@ def _json_documents(text: str) -> list[Any]:
     return documents
 
 
-def _yaml_documents(text: str, loader: type[_Loader]) -> list[Any]:
+def _yaml_documents(text: str, check: _KeyCheck) -> list[Any]:
     _check_size(text)
-    return list(yaml.load_all(text, loader))
+    documents, loader = [], _RepeatLoader(text)
+    while loader.check_data():
+        documents.append(loader.get_data())
+        if check:
+            for repeat in loader.repeats:
+                check(documents[-1], repeat)
+        loader.repeats.clear()
+    return documents
 
 
 def _check_size(text: str) -> None:

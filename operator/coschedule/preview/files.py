@@ -11,7 +11,7 @@ from coschedule.inputs.text import source_name
 from coschedule.kube import kinds
 from coschedule.kube.metrics_api import container_samples, node_samples
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Node, Object, Resource
+from coschedule.model.records import Node, Object, Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.preview.manifests import Manifest, Note, read_manifests
 from coschedule.preview.placement import Placement, on_ample_nodes
@@ -31,9 +31,10 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot
 
     if not found["CoSchedule"]:
         raise InputError(f"{', '.join(map(source_name, paths))}: no CoSchedule was found")
-    pods, nodes = records(kinds.POD), {node.name: node for node in records(kinds.NODE)}
     # One that has yet to be applied will be the youngest.
     schedules = [replace(s, created=s.created or math.inf) for s in records(kinds.SCHEDULE)]
+    pods = [_record(kinds.POD, each) for each in found["Pod"] if _is_sound(each, schedules, note)]
+    nodes = {node.name: node for node in records(kinds.NODE)}
     capacities = records(kinds.CAPACITY)
     placement = Placement(list(zip(nodes.values(), raws("Node"), strict=True)), pods)
     pods += stand_ins(found, pods, placement, note)
@@ -56,6 +57,19 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot
         autoscalers=records(kinds.HORIZONTAL),
         usage=Usage(container_samples(raws("PodMetrics")), node_samples(raws("NodeMetrics"))),
     )
+
+
+def _is_sound(pod: Manifest, schedules: Sequence[Schedule], note: Note) -> bool:
+    """A pod that cannot be read stops the plan only if it may be in it."""
+    if not pod.fault:
+        return True
+    meta = pod.raw["metadata"]
+    specs = (each.spec for each in schedules if each.spec and each.namespace == meta["namespace"])
+    selectors = [job.selector for spec in specs for job in spec.jobs]
+    if any(not each or each.matches(meta.get("labels") or {}) for each in selectors):
+        raise InputError(f"{pod.where}: {pod.fault}")
+    note(f"{pod.where} is left out, as no job selects it: {pod.fault}")
+    return False
 
 
 def _record(kind: kinds.Kind[T], manifest: Manifest) -> T:

@@ -1,8 +1,11 @@
 """The Kubernetes objects in files and folders, checked and keyed by kind, namespace and name."""
 
+import os.path
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +14,12 @@ from pydantic import ValidationError
 from coschedule.api.fields import faults
 from coschedule.api.names import API_VERSION, GROUP
 from coschedule.errors import InputError
-from coschedule.inputs.documents import parse_documents, unquoted_boolean
+from coschedule.inputs.documents import Repeat, parse_documents, unquoted_boolean
 from coschedule.inputs.text import read_text, source_name
 from coschedule.kube.protocol import Json
-from coschedule.preview import shapes
+from coschedule.preview import kustomize, shapes
 from coschedule.preview.acceptance import OWN_KINDS, objections
-from coschedule.preview.templates import WORKLOADS
+from coschedule.preview.templates import WORKLOADS, is_partial
 
 MAX_MANIFEST_BYTES = 256 * 2**20
 
@@ -37,6 +40,7 @@ _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
 }
 _SPELLINGS = {kind.lower(): kind for kind in (*_KINDS, *WORKLOADS)}
 _CLUSTER_SCOPED = ("NodeCapacity", "Node", "NodeMetrics")
+_HOOKS = {"helm.sh/hook": "a Helm hook", "argocd.argoproj.io/hook": "an Argo CD hook"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,18 +48,27 @@ class Manifest:
     where: str
     """Its file, kind and name, for messages."""
     raw: Json
+    fault: str | None = None
+    """Why a Pod cannot be read, which matters only if a job selects it. Its metadata can."""
 
 
 def read_manifests(paths: Sequence[Path], namespace: str, note: Note) -> dict[str, list[Manifest]]:
     """Objects that name no namespace are in `namespace`. Of two with one name, the later holds."""
     found: dict[str, dict[tuple[str, str], Manifest]] = defaultdict(dict)
-    for path in (file for given in paths for file in _files(given)):
-        for raw in _objects_in(path, note):
-            if not (manifest := _checked(raw, source_name(path), namespace, note)):
+    files, serials = [file for given in paths for file in _files(given)], count()
+    patches = kustomize.patch_files(files, note)
+    for path in (file for file in files if file.name not in kustomize.NAMES):
+        is_patch = os.path.realpath(path) in patches
+        for raw in _objects_in(path, note, is_patch=is_patch):
+            if not (manifest := _checked(_named(raw, serials), source_name(path), namespace, note)):
                 continue
             meta, alike = manifest.raw["metadata"], found[raw["kind"]]
             key = meta["namespace"], meta["name"]
             if earlier := alike.get(key):
+                if is_partial(manifest.raw) and not is_partial(earlier.raw):
+                    advice = f"if it is a patch, {kustomize.advice()}"
+                    note(f"{manifest.where} is left out for the whole one before it; {advice}")
+                    continue
                 note(f"{manifest.where} replaces the one read before it")
                 if born := earlier.raw["metadata"].get("creationTimestamp"):
                     meta["creationTimestamp"] = born
@@ -78,18 +91,47 @@ def _files(path: Path) -> list[Path]:
     return files
 
 
-def _objects_in(path: Path, note: Note) -> Iterator[Json]:
+def _objects_in(path: Path, note: Note, *, is_patch: bool) -> Iterator[Json]:
     source, text = source_name(path), read_text(path, MAX_MANIFEST_BYTES)
-    documents = [each for each in parse_documents(text, source) if each is not None]
+    parsed = parse_documents(text, source, unique_keys=partial(_check_repeat, source, note))
+    documents = [each for each in parsed if each is not None]
     if line := unquoted_boolean(text):
         note(f"{source}: line {line}: kubectl reads a bare y or n as a boolean; put it in quotes")
     for number, document in enumerate(documents, 1):
         for place, raw in _items(document, f"{source}: document {number}", {}):
             named = f"{place} ({name})" if (name := _name(raw)) else place
-            if _is_read(raw, named):
+            # A patch replaces the whole list of jobs, so one that has it can stand alone.
+            if is_patch and not (raw["kind"] == "CoSchedule" and _field(raw, "spec", "jobs")):
+                continue
+            if not _is_read(raw, named):
+                if reason := _why_left_out(raw):
+                    note(f"{named} is left out: {reason}")
+            elif hook := _hook(raw):
+                note(f"{named} is left out: it is {hook}")
+            else:
                 yield raw
-            elif reason := _why_left_out(raw):
-                note(f"{named} is left out: {reason}")
+
+
+def _check_repeat(source: str, note: Note, document: Any, repeat: Repeat) -> None:
+    """kubectl takes the last of two equal keys, and charts often repeat a label."""
+    problem = f"{source}: line {repeat.line}: {repeat.key[:60]!r} is given twice"
+    kinds = {raw["kind"] for _, raw in _items(document, source, {})}
+    hides_object = repeat.key == "kind" and any(
+        each.lower() in _SPELLINGS or each.endswith("List") for each in repeat.values
+    )
+    if hides_object or kinds.intersection(OWN_KINDS):
+        raise InputError(f"{problem}; is a '---' missing?")
+    if kinds.intersection(_SPELLINGS.values()):
+        note(f"{problem}; the last holds")
+
+
+def _hook(raw: Json) -> str | None:
+    """It runs only around a release or a test. A pod from a cluster is there all the same."""
+    annotations = _field(raw, "metadata", "annotations")
+    runs = raw["kind"] in WORKLOADS or (raw["kind"] == "Pod" and not _field(raw, "status", "phase"))
+    if runs and isinstance(annotations, dict):
+        return next((hook for key, hook in _HOOKS.items() if key in annotations), None)
+    return None
 
 
 def _items(document: Any, place: str, implied: Json) -> Iterator[tuple[str, Json]]:
@@ -134,9 +176,20 @@ def _why_left_out(raw: Json) -> str | None:
     return None
 
 
+def _field(raw: Json, part: str, key: str) -> Any:
+    return section.get(key) if isinstance(section := raw.get(part), dict) else None
+
+
 def _name(raw: Json) -> str | None:
-    name = meta.get("name") if isinstance(meta := raw.get("metadata"), dict) else None
-    return name[:253] if isinstance(name, str) else None
+    return name[:253] if isinstance(name := _field(raw, "metadata", "name"), str) else None
+
+
+def _named(raw: Json, serials: Iterator[int]) -> Json:
+    """The API server completes a `generateName` with five characters."""
+    prefix = _field(raw, "metadata", "generateName")
+    if isinstance(prefix, str) and prefix and not _name(raw):
+        return raw | {"metadata": raw["metadata"] | {"name": f"{prefix[:58]}{next(serials):05}"}}
+    return raw
 
 
 def _checked(raw: Json, source: str, namespace: str, note: Note) -> Manifest | None:
@@ -145,19 +198,26 @@ def _checked(raw: Json, source: str, namespace: str, note: Note) -> Manifest | N
     if kind in WORKLOADS or kind in OWN_KINDS:
         raw = _as_stored(raw)
     shape = shapes.CronJob if kind == "CronJob" else shapes.Workload
-    try:
-        (shape if kind in WORKLOADS else _KINDS[kind][1]).model_validate(raw)
-    except ValidationError as error:
-        if kind not in WORKLOADS:
-            raise InputError(f"{where}: {faults(error)}") from error
-        # A folder may hold parts of one, such as kustomize's patches.
-        note(f"{where} is left out: {faults(error)}")
+    fault = _fault(shape if kind in WORKLOADS else _KINDS[kind][1], raw)
+    if fault and kind in WORKLOADS:
+        note(f"{where} is left out: {fault}")
         return None
+    if fault and (kind != "Pod" or _fault(shapes.Named, raw)):
+        raise InputError(f"{where}: {fault}")
     if found := list(objections(raw)):
         note(f"{where}: kubectl apply would refuse it: {'; '.join(found[:5])}")
     scope = "" if kind in _CLUSTER_SCOPED else raw["metadata"].get("namespace") or namespace
     # Copies of one manifest often share a UID, which must tell objects apart.
-    return Manifest(where, raw | {"metadata": raw["metadata"] | {"namespace": scope, "uid": None}})
+    meta = raw["metadata"] | {"namespace": scope, "uid": None}
+    return Manifest(where, raw | {"metadata": meta}, fault)
+
+
+def _fault(shape: type[shapes.Named], raw: Json) -> str | None:
+    try:
+        shape.model_validate(raw)
+    except ValidationError as error:
+        return faults(error)
+    return None
 
 
 def _as_stored(value: Any) -> Any:

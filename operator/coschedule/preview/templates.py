@@ -29,6 +29,14 @@ def pod_template(workload: Json) -> Json:
     return template
 
 
+def is_partial(raw: Json) -> bool:
+    """Whether it is a workload without what each must have, as a patch is."""
+    if raw["kind"] not in WORKLOADS:
+        return False
+    no_selector = WORKLOADS[raw["kind"]] == "apps/v1" and not raw["spec"].get("selector")
+    return no_selector or not all(c.get("image") for c in pod_template(raw)["spec"]["containers"])
+
+
 def selects(workload: Json, labels: Mapping[str, str]) -> bool:
     """With no selector it takes the labels of its template, as a ReplicationController does."""
     own = pod_template(workload).get("metadata", {}).get("labels")

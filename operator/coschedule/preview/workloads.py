@@ -21,7 +21,12 @@ _Key = tuple[str, str, str]
 _Found = Mapping[str, Sequence[Manifest]]
 
 _GONE = (Skip.FINISHED, Skip.TERMINATING)
-_UNDER_ANOTHER = ("ReplicaSet", "ReplicationController", "Job")
+_UNDER_ANOTHER = {
+    "ReplicaSet": ("Deployment", "Rollout"),
+    "ReplicationController": ("DeploymentConfig",),
+    "Job": ("CronJob",),
+}
+"""With the kinds that make them."""
 
 
 def stand_ins(found: _Found, given: Sequence[Pod], placement: Placement, note: Note) -> list[Pod]:
@@ -84,11 +89,21 @@ def _by_workload(
             owners = [
                 key
                 for key, each in workloads.items()
-                if key[0] == pod.namespace and templates.selects(each.raw, pod.labels)
+                if key[0] == pod.namespace and _could_be_of(pod, each.raw)
             ]
         if owners:
             found[_top(owners[0], every)].append(pod)
     return found
+
+
+def _could_be_of(pod: Pod, workload: Json) -> bool:
+    """A pod with no owner and no node is yet to be applied, and will run beside the replicas."""
+    if not templates.selects(workload, pod.labels):
+        return False
+    if pod.workload:
+        return workload["kind"] in _UNDER_ANOTHER[pod.workload[0]]
+    needed = {each["name"] for each in templates.pod_template(workload)["spec"]["containers"]}
+    return bool(pod.node) and needed <= {each.name for each in pod.containers}
 
 
 def _free_names(raw: Json, replicas: int, taken: set[tuple[str, str]]) -> Iterator[tuple[str, int]]:
