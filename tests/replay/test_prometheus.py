@@ -76,12 +76,45 @@ def capped():
     yield counter(names("capped", "bursty-0"), START, throttled, name=THROTTLED)
 
 
+def helpers():
+    yield from pod("init", "db-0", 20, 0.5, first=10)
+    yield from pod("init", "db-0", 1800, 2, last=11, container="restore")
+    yield from pod("init", OLD + "bbbbb", 1800, 2, first=100, last=116, container="restore")
+    yield from pod("init", OLD + "bbbbb", 20, 0.5, first=117)
+    yield from pod("init", OLD + "ccccc", 1800, 2, first=110, container="restore")
+    yield from pod("shipper", "web-0", 100, 0.5)
+    yield from pod("shipper", "web-0", 150, None, container="shipper")
+    yield from pod("minor", "web-0", 900, None)
+    yield from pod("minor", "web-0", 5, 0.1, container="logs")
+
+
+def resized(namespace, name, millicores, cores):
+    """Each has one value for the first hour, and one for the second."""
+    labels = names(namespace, name)
+    yield counter(labels, START, [each for each in millicores for _ in range(60)])
+    series = limit(labels, START, END, 0, step=60)
+    points = [(t, each) for t in series.times if (each := cores[t > START + 3600])]
+    yield series._replace(times=[t for t, _ in points], values=[each for _, each in points])
+
+
+def changes():
+    yield from pod("lowered", OLD + "bbbbb", 800, 1, last=62)
+    yield from pod("lowered", NEW + "bbbbb", 100, 0.3, first=60)
+    yield from resized("traded", "web-0", (600, 100), (0.8, 0.2))
+    yield from resized("traded", "web-1", (100, 600), (0.2, 0.8))
+    yield from resized("removed", "busy-0", (300, 2000), (0.5, None))
+    yield from resized("removed", "calm-0", (300, 300), (0.5, None))
+    yield from resized("removed", "late-0", (2000, 300), (None, 0.5))
+    yield from resized("unexported", "web-0", (300, 490), (0.5, None))
+
+
 def odd_scrapes():
     for replica in "ab":
         yield from pod("twice", "web-0", 200, 1, last=60, id="/first", replica=replica)
         yield from pod("twice", "web-0", 200, 1, first=60, id="/second", replica=replica)
     away = counter(names("twice", "web-1") | {"node": "a"}, START, [200] * MINUTES)
     yield without(away, 40, 80)
+    yield without(limit(away.labels, START, END, 1, step=60), 40, 80)
     yield from pod("twice", "web-1", 200, 1, first=40, last=80, node="b")
     for cluster, cores in {"prod": 1, "staging": 2}.items():
         yield from pod("clusters", f"web-{cores}", 100, cores, cluster=cluster)
@@ -104,7 +137,8 @@ def odd_scrapes():
 )
 def url(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")
-    series = [each for make in (shop, rollout, mesh, capped, odd_scrapes) for each in make()]
+    makers = shop, rollout, mesh, capped, helpers, changes, odd_scrapes
+    series = [each for make in makers for each in make()]
     # Each refuses the first page, of an hour.
     if request.param == "Prometheus":
         stores.backfill(folder, series)
@@ -166,6 +200,43 @@ def test_sidecars_and_pods_with_no_limit_are_left_out_with_a_note(url):
     assert history(url, "mesh", container="istio-proxy")[1] == 2000
 
 
+def test_an_init_container_is_not_the_managed_one(url):
+    trace, total, notes = history(url, "init")
+    assert (trace.pods, total, trace.seconds) == (["db-0", OLD + "bbbbb"], 1000, 6600)
+    assert "counts, 'app', and not 'restore'" in notes
+
+
+def test_a_busier_helper_with_no_limit_is_not_the_managed_one(url):
+    trace, total, _ = history(url, "shipper")
+    assert (total, trace.demand.max()) == (500, approx(100))
+
+
+def test_lowered_limits_do_not_apply_to_the_time_before(url):
+    _, total, notes = history(url, "lowered")
+    assert total == 1000
+    assert "changed, and in the end summed to 0.3 cores; --since 2025-02-28T23:02Z" in notes
+    assert "equal split" not in notes
+    _, total, notes = history(url, "lowered", since="2025-02-28T23:02Z")
+    assert (total, "changed" in notes) == (300, False)
+
+
+def test_cpu_that_moves_between_pods_counts_once(url):
+    _, total, notes = history(url, "traded")
+    assert (total, "capped" in notes) == (1000, False)
+
+
+def test_a_limit_counts_only_while_the_pod_has_it(url):
+    trace, total, notes = history(url, "removed")
+    assert (trace.pods, total) == (["late-0"], 500)
+    assert "limit was removed, which --total takes in: 'busy-0', 'calm-0'" in notes
+    assert "capped" not in history(url, "removed", needs_total=False)[2]
+
+
+def test_a_limit_outlasts_its_exporter(url):
+    _, total, notes = history(url, "unexported")
+    assert (total, "web-0 for 1h" in notes) == (500, True)
+
+
 def test_it_says_where_a_limit_capped_the_history(url):
     *_, notes = history(url, "capped")
     assert "capped by a limit in 2 of 3 pods" in notes
@@ -203,6 +274,13 @@ def test_two_clusters_are_refused_until_a_matcher_chooses(url):
 
 REFUSED = {
     "labels are not recorded": ("mesh", {"selector": "app=api"}, ["'api-.*'", "'pods=[app]'"]),
+    "one label is not recorded": (
+        "shop",
+        {"selector": "shardId=0,track!=canary"},
+        ["'pods=[shardId,track]'", "keep in that list", "label_app_kubernetes_io_name"],
+    ),
+    "only a helper has a limit": ("minor", {}, ["'logs', but not for 'app'", "--container"]),
+    "the only limit was removed": ("removed", {"pods": "busy-0"}, ["was removed", "--total"]),
     "no label matches": ("shop", {"selector": "shardId=9"}, ["none of the 3 pods"]),
     "no limits": ("outage", {}, ["give --total"]),
     "no pods": ("absent", {}, ['namespace="absent"']),

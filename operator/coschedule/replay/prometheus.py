@@ -12,10 +12,12 @@ from coschedule.kube.prometheus_counters import BLURRED_WINDOW, CFS_PERIOD, with
 from coschedule.kube.promql import PERIODS, USAGE, Matcher, Reader, containers_in
 from coschedule.replay import prometheus_usage as usage
 from coschedule.replay.exports.names import listed
+from coschedule.replay.prometheus_containers import managed_containers
 from coschedule.replay.prometheus_limits import Limits, read_limits
 from coschedule.replay.prometheus_pages import BUCKET, Pager, Period, moment
 from coschedule.replay.prometheus_rollouts import PodHistory, successions
 from coschedule.replay.prometheus_selector import Term, select
+from coschedule.replay.prometheus_total import total_of, with_limits
 from coschedule.replay.trace import Floats, Trace, assemble, check_size, format_span
 
 
@@ -38,29 +40,33 @@ async def read_history(
     pager = Pager(reader, period, progress)
     scope, containers = await _read_containers(pager, request, notes)
     blur = await _blur(pager, scope, containers, notes)
-    pods = _pod_histories(containers, period, blur, notes)
+    limits = await read_limits(pager, scope)
+    pods = _pod_histories(containers, limits, blur, notes)
     if not pods:
         raise InputError(
             f"Prometheus has no {pager.select(USAGE, *scope)} from {moment(period.start)} to "
             f"{moment(period.end)}; check the namespace, the choice of pods and the tenant"
         )
-    limits = await read_limits(pager, scope)
+    recorded = max(pod.end for pod in pods) - min(pod.first for pod in pods)
     if request.needs_total:
-        pods = _with_limits(pods, limits, notes)
+        pods = with_limits(pods, limits, notes)
 
     lines = successions(pods, period.step, period.rows)
     check_size(name, len(lines), period.rows)
     if len(lines) < len(pods):
         notes.append(f"{len(pods):,} pods count as {len(lines):,}: some replaced others")
     cores = np.column_stack([_column(line, period.rows) for line in lines])
-    total = _total(lines, limits, notes) if request.needs_total else 0
+    total = total_of(lines, limits, notes) if request.needs_total else 0
     first, end = min(pod.first for pod in pods), max(pod.end for pod in pods)
     times = period.edges(first, end)
     if period.step * (period.rows - (end - first)) > BUCKET:
+        cause = "Prometheus keeps no more, or these containers did not run"
+        if period.step * (recorded - (end - first)) > BUCKET:
+            cause = "at other times only pods that are left out ran"
         notes.append(
             f"there is history only from {moment(times[0])} to {moment(times[-1])}, which is "
             f"{format_span(times[-1] - times[0])} of the {format_span(period.end - period.start)} "
-            "asked for; Prometheus keeps no more, or the pods did not run"
+            f"asked for; {cause}"
         )
     notes.extend(filter(None, [limits.capped_note(pods)]))
     notes.extend(f"Prometheus warns: {warning}" for warning in sorted(reader.warnings)[:5])
@@ -128,28 +134,16 @@ async def _blur(
 
 
 def _pod_histories(
-    containers: usage.Containers, period: Period, blur: float, notes: list[str]
+    containers: usage.Containers, limits: Limits, blur: float, notes: list[str]
 ) -> list[PodHistory]:
-    managed = usage.managed_containers(containers)
-    if others := sorted({name for pod, name in containers if name != managed[pod]}):
+    managed = managed_containers(containers, limits.cores)
+    if others := sorted({name for pod, name in containers if name != managed.get(pod)}):
         notes.append(
             f"one container of each pod counts, {listed(sorted(managed.values()))}, and not "
             f"{listed(others)}; --container chooses another"
         )
-    histories = (usage.history_of(containers[key], period, blur) for key in managed.items())
+    histories = (usage.history_of(containers[key], limits.period, blur) for key in managed.items())
     return list(filter(None, histories))
-
-
-def _with_limits(pods: list[PodHistory], limits: Limits, notes: list[str]) -> list[PodHistory]:
-    without = [pod.name for pod in pods if not limits.last_of(pod)]
-    if len(without) == len(pods):
-        raise InputError(
-            "Prometheus has a CPU limit for none of these pods; give --total. If they have limits, "
-            "it needs kube-state-metrics' kube_pod_container_resource_limits"
-        )
-    if without:
-        notes.append(f"left out pods with no CPU limit, which --total takes in: {listed(without)}")
-    return list(filter(limits.last_of, pods))
 
 
 def _column(line: Iterable[PodHistory], rows: int) -> Floats:
@@ -159,21 +153,3 @@ def _column(line: Iterable[PodHistory], rows: int) -> Floats:
         part = column[pod.first : pod.end]
         part[:] = np.where(np.isnan(part), pod.cores, part + np.nan_to_num(pod.cores))
     return column
-
-
-def _total(lines: Sequence[Sequence[PodHistory]], limits: Limits, notes: list[str]) -> int:
-    """The latest limits of the most pods that ran at once."""
-    held, sizes = np.zeros(limits.period.rows), [limits.last_of(line[-1]) for line in lines]
-    for line, size in zip(lines, sizes, strict=True):
-        held[line[0].first : line[-1].end] += size
-    total = int(held.max())
-    if min(sizes) < max(sizes):
-        span = f"from {min(sizes)}m to {max(sizes)}m"
-        meaning = f"those are {span}, so the equal split is not what the pods had"
-    else:
-        meaning = (
-            "usage cannot pass a limit, so the equal split seems to serve all demand; a lower "
-            "--total shows what could be saved"
-        )
-    notes.append(f"the total of {total / 1000:,g} cores is the sum of the pods' limits; {meaning}")
-    return total

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from coschedule.errors import InputError
 from coschedule.kube.promql import Matcher
+from coschedule.replay.exports.names import listed
 from coschedule.replay.prometheus_pages import BUCKET, Pager
 from coschedule.replay.prometheus_rollouts import workload_of
 
@@ -69,13 +70,23 @@ async def select(pager: Pager, terms: list[Term], scope: Iterable[Matcher]) -> S
             if all(term.holds(series.labels) for term in terms):
                 matching.add(pod)
     if missing := [term.key for term in terms if term.label not in recorded]:
-        value = min(terms[0].values) or "web"
         raise InputError(
             f"--selector: Prometheus has the label {missing[0]} of no pod in this namespace. "
-            f"Choose pods by name instead, as in --pods '{value}-.*', or leave out --selector for "
-            "all of them. To have labels recorded, give kube-prometheus-stack the value "
-            f"kube-state-metrics.metricLabelsAllowlist: ['pods=[{','.join(missing)}]']"
+            f"{_advice(terms, recorded)}"
         )
     if not matching:
         raise InputError(f"--selector: none of the {len(labelled):,} pods with labels matches")
     return Selection(*map(frozenset, (matching, labelled, map(workload_of, matching))))
+
+
+def _advice(terms: list[Term], recorded: set[str]) -> str:
+    """The value replaces the list of recorded labels, whose own spelling the series do not keep."""
+    value = next((min(term.values) for term in terms if term.wanted), "") or "web"
+    keys = ",".join(dict.fromkeys(term.key for term in terms))
+    others = sorted(recorded - {term.label for term in terms})
+    keep = f", and keep in that list the labels behind {listed(others)}" if others else ""
+    return (
+        f"Leave it out of --selector, or choose pods by name, as in --pods '{value}-.*'. To have "
+        "it recorded, give kube-prometheus-stack the value "
+        f"kube-state-metrics.metricLabelsAllowlist: ['pods=[{keys}]']{keep}"
+    )

@@ -6,10 +6,9 @@ from collections.abc import AsyncIterator, Mapping
 import numpy as np
 
 from coschedule.errors import InputError
-from coschedule.kube.injection import injected
 from coschedule.kube.prometheus_counters import CLUSTER_LABELS, Counter, difference, rivalry
 from coschedule.replay.prometheus_pages import BUCKET, Period
-from coschedule.replay.prometheus_rollouts import PodHistory, workload_of
+from coschedule.replay.prometheus_rollouts import PodHistory
 from coschedule.replay.trace import Floats
 
 Containers = Mapping[tuple[str, str], list[Counter]]
@@ -46,22 +45,6 @@ def check_one_cluster(containers: Containers) -> None:
             f"the series are of more than one cluster: they have {found}; choose one with "
             "--prometheus-matcher"
         )
-
-
-def managed_containers(containers: Containers) -> dict[str, str]:
-    """The operator manages one in each pod: the first that is no sidecar. Series have no order, so
-    here it is the one that is busiest in the pod's workload.
-    """
-    work: dict[tuple[str, str], float] = collections.defaultdict(float)
-    names = collections.defaultdict(list)
-    for (pod, container), series in containers.items():
-        work[workload_of(pod), container] += max(np.ptp(each.values) for each in series)
-        names[pod].append(container)
-    managed = {}
-    for pod, own in names.items():
-        added = injected({"metadata": {}, "spec": {"containers": [{"name": n} for n in own]}})
-        managed[pod] = max((n not in added, work[workload_of(pod), n], n) for n in own)[2]
-    return managed
 
 
 def history_of(series: list[Counter], period: Period, blur: float) -> PodHistory | None:
