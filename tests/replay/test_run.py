@@ -154,4 +154,4 @@ def test_a_pod_that_has_calmed_down_lends_again_however_slow_the_samples(interva
     noise = np.random.default_rng(0).uniform(-40, 40, (48, 3))
     trace = trace_of(np.repeat(np.eye(3) * 900 + 190, 16, axis=0) + noise, step=interval)
     limits = replay(trace, replace(SETTINGS, total=1800, interval=interval)).limits
-    assert limits[26:32, 1].min() > 900
+    assert limits[20:32, 0].max() < 400

@@ -125,7 +125,7 @@ def _trust(state: Table) -> Floats:
 
 def _weight(state: Table) -> Floats:
     """The seconds that a sample counts for. One that counted for more would fill the memory."""
-    return np.minimum(state["window"], tuning.SLOWEST_SAMPLE)
+    return np.asarray(np.minimum(state["window"], tuning.SLOWEST_SAMPLE))
 
 
 def _recent(window: Floats) -> Floats:
