@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from coschedule.errors import CoScheduleError, InputError
 from coschedule.inputs.table import MAX_CELLS, parse_table
 from coschedule.inputs.text import read_text, source_name
+from coschedule.replay.exports.layouts import delimited, unstacked
 from coschedule.replay.exports.long import pod_column, read_long
 from coschedule.replay.exports.range_query import parse_range_query
 from coschedule.replay.exports.sheet import read_sheet
@@ -43,7 +44,8 @@ def parse_trace(text: str, name: str, units: Units = _UNSAID) -> Trace:
     if _JSON.match(text) or '"resultType"' in text[:4096]:
         return parse_range_query(text, name, units)
     notes: list[str] = []
-    sheet = read_sheet(parse_table(text, name, allow_remarks=True), notes)
+    table = parse_table(delimited(text), name, allow_remarks=True)
+    sheet = read_sheet(unstacked(table), notes)
     if not sheet.numeric:
         raise InputError(
             f"{name}: no pod columns; expected a time column, then one column of cores per pod, "

@@ -5,25 +5,18 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from coschedule.errors import InputError
-from coschedule.inputs.numbers import is_number
 from coschedule.inputs.table import Table
 from coschedule.replay.exports import names
-from coschedule.replay.exports.series import Series, choose, combine
+from coschedule.replay.exports.labels import label_key, precedence, tidy
+from coschedule.replay.exports.legends import labels_in
+from coschedule.replay.exports.pods import combine
+from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.sheet import Sheet
 from coschedule.replay.exports.units import Units, faults_note, unit_called, unit_in
+from coschedule.replay.exports.usage_column import usage_column
 from coschedule.replay.trace import Floats, Trace, assemble, check_size
 
 Positions = NDArray[np.intp]
-
-# Each narrows the columns of numbers down, if any of them fits it.
-_USAGE_COLUMN = (
-    r"cpu|core|usage|used|value|avg|average|mean",
-    r"cpu|core",
-    r"^(?!.*(?:%|percent|pct))",
-    r"^(?!.*(?:max|min|peak|p[0-9]{2}|sum))",
-    r"usage|used|avg|average|mean",
-)
 
 
 def pod_column(sheet: Sheet) -> int | None:
@@ -31,8 +24,11 @@ def pod_column(sheet: Sheet) -> int | None:
     table = sheet.table
     repeats = len(np.unique(sheet.times.seconds)) < 0.9 * len(table.rows)
     columns = sheet.text + (sheet.numeric if repeats and len(sheet.numeric) > 1 else [])
-    if called := [column for column in columns if names.label_key(table.header[column]) == "pod"]:
-        return min(called, key=lambda column: names.precedence(table.header[column]))
+    if called := [column for column in columns if label_key(table.header[column]) == "pod"]:
+        return min(
+            called,
+            key=lambda column: precedence(table.header[column], len(set(table.column(column)))),
+        )
     if not repeats and len(sheet.numeric) > 1:
         return None
     if any(names.mentions_pod(table.header[column]) for column in sheet.numeric):
@@ -40,8 +36,10 @@ def pod_column(sheet: Sheet) -> int | None:
 
     def merit(column: int) -> tuple[bool, bool, int]:
         title, cells = table.header[column], set(table.column(column))
-        key = names.label_key(title)
-        place = key not in (None, "metric") or re.search("node|host|zone", title, re.IGNORECASE)
+        key = label_key(title)
+        place = key not in (None, "metric", "part") or re.search(
+            "node|host|zone", title, re.IGNORECASE
+        )
         pods = not place and 2 * sum(map(names.mentions_pod, cells)) >= len(cells)
         return pods, not (key or place), len(cells)
 
@@ -57,12 +55,12 @@ def pod_column(sheet: Sheet) -> int | None:
 
 def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
     table, name = sheet.table, sheet.table.name
-    value = _usage_column(sheet, pod)
     keys = _key_columns(sheet, pod)
+    distinct, owners = _distinct(table, keys)
+    value = usage_column(sheet, [column for column in sheet.numeric if column != pod], owners)
     unused = sorted({*sheet.text, *sheet.numeric} - {*keys, value})
     notes += sheet.note_on(f"columns beside {table.header[value][:60]!r}", unused)
 
-    distinct, owners = _distinct(table, keys)
     check_size(name, len(distinct))
     series = _series([table.header[column] for column in keys], distinct)
     chosen = choose(series, notes)
@@ -85,7 +83,7 @@ def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
     check_size(name, len(series), len(times))
     cores = np.full((len(times), len(series)), np.nan)
     np.fmax.at(cores, (slots, owners), values)
-    pods, cores = combine(name, series, cores, notes)
+    pods, cores = combine(name, series, times, cores, notes)
     return assemble(
         name,
         pods,
@@ -97,25 +95,12 @@ def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
     )
 
 
-def _usage_column(sheet: Sheet, pod: int) -> int:
-    header = sheet.table.header
-    numeric = [column for column in sheet.numeric if column != pod]
-    columns = [column for column in numeric if not names.is_other_metric(header[column])]
-    for pattern in _USAGE_COLUMN:
-        columns = [c for c in columns if re.search(pattern, header[c].lower())] or columns
-    if len(columns) != 1:
-        raise InputError(
-            f"{sheet.table.name}: which column is CPU usage? Those of numbers are "
-            f"{names.listed(header[column] for column in numeric)}; call one of them 'cpu'"
-        )
-    return columns[0]
-
-
 def _key_columns(sheet: Sheet, pod: int) -> list[int]:
     """The pod's, those of known labels, and any other that tells two rows of one time apart."""
     table = sheet.table
     rest = [c for c in sheet.text if c != pod and not names.is_notes(table.header[c])]
-    keys = [pod, *(column for column in rest if names.label_key(table.header[column]))]
+    # A state such as `Running` changes over time, so it counts only where it tells rows apart.
+    keys = [pod, *(c for c in rest if label_key(table.header[c]) not in (None, "part"))]
 
     def samples(columns: list[int]) -> int:
         # A complex number holds the pair of a time and a series.
@@ -136,17 +121,34 @@ def _distinct(table: Table, columns: list[int]) -> tuple[list[tuple[str, ...]], 
 
 
 def _series(titles: list[str], distinct: list[tuple[str, ...]]) -> list[Series]:
-    pods = list(dict.fromkeys(cells[0] for cells in distinct))
-    legends = dict(zip(pods, names.labels_in(pods), strict=True))
+    pods, *columns = zip(*distinct, strict=True)
+    named = list(dict.fromkeys(pods))
+    legends = dict(zip(named, labels_in(named), strict=True))
+    keys = titles[1:]
+    if "container" not in map(label_key, keys):
+        keys = [
+            "container" if _names_containers(key, set(cells)) else key
+            for key, cells in zip(keys, columns, strict=True)
+        ]
+    written = tidy([dict(zip(keys, cells[1:], strict=True)) for cells in distinct])
     series = []
-    for pod, *cells in distinct:
-        labels = names.tidy(dict(zip(titles[1:], cells, strict=True))) | legends[pod]
+    for (pod, *cells), own in zip(distinct, written, strict=True):
+        labels = {key: value for key, value in own.items() if key != "pod"} | legends[pod]
         # Whatever the column is called, `limit` or `memory` in it says what was measured.
-        for title, cell in zip(titles[1:], cells, strict=True):
-            if not names.label_key(title) and not names.mentions_pod(cell) and not is_number(cell):
-                labels.setdefault("metric", cell)
+        for key, cell in zip(keys, cells, strict=True):
+            free = label_key(key) in (None, "part") and not names.mentions_pod(cell)
+            if free and names.is_other_metric(cell):
+                labels["metric"] = cell
         series.append(Series(" ".join(filter(None, [pod, *cells])), labels))
     return series
+
+
+def _names_containers(title: str, cells: set[str]) -> bool:
+    """Beside the pod, `kubectl top --containers` calls the container NAME."""
+    return title.lower() == "name" and all(
+        cell == "POD" or (names.is_valid_name(cell) and not names.says_only_usage(cell))
+        for cell in cells
+    )
 
 
 def _unit(series: Series) -> str | None:

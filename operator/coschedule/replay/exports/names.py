@@ -1,113 +1,52 @@
-"""What the name of a series or a column says: which pod it is, or that it is none."""
+"""What a name says: that it is a pod's, or that of a limit, a statistic or another measure."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
-from coschedule.inputs.numbers import is_missing
+LONGEST = 1000
 
-Labels = dict[str, str]
-
-_PREFIX = r"(?:labels?|tags?|dimensions?|resourcelabels|attributes|exported|kube(?:rnetes)?|k8s)*"
-_KEYS = {
-    "pod": r"pods?(?:name|id)?",
-    "container": r"container(?:name)?",
-    "namespace": r"(?:pod)?(?:namespace|ns)(?:name)?",
-    "cluster": r"cluster(?:name|id)?",
-    "metric": r"metric(?:name|type)?|query|field|measure(?:name)?|countername|resource",
-    "unit": r"units?",
-}
-_KEY = re.compile(_PREFIX + "(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _KEYS.items()) + ")")
-_PAIR = re.compile(r"""([\w.]+)"?\s*[=:]\s*["']?([^"',;{}()\s]*)""")
-# What a StatefulSet, a ReplicaSet or a Job appends to the names of its pods.
-_POD = re.compile(r"[a-z0-9][a-z0-9.-]*-(?:[0-9]+|[bcdfghj-np-tv-xz24-9]{5})")
+# What a ReplicaSet or a Job appends to the names of its pods. A StatefulSet appends a number.
+_RANDOM = r"[bcdfghj-np-tv-xz24-9]{5}"
+_POD = re.compile(rf"[a-z0-9][a-z0-9.-]*-(?:[0-9]+|{_RANDOM})")
 _VALID_NAME = re.compile(r"[a-z0-9][a-z0-9.-]*")
-# What Grafana calls a series for which the legend comes out empty: its labels, or its query.
-_NO_LEGEND = re.compile(r"\{|Value(?: #\w+)?$|(?:sum|avg|max|i?rate)(?: by)? ?\(.*[({]")
-_LONGEST = 1000
+# Like a word, but a hyphen holds a pod's name together.
+TOKEN = re.compile(r"[^\W_]+(?:-[^\W_]+)*")
 
 # In `utilization_over_pod_limit` and `% of request`, the limit is only the yardstick.
 _YARDSTICK = re.compile(r"(?<![a-z])(?:of|over)[ _](?:\w+[ _])?(?:limit|request)s?", re.IGNORECASE)
 _BOUNDS = re.compile(
-    r"limits?|requests?|requested|quotas?|capacity|allocatable|threshold|budget|cap|ceiling"
+    r"lim(?:its?)?|req(?:uests?|uested)?|quotas?|capacity|alloc(?:atable|ated)?|threshold|budget"
+    r"|cap|ceiling"
 )
 _OTHER_MEASURES = re.compile(
     r"mem|memory|bytes|rss|[kmg]i?b|throttled|throttling|restarts|replicas|network|disk|count"
 )
-_SUMMARIES = re.compile(
-    r"(?:sub)?totals?|sum|all|overall|combined|avg|average|mean|median|max(?:imum)?|min(?:imum)?"
-    r"|p[0-9]{2}|index|row|id"
-)
 _EXTREMES = re.compile(r"max(?:imum)?|min(?:imum)?|peak|p[0-9]{2}")
+_MEANS = re.compile(r"avg|average|mean|median")
+_SUMS = re.compile(r"(?:sub)?totals?|sum|all|overall|combined")
+_COUNTS = re.compile(r"index|row|id")
 _FILLERS = re.compile(
     r"cpus?|usage|used?|(?:milli)?cores?|m|of|the|grand|hard|pods?|containers?|namespace|cluster"
     r"|node|kube|resources?|value|working|set"
 )
 
 
-def label_key(title: str) -> str | None:
-    """`pod` for `PodName` or `k8s.pod.name`, and so on for the labels that have a meaning here."""
-    found = _KEY.fullmatch(re.sub(r"[^a-z0-9]", "", title.lower()))
-    return "metric" if title == "__name__" else found.lastgroup if found else None
-
-
-def precedence(key: str) -> tuple[bool, bool, bool]:
-    """Where Prometheus renamed a label to `exported_pod`, `pod` is only the exporter's."""
-    return not key.startswith("exported_"), key not in _KEYS, key.lower().endswith("id")
-
-
-def tidy(labels: Labels) -> Labels:
-    """Under their usual keys, and less those that are empty."""
-    usual: Labels = {}
-    for key in sorted(labels, key=precedence):
-        if not is_missing(labels[key]):
-            known = label_key(key)
-            usual.setdefault(known if known and known not in usual else key, labels[key])
-    return usual
-
-
-def labels_in(titles: list[str]) -> list[Labels]:
-    """From legends such as `web-0`, `web-0/app`, `{pod="web-0"}` or `pod_name:web-0`."""
-    written = [_written_labels(title[:_LONGEST]) for title in titles]
-    if any("pod" in labels for labels in written):
-        return written
-    split = [_pod_and_container(title) for title in titles]
-    pods = [labels["pod"] for labels in split if "container" in labels]
-    if len(set(pods)) == len(pods):
-        split = [tidy({"pod": title}) for title in titles]
-    if not any(map(mentions_pod, titles)):
-        return split
-    return [
-        {} if _NO_LEGEND.match(title) and not mentions_pod(title) else labels
-        for title, labels in zip(titles, split, strict=True)
-    ]
-
-
-def _written_labels(title: str) -> Labels:
-    beside = re.sub(r"\{.*\}", " ", title) if "{" in title else _PAIR.sub("", title)
-    return tidy({"metric": beside.strip(" ,;")} | dict(_PAIR.findall(title)))
-
-
-def _pod_and_container(title: str) -> Labels:
-    parts = re.split(r" ?[/:|,] ?| - | \(| ", title.removesuffix(")"))
-    *before, last = parts
-    if (
-        len(before) in (1, 2)
-        and looks_like_pod(before[-1])
-        and is_valid_name(last)
-        and not looks_like_pod(last)
-        and not is_reference(last)
-        and not _FILLERS.fullmatch(last)
-    ):
-        return dict(zip(("container", "pod", "namespace"), reversed(parts), strict=False))
-    return tidy({"pod": title})
+def is_valid_name(name: str) -> bool:
+    """Whether Kubernetes would take it as a name."""
+    return bool(_VALID_NAME.fullmatch(name))
 
 
 def looks_like_pod(name: str) -> bool:
     return bool(_POD.fullmatch(name))
 
 
+def is_unique(pod: str) -> bool:
+    """A random suffix does not recur in another namespace or cluster, as `web-0` does."""
+    return bool(re.search(rf"-(?![0-9]+$){_RANDOM}$", pod))
+
+
 def pods_in(title: str) -> tuple[str, ...]:
-    return tuple(filter(looks_like_pod, _tokens(title)))
+    return tuple(filter(looks_like_pod, tokens(title)))
 
 
 def mentions_pod(title: str) -> bool:
@@ -115,42 +54,64 @@ def mentions_pod(title: str) -> bool:
 
 
 def mentions_extreme(title: str) -> bool:
-    return any(_EXTREMES.fullmatch(token) for token in _tokens(title))
+    return any(map(_EXTREMES.fullmatch, tokens(title)))
+
+
+def mentions_bound(title: str) -> bool:
+    return any(map(_BOUNDS.fullmatch, tokens(title)))
+
+
+def mentions_reference(title: str) -> bool:
+    return any(is_measure(token) or _is_statistic(token) for token in tokens(title))
 
 
 def is_notes(title: str) -> bool:
     return bool(re.fullmatch(r"(?i)notes?|comments?|remarks?|annotations?|description", title))
 
 
-def is_valid_name(name: str) -> bool:
-    return bool(_VALID_NAME.fullmatch(name))
+def is_measure(word: str) -> bool:
+    """Whether the word names a limit, or a measure other than CPU usage."""
+    return bool(_BOUNDS.fullmatch(word) or _OTHER_MEASURES.fullmatch(word))
 
 
-def is_reference(title: str, others: Collection[str] = ()) -> bool:
-    """Whether it names a limit, a sum or another measure, rather than a pod's usage.
-
-    `Total CPU` and `web-0 limit` do. `total-counter-0` and `web-0 (avg)` do not.
-    """
-    telling = [word for word in _words(title) if not _FILLERS.fullmatch(word)]
-    if telling and all(_is_not_usage(word) or _SUMMARIES.fullmatch(word) for word in telling):
-        return True
-    stem, _, last = title.rpartition("-")
-    if _is_not_usage(last) and (stem in others or re.search(r"-[0-9]+$", stem)):
-        return True
-    less_namespace = re.sub(r"^[a-z0-9-]+/(?=\S*-)", "", _YARDSTICK.sub("", title))
-    beside = [token for token in _tokens(less_namespace) if not looks_like_pod(token)]
-    about_pod = mentions_pod(title) or any(token in others for token in beside if token != title)
-    return about_pod and any(map(_is_not_usage, beside))
+def says_only_usage(title: str) -> bool:
+    """As `CPU usage`, `avg` and `total` do beside the name of a pod."""
+    return all(_MEANS.fullmatch(word) or _SUMS.fullmatch(word) for word in _telling(title))
 
 
-def mentions_bound(title: str) -> bool:
-    return any(_BOUNDS.fullmatch(token) for token in _tokens(title))
+def is_reference(title: str) -> bool:
+    """Whether all that it says is a limit, a statistic or another measure, as `Total CPU` does."""
+    telling = _telling(title)
+    return bool(telling) and all(
+        is_measure(word) or _is_statistic(word) or _COUNTS.fullmatch(word) for word in telling
+    )
+
+
+def is_ceiling(title: str) -> bool:
+    """Whether it names a limit or a sum, and nothing else."""
+    words = _telling(title)
+    return is_reference(title) and any(_BOUNDS.fullmatch(w) or _SUMS.fullmatch(w) for w in words)
 
 
 def is_other_metric(metric: str) -> bool:
-    """As `cpu_limit` and `container_memory_rss` are. Labels in braces say nothing of it."""
-    name = re.sub(r"\{[^{}]*\}", "", _YARDSTICK.sub("", metric))
-    return any(map(_is_not_usage, _words(name)))
+    """As `cpu_limit` and `container_memory_rss` are, and `request-router` is not."""
+    name = re.sub(r"\{[^{}]*\}", "", without_yardstick(metric))
+    if "-" in name and is_valid_name(name) and not is_reference(name):
+        return False
+    return any(map(is_measure, _words(name)))
+
+
+def without_yardstick(title: str) -> str:
+    return _YARDSTICK.sub("", title)
+
+
+def tokens(title: str) -> list[str]:
+    return TOKEN.findall(title[:LONGEST].lower())
+
+
+def affixed(name: str) -> list[tuple[str, str]]:
+    """Each way to part a name at a hyphen."""
+    return [(name[:at], name[at + 1 :]) for at, mark in enumerate(name[:253]) if mark == "-"]
 
 
 def listed(names: Iterable[str]) -> str:
@@ -159,14 +120,13 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(repr(name[:60]) for name in every[:5]) + more
 
 
-def _is_not_usage(word: str) -> bool:
-    return bool(_BOUNDS.fullmatch(word) or _OTHER_MEASURES.fullmatch(word))
+def _is_statistic(word: str) -> bool:
+    return any(pattern.fullmatch(word) for pattern in (_SUMS, _MEANS, _EXTREMES))
+
+
+def _telling(title: str) -> list[str]:
+    return [word for word in _words(title) if not _FILLERS.fullmatch(word)]
 
 
 def _words(title: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
-
-
-def _tokens(title: str) -> list[str]:
-    """Like words, but a hyphen holds a pod's name together."""
-    return re.findall(r"[^\W_]+(?:-[^\W_]+)*", title[:_LONGEST].lower())

@@ -7,12 +7,11 @@ import orjson
 
 from coschedule.errors import InputError
 from coschedule.inputs.table import MAX_CELLS
-from coschedule.replay.exports.names import Labels, tidy
-from coschedule.replay.exports.series import Series, choose, combine
+from coschedule.replay.exports.labels import Labels, tidy
+from coschedule.replay.exports.pods import QUERY, combine
+from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.units import Units
 from coschedule.replay.trace import MAX_PODS, Floats, Trace, assemble, check_size
-
-_QUERY = 'sum by (pod) (rate(container_cpu_usage_seconds_total{container!=""}[5m]))'
 
 
 def parse_range_query(text: str, name: str, units: Units) -> Trace:
@@ -37,7 +36,7 @@ def parse_range_query(text: str, name: str, units: Units) -> Trace:
     for column, each in enumerate(samples):
         cores[np.searchsorted(times, each[:, 0]), column] = each[:, 1]
     cores *= units.cores_in(None, name)
-    pods, cores = combine(name, [series[index] for index in chosen], cores, notes)
+    pods, cores = combine(name, [series[index] for index in chosen], times, cores, notes)
     return assemble(
         name,
         pods,
@@ -71,7 +70,7 @@ def _entry(entry: Any, place: str) -> tuple[Labels, Floats]:
     if not isinstance(entry, dict) or not isinstance(labels := entry.get("metric", {}), dict):
         raise InputError(f"{place}: expected an object with metric and values")
     if str(labels.get("__name__")).endswith("_total"):
-        raise InputError(f"{place}: a counter, not cores; query {_QUERY}")
+        raise InputError(f"{place}: a counter, not cores; query {QUERY}")
     malformed = InputError(f"{place}.values: expected a list of [time, value] pairs of numbers")
     values = entry.get("values")
     if not isinstance(values, list) or not all(type(v) is list and len(v) == 2 for v in values):
@@ -90,11 +89,14 @@ def _entry(entry: Any, place: str) -> tuple[Labels, Floats]:
 def _series(written: list[Labels]) -> list[Series]:
     """A query summed by another label than the pod, such as the workload, has a pod for each."""
     titles = [",".join(f"{k}={v}" for k, v in sorted(each.items())) or "{}" for each in written]
-    series = [Series(title, tidy(each)) for title, each in zip(titles, written, strict=True)]
+    series = [Series(title, each) for title, each in zip(titles, tidy(written), strict=True)]
     if any("pod" in each.labels for each in series):
         return series
-    short = ["/".join(filter(None, map(each.get, ("namespace", "container")))) for each in written]
-    pods = short if all(short) and len(set(short)) == len(short) else titles
+    keys = sorted({key for each in written for key in each}, key=lambda k: (k != "namespace", k))
+    telling = [key for key in keys if len({each.get(key) for each in written if each}) > 1]
+    short = ["/".join(filter(None, map(each.get, telling or keys))) for each in written]
+    pods = [name or title for name, title in zip(short, titles, strict=True)]
+    pods = pods if len(set(pods)) == len(pods) else titles
     return [
         Series(title, {"pod": pod} if labels or len(written) == 1 else {})
         for title, pod, labels in zip(titles, pods, written, strict=True)

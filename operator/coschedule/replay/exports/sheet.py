@@ -7,14 +7,8 @@ from coschedule.errors import InputError
 from coschedule.inputs.numbers import is_number
 from coschedule.inputs.table import Table
 from coschedule.inputs.times import Times, is_time, read_times
-from coschedule.replay.exports.names import (
-    Labels,
-    is_notes,
-    is_valid_name,
-    label_key,
-    listed,
-    mentions_pod,
-)
+from coschedule.replay.exports.labels import Labels, label_key
+from coschedule.replay.exports.names import is_notes, is_valid_name, listed, mentions_pod
 from coschedule.replay.exports.timing import (
     LEADING,
     MARGIN,

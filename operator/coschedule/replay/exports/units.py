@@ -20,6 +20,8 @@ _SPELLINGS = {
     "nanocores": r"n|ncores?|nano ?cores?",
     "cores": r"cores?|v?cpus?",
 }
+# As Grafana shortens large numbers. They leave the unit as it is.
+_MULTIPLES = {"K": 1e3, "k": 1e3, "Mil": 1e6, "Bil": 1e9}
 _UNIT = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _SPELLINGS.items()), re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*[0-9.,])\s?([^0-9.,\s]+)")
 _BRACKETED = re.compile(r"\s*[(\[]\s*(?:in |cpu )?([^()\[\]]{1,40}?)(?: of [^()\[\]]*)?[)\]]")
@@ -52,6 +54,8 @@ class Units:
             if _FAULT.fullmatch(cell):
                 return math.nan
             found = _WITH_UNIT.fullmatch(cell)
+            if found and found[2] in _MULTIPLES:
+                return parse_number(found[1], mark) * _MULTIPLES[found[2]]
             if not found or not (unit := unit_called(found[2])) or found[2] in "MUN":
                 return parse_number(cell, mark)
             carrying.add(cell)

@@ -5,8 +5,10 @@ from collections import Counter
 import numpy as np
 
 from coschedule.errors import InputError
-from coschedule.replay.exports.names import labels_in, tidy
-from coschedule.replay.exports.series import Series, choose, combine
+from coschedule.replay.exports.labels import tidy
+from coschedule.replay.exports.legends import labels_in
+from coschedule.replay.exports.pods import combine
+from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.sheet import Sheet
 from coschedule.replay.exports.units import Units, faults_note, without_unit
 from coschedule.replay.trace import Trace, assemble, check_size
@@ -21,9 +23,10 @@ def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
             f"{name}: column {sheet.numeric[titles.index('')] + 1} has values but no name"
         )
     legends = labels_in([without_unit(title) for title in titles])
+    in_rows = tidy([sheet.labels[column] for column in sheet.numeric])
     series = [
-        Series(title, tidy(sheet.labels[column]) | labels)
-        for column, title, labels in zip(sheet.numeric, titles, legends, strict=True)
+        Series(title, above | labels)
+        for title, above, labels in zip(titles, in_rows, legends, strict=True)
     ]
     notes += sheet.note_on("columns of text", sheet.text)
     chosen = choose(series, notes)
@@ -40,7 +43,7 @@ def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
             values[plain] *= units.cores_in(sheet.units[column], place)
         cores[:, position] = values
     notes += faults_note(table, columns, cores)
-    pods, cores = combine(name, series, cores, notes)
+    pods, cores = combine(name, series, sheet.times.seconds, cores, notes)
     return assemble(
         name,
         pods,
