@@ -154,6 +154,7 @@ THREE_PODS = {
     "namespaces and a dash": (three("shop - a-0", "network - a-1", "shop - a-2"), ""),
     "namespaces and a colon": (three("shop: a-0", "network: a-1", "budget: a-2"), ""),
     "namespaces and a slash": (three("shop/a-0", "network/a-0", "budget/a-0"), "the same pod"),
+    "a slash with spaces": (three("shop / a-0", "network / a-0", "shop / a-1"), "the same pod"),
     "services": (three("checkout", "cluster-index", "kube-network"), "count as pods"),
     "workloads": (
         reply(
@@ -187,6 +188,20 @@ def test_a_flat_line_that_may_be_a_container_is_added_and_a_note_says_so():
 
 def test_the_sum_of_one_workload_among_several_is_left_out():
     assert parse_trace(wide(PODS | {"db-0": C, "api": SUM}), "trace").pods == [*PODS, "db-0"]
+
+
+AMONG_SERVICES = {
+    "a mean": (wide({"Cart": A, "Search": B, "Mittel": MEAN}), "'Mittel'"),
+    "a mean and a sum": (wide({"Cart": A, "Search": B, "Mittel": MEAN, "Gesamt": SUM}), "'Gesamt'"),
+    "a peak": (wide({"cart": A, "search": B, "cart (max)": times(A, 2)}), "'cart (max)'"),
+}
+
+
+@cases(AMONG_SERVICES)
+def test_statistics_are_found_where_no_series_has_a_pods_name(text, said):
+    trace = parse_trace(text, "trace")
+    assert trace.demand.T.tolist() == list(MILLI.values())
+    assert said in trace.notes[0]
 
 
 def counting(start, step):

@@ -51,7 +51,7 @@ def _told_apart(pods: tuple[str, ...], titles: list[str]) -> list[Labels]:
         )
         labels = {"pod": pod}
         # Before `web-0`, a name may be that of its namespace. The slash leaves no other meaning.
-        slash = bool(before) and f"{before[-1]}/{pods[0]}" in title
+        slash = bool(before) and f"{before[-1]}/{pods[0]}" in title.replace(" ", "")
         named = all(
             _could_be_named(word) and (slash or not names.is_measure(word)) for word in before
         )

@@ -17,6 +17,7 @@ def without_lines(pods: list[str], cores: Floats, notes: list[str]) -> tuple[lis
         ("flat lines that name no pod of their own", _settings),
         ("the sum of the other series", _sums),
         ("means, peaks and lows of the other series", _statistics),
+        ("the mean of the other series, and any sum", _mean_among_peers),
         ("series named as limits or sums, and above all others together", _ceilings),
     ):
         if 0 < len(lines := set(find(pods, cores))) < len(pods):
@@ -103,15 +104,35 @@ def _matching(pods: list[str], cores: Floats, *, sums: bool) -> list[int]:
         values = cores[:, index]
         if not any(shapes.is_equal(values, summary) for summary in summaries(key)):
             return False
-        # What is idle or steady, or just like one other pod, may match by chance.
+        # A pod that is just like the busiest one matches the peak.
         twin = any(shapes.is_equal(values, cores[:, other]) for other in groups[key])
-        lively = shapes.changes(values) > 1 and np.nanmax(values) > 0.02
-        return bool(lively and (ranks[index] == _UNLIKELY or not twin))
+        return _is_lively(values) and (ranks[index] == _UNLIKELY or not twin)
 
     def bases(index: int) -> list[str | int]:
         return [*range(ranks[index]), *names.tokens(pods[index])]
 
     return [i for i, rank in enumerate(ranks) if rank and any(matches(i, k) for k in bases(i))]
+
+
+def _mean_among_peers(pods: list[str], cores: Floats) -> list[int]:
+    """Where no name is likelier than another. Beside a mean, a sum is not that of all the rest."""
+    if len(pods) < 3 or any(_rank(pod) != _UNLIKELY for pod in pods):
+        return []
+    largest, total = int(np.argmax(np.nansum(cores, axis=0))), np.nansum(cores, axis=1)
+
+    def only_one_like(mean: Floats) -> list[int]:
+        alike = [i for i in range(len(pods)) if shapes.is_equal(cores[:, i], mean)]
+        return alike if len(alike) == 1 and _is_lively(mean) else []
+
+    mean = total - 2 * cores[:, largest]
+    if len(pods) > 3 and shapes.is_equal(mean * (len(pods) - 2), cores[:, largest]):
+        return [index for one in only_one_like(mean) for index in (one, largest)]
+    return only_one_like(total / len(pods))
+
+
+def _is_lively(values: Floats) -> bool:
+    """What is idle or steady may match a statistic by chance."""
+    return shapes.changes(values) > 1 and bool(np.nanmax(values) > 0.02)
 
 
 def _ceilings(pods: list[str], cores: Floats) -> list[int]:
@@ -127,15 +148,14 @@ def _doubts(pods: list[str], cores: Floats) -> list[str]:
     ranks, affixes = list(map(_rank, pods)), _affixes(pods)
     beside_pods, total = _POD in ranks, np.nansum(cores, axis=1)
     worded = Counter(map(names.mentions_reference, pods))
+    moving = not all(map(shapes.is_setting, cores.T))
     said = defaultdict(list)
     for pod, rank, affix, values in zip(pods, ranks, affixes, cores.T, strict=True):
         odd = rank != _POD and beside_pods
         named = rank == _UNLIKELY and (
             names.is_reference(pod) or (names.mentions_reference(pod) and worded[False])
         )
-        if (odd or affix or (rank == _UNLIKELY and _POSSIBLE in ranks)) and shapes.is_setting(
-            values
-        ):
+        if (odd or affix or (rank == _UNLIKELY and moving)) and shapes.is_setting(values):
             said["flat lines that count as pods; remove any that is a limit"].append(pod)
         elif len(pods) > 1 and (
             named

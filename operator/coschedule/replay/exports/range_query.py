@@ -92,12 +92,16 @@ def _series(written: list[Labels]) -> list[Series]:
     series = [Series(title, each) for title, each in zip(titles, tidy(written), strict=True)]
     if any("pod" in each.labels for each in series):
         return series
-    keys = sorted({key for each in written for key in each}, key=lambda k: (k != "namespace", k))
+    keys = sorted(
+        {key for each in written for key in each} - {"__name__"},
+        key=lambda k: (k != "namespace", k),
+    )
     telling = [key for key in keys if len({each.get(key) for each in written if each}) > 1]
     short = ["/".join(filter(None, map(each.get, telling or keys))) for each in written]
     pods = [name or title for name, title in zip(short, titles, strict=True)]
-    pods = pods if len(set(pods)) == len(pods) else titles
+    metrics = [each.get("__name__", "") for each in written]
+    pods = pods if len(set(zip(pods, metrics, strict=True))) == len(pods) else titles
     return [
-        Series(title, {"pod": pod} if labels or len(written) == 1 else {})
-        for title, pod, labels in zip(titles, pods, written, strict=True)
+        Series(title, {"pod": pod, "metric": metric} if labels or len(written) == 1 else {})
+        for title, pod, metric, labels in zip(titles, pods, metrics, written, strict=True)
     ]

@@ -80,7 +80,9 @@ def _names_no_usage(
         if beside_pods and not names.is_valid_name(title.replace("/", "-")):
             return names.mentions_reference(title)
         return any(t in others for t in tokens) and any(
-            names.is_measure(token) for token in tokens if token not in others
+            names.is_measure(token) or names.mentions_extreme(token)
+            for token in tokens
+            if token not in others
         )
     at = next((i for i, token in enumerate(tokens) if names.looks_like_pod(token)), 0)
     return any(map(names.is_measure, [*(t for t in tokens[:at] if t in measures), *tokens[at:]]))
