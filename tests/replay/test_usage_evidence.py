@@ -155,6 +155,7 @@ THREE_PODS = {
     "namespaces and a colon": (three("shop: a-0", "network: a-1", "budget: a-2"), ""),
     "namespaces and a slash": (three("shop/a-0", "network/a-0", "budget/a-0"), "the same pod"),
     "a slash with spaces": (three("shop / a-0", "network / a-0", "shop / a-1"), "the same pod"),
+    "hosts": (three("lab-1_east_org", "lab-1_west_ org", "lab-1.north.org"), "the same pod"),
     "services": (three("checkout", "cluster-index", "kube-network"), "count as pods"),
     "workloads": (
         reply(

@@ -8,6 +8,7 @@ from coschedule.replay.exports import names
 from coschedule.replay.exports.labels import Labels, tidy
 
 _PAIR = re.compile(r"""([\w.]+)"?\s*[=:]\s*["']?([^"',;{}()\s]*)""")
+_SEPARATOR = re.compile(r"[\s/:|,()\[\]]")
 # What Grafana calls a series for which the legend comes out empty: its labels, or its query.
 _NO_LEGEND = re.compile(r"\{|Value(?: #\w+)?$|(?:sum|avg|max|i?rate)(?: by)? ?\(.*[({]")
 
@@ -25,8 +26,15 @@ def labels_in(titles: list[str]) -> list[Labels]:
         if about and _NO_LEGEND.match(titles[index]):
             found[index] = {}
     for pods, same in about.items():
-        if len({titles[index] for index in same}) > 1:
-            told = _told_apart(pods, [titles[index] for index in same])
+        own = [titles[index] for index in same]
+        if len(set(own)) > 1:
+            told = _told_apart(pods, own)
+            if not any(map(names.is_unique, pods)) and not _stands_free(pods, own):
+                # Dots and underscores also join the parts of one name, such as a host's.
+                told = [
+                    labels if "metric" in labels else {"pod": title}
+                    for title, labels in zip(own, told, strict=True)
+                ]
             for index, labels in zip(same, told, strict=True):
                 found[index] = labels
     return found
@@ -35,6 +43,10 @@ def labels_in(titles: list[str]) -> list[Labels]:
 def _written_labels(title: str) -> Labels:
     beside = re.sub(r"\{.*\}", " ", title) if "{" in title else _PAIR.sub("", title)
     return {"metric": beside.strip(" ,;")} | dict(_PAIR.findall(title))
+
+
+def _stands_free(pods: tuple[str, ...], titles: list[str]) -> bool:
+    return any(word in pods for title in titles for word in _SEPARATOR.split(title.lower()))
 
 
 def _told_apart(pods: tuple[str, ...], titles: list[str]) -> list[Labels]:

@@ -8,7 +8,7 @@ import numpy as np
 from coschedule.errors import InputError
 from coschedule.replay.exports import shapes
 from coschedule.replay.exports.lines import without_lines
-from coschedule.replay.exports.names import listed
+from coschedule.replay.exports.names import listed, pods_in
 from coschedule.replay.exports.parts import Measured, Reducer
 from coschedule.replay.exports.series import Series
 from coschedule.replay.trace import Floats
@@ -40,9 +40,11 @@ def combine(
         notes.append(
             f"pods of several clusters or environments share the total: {listed(clusters)}"
         )
-    guessed = {each.pod[2] for each in series if "prefix" in each.labels}
-    mentioned = Counter(pod.rpartition("/")[2] for pod in pods)
-    if twice := [pod for pod, count in mentioned.items() if count > 1 and pod in guessed]:
+    placed = {each.pod[2] for each in series if each.labels.keys() & {"namespace", "cluster"}}
+    mentioned = Counter(" ".join(pods_in(pod)) for pod in pods)
+    if twice := [
+        pod for pod, count in mentioned.items() if pod and count > 1 and pod not in placed
+    ]:
         notes.append(f"several series name the same pod, and each counts as one: {listed(twice)}")
     return pods, cores[np.argsort(order)] if shuffled else cores
 
