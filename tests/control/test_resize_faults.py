@@ -136,6 +136,19 @@ async def test_a_slow_quota_recount_is_waited_for_without_a_second_cut(world):
 
 
 @scenario
+async def test_a_pod_that_a_quota_held_grows_as_soon_as_the_quota_has_room(world):
+    world.quotas.recount_delay = 100
+    world.pod("x", 700)
+    world.pod("y", 300)
+    world.object("ResourceQuota", "cpu", {"hard": {"limits.cpu": "1"}}, "v1")
+    world.schedule(1000)
+    await world.run(95)
+    assert world.share("x")["boundBy"] == "ResourceQuota"
+    await world.run(45)
+    assert world.limits() == {"x": 700, "y": 300}
+
+
+@scenario
 async def test_a_best_effort_pod_is_left_alone_and_its_usage_counts_against_the_node(world):
     world.metrics.served = True
     world.pod("x", 7000)

@@ -80,6 +80,19 @@ def copies_admitted(snapshot: Snapshot, pod: Pod) -> float:
     return most
 
 
+def largest_admitted(snapshot: Snapshot, member: Member) -> int:
+    """The limit that its quotas would let it grow to, by their own counts. 0 if it has none."""
+    pod, rooms = member.pod, []
+    for quota in snapshot.quotas:
+        if quota.namespace == pod.namespace and _covers(quota, pod):
+            rates = 1, member.bounds.request_ratio
+            sides = zip((quota.limits, quota.requests), quota.counted, rates, strict=True)
+            for hard, used, rate in sides:
+                if hard is not None and rate:
+                    rooms.append(max(hard - used, 0) / rate)
+    return (member.container.limit or 0) + int(min(rooms)) if rooms else 0
+
+
 def caps_on(
     tallies: Tallies, schedule: Schedule, members: Sequence[Member], rows: Table, total: int
 ) -> Iterator[Cap]:

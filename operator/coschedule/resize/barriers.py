@@ -8,6 +8,7 @@ from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip
 from coschedule.groups.bounds import original_size
 from coschedule.groups.member import Member
+from coschedule.groups.quotas import largest_admitted
 from coschedule.model.grid import STEP, round_down
 from coschedule.model.snapshot import Hold
 from coschedule.plan import Plan
@@ -36,9 +37,10 @@ class Barrier:
 def holds_behind(
     barred: Sequence[tuple[Member, Barrier]], plan: Plan, now: float
 ) -> Iterator[tuple[str, Hold]]:
-    """Pods that were deferred on one node share what is free there.
+    """A pod that lacked room on its node or in a quota may grow by what is free there now.
 
-    It is counted as if they were at the sizes that they kept, so their own moves do not change it.
+    Those of one node share it. It is counted as if they were at the sizes that they kept, so their
+    own moves do not change it.
     """
     requested = requests_by_node(plan)
     taken = defaultdict(list)
@@ -51,6 +53,8 @@ def holds_behind(
         if barrier.reason is Skip.DEFERRED and barrier.node_was_full and ratio:
             free = node.allocatable - requested[node.name] + sum(taken[node.name])
             fits = barrier.kept + int(free / len(taken[node.name]) / ratio)
+        elif barrier.reason is Skip.QUOTA:
+            fits = largest_admitted(plan.grouping.roster.snapshot, member)
         yield member.pod.uid, _hold(barrier, now, fits)
 
 
