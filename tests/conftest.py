@@ -14,6 +14,7 @@ def pytest_configure(config):
     config.pluginmanager.register(left_out)
     # No test, nor any command that one starts, may fall back on the developer's own context.
     os.environ["KUBECONFIG"] = os.environ.get("TEST_KUBECONFIG") or os.devnull
+    os.environ.pop("KUBERNETES_SERVICE_HOST", None)
     # Tools keep their caches at home, which an account such as `nobody` lacks.
     if not os.access(Path.home(), os.W_OK):
         (home := config.rootpath / "build/home").mkdir(parents=True, exist_ok=True)

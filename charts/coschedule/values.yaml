@@ -2,7 +2,7 @@
 # comment is its description, its default gives its type, and a `@schema` line adds to that.
 
 image:
-  # Where you pushed the image that you built from the Dockerfile. None is published.
+  # Where you pushed the image that you built from the Dockerfile. A published chart names its own.
   # @schema {minLength: 1}
   repository: localhost/coschedule
   # Its tag; empty means the chart's appVersion. A tag of digits alone needs `--set-string`.

@@ -54,7 +54,8 @@ class Session:
         return await self.api.request("DELETE", path, params={"gracePeriodSeconds": "0"})
 
     async def node(self):
-        return (await self.get("/api/v1/nodes"))["items"][0]
+        nodes = (await self.get("/api/v1/nodes"))["items"]
+        return next(each for each in nodes if not each.get("spec", {}).get("taints"))
 
     async def create_pod(self, name, *containers, **spec):
         """With no `node` it is never scheduled, so nothing else writes to it."""

@@ -84,12 +84,11 @@ async def test_a_deferred_increase_is_charged_until_it_is_withdrawn(world, neigh
     assert world.limits() == {"neighbour": 1400, "x": 500, "y": 500}
     assert (world.status()["inTransit"], world.condition("Converged")[1]) == ("500m", "Deferred")
     await world.run(neighbour_leaves_at - 29)
+    withdrawn = neighbour_leaves_at > 60
+    assert (world.limits()["x"], world.limits()["y"]) == ((600, 900) if withdrawn else (500, 500))
     world.delete("Pod", "neighbour")
     world.peak = 0
     await world.run(5)
-    landed = neighbour_leaves_at < 60
-    assert world.limits() == ({"x": 1000, "y": 500} if landed else {"x": 500, "y": 1000})
-    await world.run(200)
     assert world.limits() == {"x": 1000, "y": 500}
     assert world.peak <= 1500
 

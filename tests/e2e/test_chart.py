@@ -17,7 +17,7 @@ from tests.e2e.objects import container, job, node_capacity, pod, schedule
 from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release, send_signal
 from tests.e2e.workload import Workload
 
-pytestmark = pytest.mark.cluster
+pytestmark = [pytest.mark.cluster, pytest.mark.needs("helm")]
 
 VERTICAL_AUTOSCALERS = {
     "apiVersion": "apiextensions.k8s.io/v1",

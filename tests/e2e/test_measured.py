@@ -127,6 +127,7 @@ def prometheus(kube, nodes, tmp_path):
     server.wait()
 
 
+@pytest.mark.needs("prometheus")
 def test_prometheus_is_a_source_of_usage(work, operator, prometheus, starved):
     operator.start(f"--prometheus-url={prometheus}")
     work.apply(schedule(TOTAL, interval="3s"))

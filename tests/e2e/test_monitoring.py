@@ -20,7 +20,7 @@ from tests.e2e.release import EXAMPLE, NAME, SHARES, Release
 from tests.e2e.workload import Workload
 
 # Prometheus runs beside the tests, and only this cluster's pods can be reached from there.
-pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster]
+pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster, pytest.mark.needs("prometheus")]
 
 
 def scrape_config(monitor, release):

@@ -7,7 +7,7 @@ from tests.e2e.objects import container, pod, schedule, working
 from tests.e2e.release import Release
 from tests.e2e.workload import Workload
 
-pytestmark = pytest.mark.cluster
+pytestmark = [pytest.mark.cluster, pytest.mark.needs("helm")]
 
 
 def test_sensors_move_cpu_and_pods_fall_back_without_them(kube, namespace, nodes):
@@ -19,7 +19,7 @@ def test_sensors_move_cpu_and_pods_fall_back_without_them(kube, namespace, nodes
 
     with Release(kube) as release:
         values = {"replicas": 1, "watchNamespaces": [namespace]}
-        release.install(sensors=len(nodes), **values)
+        release.install(sensors=len(kube.get("/api/v1/nodes")["items"]), **values)
         secret = release.kubectl("get", "secret/coschedule-sensor", "-o=jsonpath={.data}").stdout
         busy = pod("busy", container(150, script=working(400)), node=nodes[0])
         work.start(busy, pod("idle", container(150), node=nodes[-1]))

@@ -13,7 +13,7 @@ from tests.e2e.objects import container, pod
 from tests.e2e.release import Release
 from tests.e2e.workload import Workload
 
-pytestmark = pytest.mark.cluster
+pytestmark = [pytest.mark.cluster, pytest.mark.needs("helm")]
 
 STORED = ROOT / "tests/formats/v1"
 ORIGINAL = "coschedule.dev/original"

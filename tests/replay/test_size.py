@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+pytestmark = pytest.mark.needs("linux")  # Only it enforces the cap.
 
 CAPPED = """
 import resource, sys

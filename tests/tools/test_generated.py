@@ -9,8 +9,9 @@ from tools.generate_values import schema_of
 
 ROOT = Path(__file__).parents[2]
 NEED_HELM = {"generate_manifests"}
+WITH_HELM = [pytest.mark.slow, pytest.mark.needs("helm")]
 GENERATORS = [
-    pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem in NEED_HELM))
+    pytest.param(path.stem, marks=WITH_HELM * (path.stem in NEED_HELM))
     for path in sorted(ROOT.glob("tools/generate_*.py"))
 ]
 

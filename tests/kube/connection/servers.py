@@ -74,7 +74,9 @@ class _Answer(BaseHTTPRequestHandler):
 
     def do_GET(self):
         caller, server = self._caller(), self.server
-        server.calls.append(caller)
+        # gcloud's kubectl first asks for the version, to choose among its binaries.
+        if not urlsplit(self.path).path.endswith("/version"):
+            server.calls.append(caller)
         refused = {caller.get("authorization"), caller.get("certificate")} & server.refused
         if "watch=true" in self.path and not refused:
             server.watched.add(urlsplit(self.path).path.rpartition("/")[2])
