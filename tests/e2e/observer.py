@@ -198,6 +198,9 @@ class Books:
         return not cannot_start(pod, self.now)
 
     def charge(self, pod, name):
+        ended = "terminated" in container_status(pod, name).get("state", {})
+        if ended and pod["spec"].get("restartPolicy") == "Never":
+            return 0
         soon = self._confirmed.get(generation(pod), float("inf")) <= self.now + STATUS_LAG
         desired, charged = cpu_limit(container_spec(pod, name)), charge(pod, name)
         sensors = (each for each in self.objects["Pod"].values() if matches(SENSORS, each))

@@ -43,6 +43,13 @@ def waiting(reason):
     return edited(sized("c", 300, phase="Pending"), status={"containerStatuses": statuses})
 
 
+def ended(policy):
+    """The second pod runs on, but its container has exited."""
+    statuses = [{"name": "main", "state": {"terminated": {"exitCode": 0}}}]
+    parts = {"spec": {"restartPolicy": policy}, "status": {"containerStatuses": statuses}}
+    return edited(sized("b", 300), **parts)
+
+
 def behind(name, body):
     return edited(
         body, spec={"containers": [container(50, name=name), *body["spec"]["containers"]]}
@@ -86,6 +93,7 @@ def early_growth(sensor_node, *wait):
 TOTAL, CEILING = "the total of shop/budget by 100m", "the ceiling of node by 100m"
 BROKEN = {
     "growing with no donor": ([sized("a", 400, 300)], TOTAL),
+    "reusing the share of a container that restarts": ([ended("Always"), sized("a", 600)], TOTAL),
     "growing before the shrink is confirmed": ([sized("b", 200, 300), sized("a", 400)], TOTAL),
     "growing on a sensor's word that is not borne out": (early_growth("node", LATER), TOTAL),
     "growing early with a sensor on another node": (early_growth("other"), TOTAL),
@@ -154,6 +162,7 @@ KEPT = {
     "restoring after deletion": [deleted(schedule(600)), sized("a", 1600)],
     "restoring a pod that stopped matching": [sized("a", 900, labels={"app": "other"})],
     "reusing a finished pod's share": [sized("b", 300, phase="Succeeded"), sized("a", 600)],
+    "reusing the share of a container that is done": [ended("Never"), sized("a", 600)],
     "lending within a pool": [schedule(None), pooled("b", 200), pooled("a", 400)],
     "ignoring a pod with no node": [
         *(pod("c", container(300)), LATER),
