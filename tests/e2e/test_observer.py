@@ -93,7 +93,7 @@ def early_growth(sensor_node, *wait):
 TOTAL, CEILING = "the total of shop/budget by 100m", "the ceiling of node by 100m"
 BROKEN = {
     "growing with no donor": ([sized("a", 400, 300)], TOTAL),
-    "reusing the share of a container that restarts": ([ended("Always"), sized("a", 600)], TOTAL),
+    "reusing the share of a container that restarts": ([ended("Always"), sized("a", 400)], TOTAL),
     "growing before the shrink is confirmed": ([sized("b", 200, 300), sized("a", 400)], TOTAL),
     "growing on a sensor's word that is not borne out": (early_growth("node", LATER), TOTAL),
     "growing early with a sensor on another node": (early_growth("other"), TOTAL),
