@@ -66,7 +66,9 @@ class Link:
         await asyncio.sleep(random.uniform(0, 0.02))
         if isinstance(answer, ApiError):
             raise answer
-        if (kind := _kind(path)) and "continue" not in answer["metadata"]:
+        # The webhook's search for one pod says nothing of the others.
+        kind = None if "labelSelector" in (params or ()) else _kind(path)
+        if kind and "continue" not in answer["metadata"]:
             self._tell(kind, answer)
         return answer
 
