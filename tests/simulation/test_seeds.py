@@ -13,6 +13,13 @@ from tests.simulation.run import EDITS, FAULTS, WITH_ADMISSION, simulate
 
 BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "faults.py"
 BATCH = 100
+# Trying these first only saves time. When runs change, the search goes on.
+LIKELY = {
+    "patches_any_version": 60,
+    "ignores_weights": 35,
+    "believes_any_sensor": 18,
+    "waits_for_a_frozen_sensor": 32,
+}
 
 
 def test_a_seed_replays_exactly_with_or_without_recalled_solutions():
@@ -51,11 +58,13 @@ def test_a_deliberate_bug_is_caught(mutate, promise):
 
     with pytest.MonkeyPatch.context() as patch:
         mutate(patch)
-        suspects = (seed for seed in range(300) if finds(seed))
+        seeds = sorted(range(300), key=lambda seed: seed != LIKELY.get(mutate.__name__))
+        suspects = (seed for seed in seeds if finds(seed))
         # A seed that is merely slow to settle proves nothing: it must pass without the bug.
         for seed in suspects:
             patch.undo()
             if not finds(seed):
+                print(f"{mutate.__name__} is caught by seed {seed}")
                 return
             mutate(patch)
     pytest.fail(f"no seed breaks {promise!r}")
