@@ -61,6 +61,15 @@ class Agent:
         # The root has sums to digest, so it should be the worker with the most CPU.
         self.root = work.index(max(work))
 
+    @property
+    def surplus(self) -> int:
+        """How far the share is from the demand, either way."""
+        return abs(self.share - self.demands[self.index]) if self.demands else 0
+
+    @property
+    def negligible_surplus(self) -> int:
+        return max(2, self.budget.total // (500 * self.mesh.size))
+
     def exchange(
         self, outgoing: dict[int, Arrays], expected: dict[int, Check]
     ) -> Rounds[dict[int, Arrays]]:
@@ -144,6 +153,11 @@ class Agent:
         """`pool`, with the result known to all."""
         pooled = yield from self.pool(summed, peaks)
         return (yield from self.spread(pooled, like(pooled)))
+
+    def mean(self, *parts: Floats) -> Rounds[Arrays]:
+        """The mean of each part over the workers, known to all."""
+        agreed = yield from self.agree(tuple(part / self.mesh.size for part in parts), np.zeros(0))
+        return agreed[:-1]
 
     def _sound(self, check: Check, message: Message) -> bool:
         return self.budget.minimum <= message.share <= self.budget.maximum and check(message.arrays)

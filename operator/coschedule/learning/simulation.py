@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from coschedule.learning import methods
 from coschedule.learning.agent import Agent, Rounds, Turn
 from coschedule.learning.objective import Objective
 from coschedule.learning.outcome import OUT_OF_ROUNDS, STEP_TOO_LONG, Outcome
 from coschedule.learning.printed import Printed, follow
 from coschedule.learning.shares import Budget
-from coschedule.learning.stages import Automatic, Standing, stage
+from coschedule.learning.stages import Automatic
 from coschedule.network import wire
 from coschedule.network.codec import Floats
 from coschedule.network.mesh import Mesh
@@ -45,7 +46,7 @@ def mean_loss(objectives: Sequence[Objective], model: Floats) -> float:
 
 def simulate(
     objectives: Sequence[Objective],
-    method: Automatic | Printed | None = None,
+    method: methods.Method | Printed | None = None,
     *,
     graph: Graph = "Exponential",
     seed: int = 0,
@@ -82,8 +83,8 @@ def simulate(
     workers = list(zip(agents, objectives, starts, strict=True))
     origin = starts.mean(axis=0)
     with np.errstate(all="ignore"):
-        if isinstance(method, Automatic):
-            runs = [_stages(agent, objective, origin, method) for agent, objective, _ in workers]
+        if not isinstance(method, Printed):
+            runs = [methods.run(agent, part, origin, method) for agent, part, _ in workers]
             end = lockstep(runs, record)[0]
             assert end.outcome
             return Run(end.outcome, end.advice, end.best, mean_loss(objectives, end.best), last)
@@ -119,12 +120,3 @@ def lockstep(
         if after_round:
             after_round(bytes_sent)
     return results
-
-
-def _stages(
-    agent: Agent, objective: Objective, start: Floats, method: Automatic
-) -> Rounds[Standing]:
-    standing = Standing.at(start)
-    while not standing.outcome:
-        standing = yield from stage(agent, objective, standing, method)
-    return standing

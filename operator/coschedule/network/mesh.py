@@ -8,11 +8,14 @@ from functools import cached_property, lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coschedule.network.topology import Graph, links
 
 Hops = dict[int, int]
 """One round of a relay: for each worker that is further out, the one that is further in."""
+Known = NDArray[np.bool_]
+"""`known[worker, other]`: the worker has heard the other's news."""
 
 _PAIRING_PERIOD = 97
 _SAMPLED_ROUNDS = 30
@@ -54,6 +57,15 @@ class Mesh:
             if len(reached) == self.size:
                 break
         return route[::-1]
+
+    def flood(self, start: int) -> list[Known]:
+        """Who knows whose news before each round from `start` on, until all know all."""
+        known, before = np.eye(self.size, dtype=np.bool_), list[Known]()
+        while not known.all():
+            weights = self._weights(start + len(before))
+            before.append(known)
+            known = np.array([known[[one, *others]].any(0) for one, others in enumerate(weights)])
+        return before
 
     @cached_property
     def persistence(self) -> float:

@@ -1,0 +1,180 @@
+"""The paper's method: gradient tracking between neighbours, in which no worker has a special part.
+
+`set_up` fixes the coordinates, once. Each `stage` then tracks at one pace and takes a reading, from
+which every worker draws the same conclusion: go on, undo the stage, or stop.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from coschedule.learning import gossip, stages, tracking
+from coschedule.learning import outcome as advice
+from coschedule.learning.agent import Agent, Copies, Rounds
+from coschedule.learning.metric import Metric
+from coschedule.learning.objective import Objective
+from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
+from coschedule.learning.pacing import Pacing, energy
+from coschedule.learning.reading import Landscape, Reading, take_reading
+from coschedule.learning.tracking import Pace, Tracking
+from coschedule.network.codec import Codec, Floats, LogCodec
+
+SHORTEST_STAGE, LONGEST_STAGE = 10, 100
+
+_MIXING_ONLY = Pace(0.0)
+
+
+@dataclass(frozen=True)
+class Leaderless:
+    max_rounds: int = 20_000
+    tolerance: float = 1e-10
+    """Stop once the estimated distance from the least loss is under this part of the loss."""
+    codec: Codec = field(default_factory=lambda: LogCodec(1 / 16, bits=8))
+    """The paper's level. Momentum amplifies the error of a coarser one until tracking stalls."""
+    separable_below: float = -math.inf
+    """A loss under this proves that there is no minimiser."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """One worker between two stages. Its vectors are in the metric, but for `best`."""
+
+    metric: Metric
+    state: Tracking
+    sent: dict[int, Floats]
+    heard: dict[int, Floats]
+    stiffest: Floats
+    best: Floats
+    """The first model, and once there is an outcome the last, which all workers share."""
+    reading: Reading
+    pacing: Pacing
+    first_loss: float
+    loss: float
+    disagreement: float = 0.0
+    only_mix: bool = False
+    """The next stage takes no steps."""
+    outcome: Outcome | None = None
+    advice: str | None = None
+
+
+def set_up(agent: Agent, objective: Objective, start: Floats) -> Rounds[Position]:
+    """Agree on coordinates in which the columns need no scaling, and on the first gradient."""
+    curvature = objective.curvature(start, 1.0)
+    (diagonal,) = yield from agent.mean(curvature.diagonal() + objective.penalty)
+    survey = yield from stages._survey(
+        agent, objective, stages.Standing.at(start), start, curvature, diagonal
+    )
+    metric = survey.metric
+    gradient = metric.from_gradient(objective.gradient(start))
+    # Not the survey's, whose rounding differs: an error in the trackers' sum would stay for ever.
+    (tracker,) = yield from agent.mean(gradient)
+    still = np.zeros_like(start)
+    state = Tracking(still, tracker, gradient, still)
+    landscape = Landscape(objective, start, metric)
+    stiffest = landscape.stiffest(still, still)
+    reading = yield from take_reading(agent, landscape, state, state, stiffest)
+    pacing = Pacing.at(reading)
+    return Position(
+        metric, state, {}, {}, stiffest, start, reading, pacing, survey.loss, survey.loss
+    )
+
+
+def stage(
+    agent: Agent, objective: Objective, position: Position, method: Leaderless
+) -> Rounds[Position]:
+    landscape = Landscape(objective, position.best, position.metric)
+    # Rounded, or another processor could come to another decision.
+    persistence = round(agent.mesh.persistence, 6)
+    pace = position.pacing.pace(position.reading, persistence)
+    taken = _MIXING_ONLY if position.only_mix else pace
+    flood = len(agent.mesh.flood(agent.round))
+    # Long enough for the momentum and the graph to forget, and for the reading to be a small part.
+    memory = 2 / (1 - max(taken.momentum, persistence))
+    length = max(min(math.ceil(memory), LONGEST_STAGE), SHORTEST_STAGE, 4 * flood)
+    # This stage's reading must fit in what is left, and so must the two floods that end a run.
+    rounds_left = method.max_rounds - agent.round - 3 * flood
+
+    reached = yield from _track(agent, landscape, position, taken, min(length, rounds_left), method)
+    position = _judge(position, reached, pace)
+    last = rounds_left <= length + flood
+    reading, size = position.reading, loss_size(position.loss, position.first_loss)
+
+    if position.pacing.setbacks >= MAX_SETBACKS:
+        position = replace(position, outcome="Diverged", advice=advice.NO_DESCENT)
+    elif energy(reading, _MIXING_ONLY) < method.separable_below:
+        position = replace(position, outcome="Diverged", advice=advice.SEPARABLE)
+    elif method.tolerance and position.pacing.gap(reading) <= method.tolerance * size:
+        # An easy model is done before the CPU has found its place; go on trading until it has.
+        settled = last or reading.surplus <= agent.negligible_surplus
+        position = replace(position, outcome="Converged" if settled else None, only_mix=True)
+    elif last:
+        position = replace(position, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+    return (yield from _finish(agent, landscape, position)) if position.outcome else position
+
+
+def _track(
+    agent: Agent,
+    landscape: Landscape,
+    position: Position,
+    pace: Pace,
+    length: int,
+    method: Leaderless,
+) -> Rounds[Position]:
+    def gradient_at(move: Floats) -> Floats:
+        agent.model = landscape.model(move)
+        return landscape.metric.from_gradient(landscape.objective.gradient(agent.model))
+
+    state, in_range = position.state, True
+    nothing = np.zeros((2, len(state.model)))
+    copies = Copies(nothing, method.codec, sent=dict(position.sent), heard=dict(position.heard))
+    for _ in range(length):
+        pull = yield from agent.mix(tracking.offer(state, pace), copies)
+        state, before = tracking.step(state, pace, pull, gradient_at), state
+        in_range &= state is not before
+    # A worker that has missed a step has spoilt the trackers' sum, so all must undo the stage.
+    stiffest = landscape.stiffest(state.model, position.stiffest) if in_range else np.array(np.inf)
+    reading = yield from take_reading(agent, landscape, state, position.state, stiffest)
+    return replace(
+        position,
+        state=state,
+        sent=copies.sent,
+        heard=copies.heard,
+        stiffest=stiffest,
+        reading=reading,
+        loss=reading.loss,
+        disagreement=reading.disagreement,
+    )
+
+
+def _judge(before: Position, reached: Position, pace: Pace) -> Position:
+    """Keep what the stage reached, or go back to where it began."""
+    earlier, now = before.reading, reached.reading
+    sound = now.greatest_stiffness < tracking.RUNAWAY and math.isfinite(energy(now, pace))
+    if sound and before.only_mix:
+        return replace(_at_rest(reached), only_mix=False)
+    noise = loss_rounding(before.loss, before.first_loss, cancelled=earlier.correction)
+    if sound and energy(now, pace) <= energy(earlier, pace) + noise:
+        return replace(reached, pacing=before.pacing.after_gain(pace, now))
+    # Mixing first makes the reading exact, against which the next try is judged.
+    return replace(_at_rest(before), pacing=before.pacing.after_setback(pace), only_mix=True)
+
+
+def _at_rest(position: Position) -> Position:
+    return replace(
+        position,
+        state=replace(position.state, previous=position.state.model),
+        reading=replace(position.reading, squared_speed=0.0),
+    )
+
+
+def _finish(agent: Agent, landscape: Landscape, position: Position) -> Rounds[Position]:
+    """Settle on one model, and on its exact loss."""
+    own = landscape.model(position.state.model)
+    model = agent.model = landscape.model((yield from gossip.midrange(agent, position.state.model)))
+    apart = np.linalg.norm(own - model) / max(float(np.linalg.norm(model)), 1.0)
+    table = yield from gossip.collect(agent, np.array([landscape.objective.value(model), apart]))
+    loss = float(table[:, 0].mean())
+    if not loss <= position.first_loss:
+        model, loss = position.best, position.first_loss
+    return replace(position, best=model, loss=loss, disagreement=float(table[:, 1].max()))
