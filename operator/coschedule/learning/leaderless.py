@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from coschedule.learning import gossip, stages, tracking
+from coschedule.learning import gossip, tracking
 from coschedule.learning import outcome as advice
 from coschedule.learning.agent import Agent, Copies, Rounds
 from coschedule.learning.metric import Metric
@@ -17,6 +17,7 @@ from coschedule.learning.objective import Objective
 from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
 from coschedule.learning.pacing import Pacing, energy
 from coschedule.learning.reading import Landscape, Reading, take_reading
+from coschedule.learning.survey import first_survey
 from coschedule.learning.tracking import Pace, Tracking
 from coschedule.network.codec import Codec, Floats, LogCodec
 
@@ -60,11 +61,7 @@ class Position:
 
 def set_up(agent: Agent, objective: Objective, start: Floats) -> Rounds[Position]:
     """Agree on coordinates in which the columns need no scaling, and on the first gradient."""
-    curvature = objective.curvature(start, 1.0)
-    (diagonal,) = yield from agent.mean(curvature.diagonal() + objective.penalty)
-    survey = yield from stages._survey(
-        agent, objective, stages.Standing.at(start), start, curvature, diagonal
-    )
+    survey = yield from first_survey(agent, objective, start)
     metric = survey.metric
     gradient = metric.from_gradient(objective.gradient(start))
     # Not the survey's, whose rounding differs: an error in the trackers' sum would stay for ever.
