@@ -112,7 +112,7 @@ class Run(logging.Handler):
             await self._storm()
             if await self._settle("convergence", lambda: unsettled(self.books, self.promises)):
                 await self._lose_sensors()
-                await self._delete_schedules()
+                await self.delete_schedules()
         finally:
             for link, _ in self._replicas.values():
                 link.dead = True
@@ -270,7 +270,7 @@ class Run(logging.Handler):
             for harm in await harm_of_outage(self.books, self.promises, sensors, fault):
                 self.promises.fail("a failed sensor is harmless", harm)
 
-    async def _delete_schedules(self):
+    async def delete_schedules(self):
         wanted = {pod["metadata"]["uid"]: size(pod) for pod in self.cluster.objects("Pod")}
         if self.world.on_delete == "Restore":
             wanted |= {
@@ -281,6 +281,16 @@ class Run(logging.Handler):
         self._log("every schedule is deleted")
         for schedule in self.cluster.objects("CoSchedule"):
             self.cluster.delete("CoSchedule", name_of(schedule))
+        deleted = self.cluster.store.version
+
+        def keep_what_was_on_its_way(change):
+            knew, pod = self.promises.sender_knew, change.after
+            unaware = change.kind == "Pod" and knew and knew["CoSchedule"] < deleted
+            if unaware and size(pod) != size(change.before):
+                wanted[pod["metadata"]["uid"]] = size(pod)
+
+        if self.world.on_delete == "Keep":
+            self.cluster.on_change(keep_what_was_on_its_way)
         await self._settle("restoration", lambda: unrestored(self.cluster, wanted))
 
     async def _settle(self, promise, amiss):
