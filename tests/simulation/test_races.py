@@ -1,6 +1,7 @@
 """Narrow races that random seeds seldom reach, staged and then judged by the same checker."""
 
 import asyncio
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -23,9 +24,9 @@ def demand(cluster, **millicores):
         cluster.patch("Pod", name, {"metadata": {"annotations": annotations}})
 
 
-def two_pods(slow):
+def two_pods(slow, patience=0):
     """`slow` and `quick` at 400m each, with a kubelet to match."""
-    run = Run(seed=0, patience=0)
+    run = Run(seed=0, patience=patience)
     run.faults = []
     for name in ("slow", "quick"):
         run.cluster.add_node(name)
@@ -131,3 +132,59 @@ def test_a_refused_shrink_is_not_withdrawn_to_a_limit_that_the_kernel_has_left()
         return [each["spec"]["containers"][0]["resources"]["limits"]["cpu"] for each in sent]
 
     assert run_virtual(race())[:3] == ["300m", "200m", "300m"]
+
+
+@pytest.mark.parametrize("reports_generation", [True, False], ids=["1.34", "1.33"])
+def test_an_admitted_increase_stays_charged_while_later_resizes_are_refused(reports_generation):
+    async def race():
+        slow = Behaviour(apply=3, reports_generation=reports_generation)
+        run, cluster = two_pods(slow)
+        await asyncio.sleep(5)
+        demand(cluster, slow=700, quick=100)
+        budget(cluster, "800m")
+        run.start("a")
+        await asyncio.sleep(1)
+        cluster.set_node_behaviour("slow", replace(slow, fault="infeasible"))
+        demand(cluster, slow=600, quick=200)
+        await asyncio.sleep(5)
+        return run.promises.broken, cluster.limits()
+
+    assert run_virtual(race()) == ([], {"slow": 700, "quick": 100})
+
+
+def test_an_increase_stays_charged_through_two_shrinks_that_an_old_kubelet_has_not_seen():
+    async def race():
+        run, cluster = two_pods(Behaviour(apply=6, reports_generation=False))
+        await asyncio.sleep(5)
+        demand(cluster, slow=700, quick=100)
+        budget(cluster, "800m")
+        run.start("a")
+        await asyncio.sleep(1)
+        cluster.set_node_behaviour("slow", Behaviour(admit=6, reports_generation=False))
+        for share in 300, 200:
+            demand(cluster, slow=share, quick=800 - share)
+            await asyncio.sleep(0.5)
+        await asyncio.sleep(20)
+        return run.promises.broken, cluster.limits()
+
+    assert run_virtual(race()) == ([], {"slow": 200, "quick": 600})
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_keep_allows_only_a_resize_whose_sender_had_not_heard_of_the_deletion(told):
+    async def race():
+        run, cluster = two_pods(Behaviour(), patience=10)
+        run.world.on_delete = "Keep"
+        budget(cluster, "800m")
+        version = cluster.store.version
+        deletion = asyncio.create_task(run.delete_schedules())
+        await asyncio.sleep(0.01)
+        run.promises.sender_knew = Counter(CoSchedule=version + told)
+        cluster.resize("slow", 300)
+        run.promises.sender_knew = None
+        # No operator runs here, so the resize has no record, which is another check's business.
+        run.promises.broken.clear()
+        await deletion
+        return [text.partition(":")[0] for text in run.promises.broken]
+
+    assert run_virtual(race()) == ["restoration"] * told

@@ -126,6 +126,7 @@ def parse_pod(raw: Json) -> Pod:
         overhead=overhead,
         resizing=bool(conditions),
         applying=_IN_PROGRESS in conditions,
+        applying_generation=conditions.get(_IN_PROGRESS),
         verdict=verdict,
         resize_message=message,
         default_container=WORKER_CONTAINER if worker else annotations.get(_DEFAULT_CONTAINER),
@@ -273,13 +274,16 @@ def _effective_request(spec: Json, containers: Mapping[str, Container], init_pea
     return max(sum(c.held_request for c in containers.values()), init_peak)
 
 
-def _resize_state(status: Mapping[str, Any], generation: int) -> tuple[set[str], Skip | None, str]:
-    kinds, verdict, message = set(), None, ""
+def _resize_state(
+    status: Mapping[str, Any], generation: int
+) -> tuple[dict[str, int | None], Skip | None, str]:
+    """The generation that each resize condition is about, the verdict, and the message."""
+    kinds, verdict, message = {}, None, ""
     for each in status.get("conditions") or ():
         kind = each.get("type")
         if kind not in (_PENDING, _IN_PROGRESS):
             continue
-        kinds.add(kind)
+        kinds[kind] = each.get("observedGeneration")
         message = each.get("message") or message
         # A verdict from an older generation is about an earlier patch.
         current = (each.get("observedGeneration") or generation) >= generation

@@ -106,6 +106,8 @@ class Pod(Object):
     """A resize condition is present."""
     applying: bool = False
     """An admitted resize is on its way to the kernel, so the reported limit may be outdated."""
+    applying_generation: int | None = None
+    """That of the admitted resize. It is older than the spec while a later one is refused."""
     verdict: Skip | None = None
     """Deferred or Infeasible, if the kubelet says so of the present spec."""
     resize_message: str = ""
@@ -144,19 +146,26 @@ class Pod(Object):
         reported = container.in_force == container.limit
         limit = container.limit if reported else round_up(container.limit)
         charge = max(limit, container.allocated or 0, container.actual or 0)
+        if self.grant is None:
+            return charge
+        return max(charge, self.unused_grant(container) or 0, self._overwritten(container))
+
+    def _overwritten(self, container: Container) -> int:
+        """The limit of a spent grant that the kubelet may still apply, or 0.
+
+        An increase that was overwritten is in neither spec nor status. The kubelet goes on with it
+        until it has admitted a newer spec: to see one, and refuse it, is not enough.
+        """
         grant = self.grant
         if grant is None or grant.container != container.name:
-            return charge
-        # An increase that was overwritten is in neither spec nor status, yet the kubelet may be
-        # applying it until it reports having seen the newer spec.
+            return 0
         observed, age = self.observed_generation, self.generation - grant.generation
         if observed is None:  # Before 1.34, only the end of the resize condition says so.
             unsettled = self.resizing and age in (1, 2)
         else:
-            unsettled = age > 0 and observed < grant.generation + min(age, 2)
-        if unsettled or age == 0:
-            return max(charge, grant.limit_millicores)
-        return charge
+            admitted = min(observed, self.applying_generation or observed)
+            unsettled = age > 0 and admitted < grant.generation + min(age, 2)
+        return grant.limit_millicores if unsettled else 0
 
     def grows_unseen(self, container: Container) -> bool:
         """A kubelet before 1.34 may be applying an increase, which a shrink now would hide."""
@@ -164,9 +173,14 @@ class Pod(Object):
         return silent and 0 < container.in_force < (container.limit or 0)
 
     def grows_ungranted(self, container: Container) -> bool:
-        """An unfinished increase that only the spec shows: another writer's, or a reduced one."""
-        granted = self.grant is not None and self.grant.generation + 1 == self.generation
-        return not granted and 0 < container.in_force < (container.limit or 0)
+        """An unfinished increase that the next resize would hide from `charge`.
+
+        It is another writer's, or one that was overwritten before.
+        """
+        grant, coming = self.grant, max(container.limit or 0, self._overwritten(container))
+        if grant and grant.generation + 1 == self.generation and grant.limit_millicores >= coming:
+            return False
+        return 0 < container.in_force < coming
 
     def confirmed(self, container: Container) -> bool:
         """The kubelet has applied the container's spec."""

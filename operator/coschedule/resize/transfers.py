@@ -99,6 +99,14 @@ def revocation(pod: Pod, container: Container) -> dict[str, str | None]:
     return {GRANT_ANNOTATION: None} if pod.unused_grant(container) else {}
 
 
+def _overwriting(pod: Pod, container: Container) -> dict[str, str | None]:
+    """What goes before a resize that has no grant of its own."""
+    if pod.grows_ungranted(container):
+        # Recorded as if it had been granted, it stays charged once it is overwritten.
+        return grant(pod, container, pod.charge(container), landed=True)
+    return revocation(pod, container)
+
+
 def _funds(
     plan: GroupPlan,
     nodes: dict[str, int],
@@ -153,10 +161,7 @@ def _group_writes(
         elif share.limit > (container.limit or 0):
             takers.append(share)
         elif setbacks.may_write(pod, now) and not pod.grows_unseen(container):
-            annotations = _adoption(group, share.member) | revocation(pod, container)
-            if pod.grows_ungranted(container):
-                # Recorded as if it had been granted, it stays charged once it is overwritten.
-                annotations |= grant(pod, container, pod.charge(container), landed=True)
+            annotations = _adoption(group, share.member) | _overwriting(pod, container)
             yield Write(
                 pod, container, annotations, None if sized else Size(share.limit, share.request)
             )
@@ -208,6 +213,8 @@ def _withdrawal(skipped: Skipped) -> Write | None:
         # Going back up to an outdated limit would be an increase that nobody has paid for.
         unsure = pod.applying and limit > (container.limit or 0)
         if (limit, admitted) != (container.limit, container.request) and not unsure:
+            # Only a pod with a record is ever released, so on any other a grant would stay.
+            annotations = _overwriting(pod, container) if pod.original else annotations
             return Write(pod, container, annotations, Size(limit, admitted))
     return Write(pod, container, annotations) if annotations else None
 
