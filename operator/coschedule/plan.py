@@ -88,7 +88,7 @@ class Share:
             return binding
         if math.isnan(demands.usage[self.index]):
             return "UnknownUsage"
-        if row["keeps"] and limit <= row["original"]:
+        if limit <= row["keeps"]:
             return "Scheduler"
         at_home = limit == self.home == demands.claims.floor[self.index]
         return "HomeShare" if at_home else "Measurement"

@@ -110,3 +110,16 @@ async def test_lenders_whose_requests_were_given_away_share_what_is_left(world):
     await world.run(10 * SAMPLE)
     assert world.limits()["one"] + world.limits()["two"] == 500
     assert len(world.resizes()) < 30
+
+
+@scenario_with_controllers
+async def test_a_request_that_cannot_rise_is_kept_but_is_no_minimum(world):
+    await two_nodes(world, 6000, here=400, there=5000, size=container(1000, 500))
+    lent = world.resources("here")["requests"]["cpu"]
+    assert await arrives(world, "large", 1700)
+    world.set_demand("here", 10)
+    await world.run(10 * SAMPLE)
+    assert world.resources("here")["requests"]["cpu"] == lent
+    world.patch("CoSchedule", "search", {"spec": {"totalCPU": "100m"}})
+    await world.run(SAMPLE)
+    assert (world.limits()["here"], world.limits()["there"]) == (50, 50)

@@ -61,8 +61,8 @@ def claims_of(
     # A limit from before a restart rests on samples that are lost. New ones must replace those.
     claim = np.maximum(claim, limit // STEP * STEP * (inherited < SHORT_MEMORY))
     # On a contended node a lower request gets less CPU, which would then look like less demand.
-    keeps = (rows["keeps"] > 0) | (contended & (rows["ratio"] > 0) & (rows["ratio"] < 1))
-    claim = np.maximum(claim, rows["original"] // STEP * STEP * keeps)
+    keeps = contended & (rows["ratio"] > 0) & (rows["ratio"] < 1)
+    claim = np.maximum(claim, np.where(keeps, rows["original"] // STEP * STEP, rows["keeps"]))
     # The starved samples before a restart are lost too, so then one is enough.
     wants_home = (starved + (inherited < patience) >= STARVED_SAMPLES) | starts | new_run | lost
     floor = np.where(wants_home, group.home, np.minimum(claim * measured, group.home))

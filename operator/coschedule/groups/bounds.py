@@ -29,6 +29,8 @@ class Bounds:
     """Request over limit, or None if the request is fixed."""
     request: int = 0
     """The fixed request."""
+    request_gives_way: bool = False
+    """It is fixed only because it cannot rise, so a lower limit takes it along."""
     rounds_down: bool = False
     """Requests that were rounded up could together pass a quota."""
     request_low: int = 0
@@ -57,7 +59,8 @@ class Bounds:
 
     def request_for(self, limit: int) -> int:
         if self.request_ratio is None:
-            return self.request
+            most = limit - self.request_gap if self.request_gives_way else self.request
+            return min(self.request, most)
         exact = limit * self.request_ratio
         request = max(int(exact + 1e-6) if self.rounds_down else round(exact), self.request_low)
         for cap, limits, requests in self.ratio_caps:
@@ -72,17 +75,19 @@ def bounds_of(
     rules: Sequence[CpuRule],
     *,
     fixed_request: int | None = None,
+    most_request: int | None = None,
     pooled: bool = False,
 ) -> Bounds:
     """Kubernetes' own rules always hold; between the job's, the minimum comes first."""
     if objection := added_default(pod, container, rules):
         raise NoValidSize(objection)
     ratio = _request_ratio(pod, container, job)
-    if fixed_request is not None:
-        container, ratio = replace(container, request=fixed_request), None
-    bounds = Bounds(request_ratio=ratio, request=container.request)
+    gives_way = fixed_request is None and most_request is not None and ratio is not None
+    if (request := most_request if fixed_request is None else fixed_request) is not None:
+        container, ratio = replace(container, request=request), None
+    bounds = Bounds(request_ratio=ratio, request=container.request, request_gives_way=gives_way)
     bounds.request_gap = int(container.decides_qos and not pod.guaranteed)
-    if bounds.request_ratio is None:
+    if ratio is None and not gives_way:
         bounds.at_least(container.request, "Request")
         bounds.at_least(container.request + bounds.request_gap, "QoSClass")
     elif bounds.request_ratio:

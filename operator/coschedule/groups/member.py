@@ -54,7 +54,7 @@ ROW = np.dtype(
         ("sized", "f8"),  # 1 if we have resized it
         ("node", "f8"),  # position among the snapshot's nodes
         ("ratio", "f8"),  # request over limit, or 0 if the request is fixed
-        ("keeps", "f8"),  # 1 if the scheduler might give away a request that it lends
+        ("keeps", "f8"),  # the limit under which it would lend a request that may not come back
         ("yields", "f8"),  # 1 if its maximum leaves room for a pod that waits for a node
     ]
 )
@@ -130,9 +130,14 @@ def admit(pod: Pod, job: Job, around: Surroundings) -> Member | Skipped:
         reason, charge = Skip.AUTOSCALED, max(charge, original)
         return Skipped(pod, container, job, reason, _EXPLANATIONS[reason], charge)
     try:
-        fixed = _fixed_request(pod, container, around)
         bounds = bounds_of(
-            pod, container, job, around.rules, fixed_request=fixed, pooled=around.pooled
+            pod,
+            container,
+            job,
+            around.rules,
+            fixed_request=original_size(pod, container)[1] if around.autoscaled else None,
+            most_request=_most_request(pod, container) if around.overbooked else None,
+            pooled=around.pooled,
         )
         bounds.rounds_down = around.quota_on_requests
     except NoValidSize as error:
@@ -153,16 +158,11 @@ def _managed_container(pod: Pod, job: Job) -> Container | None:
     return pod.container(pod.default_container) or next(own, pod.containers[0])
 
 
-def _fixed_request(pod: Pod, container: Container, around: Surroundings) -> int | None:
-    """The request that a Burstable container keeps for now, even if its job says Follow."""
-    original = original_size(pod, container)[1]
-    if around.autoscaled:
-        return original
+def _most_request(pod: Pod, container: Container) -> int | None:
+    """On an overbooked node a larger one would be deferred, and the limit with it."""
     # The lower of the two: either alone lags the other, and two resizes would chase each other.
     admitted = min(container.request, container.allocated or container.request)
-    if around.overbooked and not pod.guaranteed and admitted < original:
-        return admitted  # A larger one would be deferred, and the limit with it.
-    return None
+    return admitted if not pod.guaranteed and admitted < original_size(pod, container)[1] else None
 
 
 def _can_use_cpu(pod: Pod, container: Container, around: Surroundings) -> bool:
@@ -209,9 +209,10 @@ def _member(
     settled = fits and pod.confirmed(own) and not (pod.grant and pod.unused_grant(own))
     since = max(pod.created, own.started) if own.running else math.inf
     sized = pod.original is not None and pod.original.admission is None
+    keeps = round_up(bounds.request + bounds.request_gap) if bounds.request_gives_way else 0
     row = _pack(
         own.in_force, own.limit or 0, charge, bounds.low, bounds.high, job.weight,
         limit or max(request, bounds.low), declared, effective, since, own.probation,
-        own.looping, settled, sized, index, bounds.request_ratio or 0, 0, 0,
+        own.looping, settled, sized, index, bounds.request_ratio or 0, keeps, 0,
     )  # fmt: skip
     return Member(pod, own, job, node, bounds, annotated, fault, row)

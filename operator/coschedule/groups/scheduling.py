@@ -60,7 +60,8 @@ def leave_room(requests: Requests, members: Sequence[Member], rows: Table) -> No
     # Between pods of one node, what one lends another borrows, and the scheduler sees no change.
     stays = follows.all() and (node == node[0]).all()
     tempting = too_large <= free + np.bincount(node, own)[node]
-    rows["keeps"] = follows & (tempting | ((free < own) & (not stays)))
+    keeps = follows & (tempting | ((free < own) & (not stays)))
+    rows["keeps"][keeps] = rows["original"][keeps] // STEP * STEP
     rows["yields"] = yields = follows & (fitting > 0)
     spare = (free - fitting)[yields] / np.bincount(node, follows)[node][yields] / ratio[yields]
     high = (rows["original"][yields] + spare) // STEP * STEP
