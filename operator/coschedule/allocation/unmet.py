@@ -78,7 +78,7 @@ class UnmetCurves(Curves):
         level = level_of(np.where(wanted > 0, np.maximum(wanted, spare), spare))
         if self._any_certain:
             rank = np.arctan(self.objective.step_level(step)) / np.pi
-            level = np.where(middle < self.certain, self.certain_level + rank, level)
+            level = np.where(middle < self._certain_steps, self.certain_level + rank, level)
         # Where not all floors fit, each container gets the same part of its home share.
         return np.where(middle < self.floor, FLOOR_LEVEL - 1 + middle / self.home, level)
 
@@ -88,7 +88,7 @@ class UnmetCurves(Curves):
         spare = np.maximum(value * self.objective.give_above, value / _HELD_SPARE * self.spare_from)
         if self._any_certain:
             rank = np.tan(np.pi * np.clip(level - self.certain_level, -0.5 + 1e-12, 0.5 - 1e-12))
-            certain = np.minimum(self.objective.steps_at(rank), self.certain)
+            certain = np.minimum(self.objective.steps_at(rank), self._certain_steps)
             wanted = np.maximum(wanted, certain)
         shares = np.maximum(wanted, self.spare_from - spare)
         floor = np.minimum((level - FLOOR_LEVEL + 1) * self.home, self.floor)
@@ -110,6 +110,11 @@ class UnmetCurves(Curves):
         return float(self.weight @ unmet) / CORE
 
     @cached_property
+    def _certain_steps(self) -> Floats:
+        """Rounded up, or a demand of 373m would get 370m beside CPU that nobody wants."""
+        return np.ceil(self.certain)
+
+    @cached_property
     def _any_certain(self) -> bool:
         return bool(self.certain_level.any())
 
@@ -124,7 +129,7 @@ def unmet_curves(problem: Problem, known: Forecasts, limit: Floats, held: Floats
     floor = np.maximum(known.floor / STEP, np.minimum(known.home / STEP, certain))
     if (own := np.flatnonzero(known.declared & (known.floor == 0))).size:
         # The declared keep their home shares together, and the objective divides those.
-        most = np.floor(certain[own])
+        most = np.ceil(certain[own])
         joint = np.array([min(known.home[own].sum() / STEP, most.sum())])
         floor[own] = fill(objective[own], 0 * most, most, 0 * own, joint)
     chances = Chances.of(known.knots, known.chances)
