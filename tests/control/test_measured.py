@@ -1,5 +1,6 @@
 """The loop on measured demand and measured node load."""
 
+import asyncio
 import random
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from coschedule.api.quantity import parse_cpu
 from coschedule.simulator import Behaviour, Reading, container
 from tests.control.world import scenario
+from tests.sensor.fluid import FluidSensors
+from tests.sensor.simulated import LABELS, NAMESPACE
 
 SAMPLE = 15
 
@@ -264,3 +267,41 @@ async def test_one_sample_of_a_full_node_cuts_unknown_pods_once(world):
     world.metrics.overrides["", "a"] = Reading(6100)
     await world.run(60)
     assert [len(world.sent(name)) for name in "xy"] == [1, 1]
+
+
+@scenario
+async def test_declared_demand_off_the_grid_is_met_in_full_beside_an_idle_pod(world):
+    measured(world, 1000, idle=20)
+    world.pod("declared", 373, container(1000))
+    await world.run(4 * SAMPLE)
+    assert world.limits()["declared"] == 380
+
+
+@scenario
+async def test_a_scrape_between_two_calls_hides_no_other_load(world):
+    measured(world, 4000, x=4000)
+    world.declare(x=8000)
+    world.patch("CoSchedule", "search", {"spec": {"totalCPU": "8"}})
+    world.metrics.set_load("a", 1000)
+    await asyncio.sleep(2 * SAMPLE)
+    outdated, pods = [world.metrics.pods("default")], world.metrics.pods
+    world.set_demand("x", 100)
+    await asyncio.sleep(2 * SAMPLE)
+    world.metrics.pods = lambda namespace: outdated.pop() if outdated else pods(namespace)
+    await world.run(5)
+    assert (outdated, world.limits()["x"]) == ([], 4920)
+
+
+@scenario
+async def test_a_pod_that_only_its_sensor_has_measured_is_not_other_load(world):
+    sensors = FluidSensors(world)
+    world.add_pod("sensor", container(), node="a", namespace=NAMESPACE, labels=LABELS)
+    sensors.announce("sensor", "a")
+    measured(world, 5000, x=2000, sandboxed=0)
+    # The sensor misses one container, so the node's load comes from metrics-server.
+    missed, cgroup = world.get("Pod", "sandboxed")["metadata"]["uid"], sensors.cgroup
+    sensors.cgroup = lambda name, uid: None if uid == missed else cgroup(name, uid)
+    await world.run(4 * SAMPLE, sensors=sensors.settings)
+    world.metrics.overrides["default", "x"] = None
+    await world.run(4 * SAMPLE)
+    assert world.progress.last.plan.nodes["a"].other_load < 200

@@ -65,9 +65,13 @@ def form_groups(
     counts = [len(group.managed) for group in groups]
     applying = np.repeat(np.array([group.applies for group in groups], np.bool_), counts)
     known, last = (snapshot, roster.sizes, roster.requests.now), earlier.nodes if earlier else None
-    imagined = nodes = survey(*known, table[applying], samples[0, applying], last, smooth)
+    unsplit = np.zeros(table.size, np.bool_)
+    if snapshot.usage.unsplit:
+        unsplit[:] = [name in snapshot.usage.unsplit for name in roster.names]
+    tenants = table[applying], samples[0, applying], unsplit[applying]
+    imagined = nodes = survey(*known, *tenants, last, smooth)
     if not all(group.applies for group in groups):
-        imagined = survey(*known, table, samples[0], None, False)
+        imagined = survey(*known, table, samples[0], unsplit, None, False)
     edges = itertools.pairwise(itertools.accumulate(counts, initial=0))
     return Grouping(roster, [samples[:, start:end] for start, end in edges], nodes, imagined)
 

@@ -64,14 +64,18 @@ def survey(
     requested: Floats,
     tenants: Table,
     usage: Floats,
+    unsplit: Mask,
     earlier: Nodes | None,
     smooth: bool,
 ) -> Nodes:
-    """The nodes with these containers, which have this usage, as the managed load."""
+    """The nodes with these containers, which have this usage, as the managed load.
+
+    A container whose usage is unknown or `unsplit` may have caused some of its node's other load.
+    """
     names = list(snapshot.nodes)
     cores, allocatable, capacity, ceiling, reserved = size
     sums = np.zeros((len(names), 7))
-    charge, unknown = tenants["charge"], np.isnan(usage)
+    charge, unknown = tenants["charge"], np.isnan(usage) | unsplit
     parts = np.ones(usage.size), charge, tenants["request"], np.fmax(usage, 0), charge * unknown
     columns = np.array((*parts, np.isnan(tenants["declared"]), tenants["original"]))
     np.add.at(sums, tenants["node"].astype(np.int64), columns.T)

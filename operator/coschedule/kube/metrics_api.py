@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import logging
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 
 from coschedule.api.fields import parse_duration
 from coschedule.api.quantity import parse_quantity
@@ -40,8 +41,7 @@ class MetricsApi:
         except ApiError as error:
             absent = "metrics.k8s.io is not served; install metrics-server, or declare demand"
             return Usage(fault=absent if error.status == 404 else f"metrics.k8s.io: {error}")
-        root, containers, nodes, faults = self._root, {}, {}, []
-        dated = False
+        root, faults, dated = self._root, [], False
 
         async def read(path: str) -> list[Json]:
             nonlocal dated
@@ -55,13 +55,14 @@ class MetricsApi:
             dated = dated or not all(map(_is_computed_on_request, items))
             return items
 
-        async def read_namespace(namespace: str) -> None:
-            containers.update(container_samples(await read(f"namespaces/{namespace}/pods")))
-
-        async def read_nodes() -> None:
-            nodes.update(node_samples(await read("nodes")))
-
-        await asyncio.gather(read_nodes(), *map(read_namespace, sorted(namespaces)))
+        paths = ["nodes", *(f"namespaces/{namespace}/pods" for namespace in sorted(namespaces))]
+        lists = await asyncio.gather(*map(read, paths))
+        # A scrape between the calls would set a node's usage against its pods' of another time.
+        behind = _scrape_behind(lists)
+        again = await asyncio.gather(*(read(paths[index]) for index in behind))
+        for index, items in zip(behind, again, strict=True):
+            lists[index] = items or lists[index]
+        nodes, containers = node_samples(lists[0]), container_samples(chain(*lists[1:]))
         if containers and not dated:
             if not self._warned:
                 log.warning(_UNDATED)
@@ -69,6 +70,17 @@ class MetricsApi:
             # A node's load is not compared with a limit in force, so its time matters little.
             return Usage({}, nodes, _UNDATED)
         return Usage(containers, nodes, min(faults, default=None))
+
+
+def _scrape_behind(lists: Sequence[Sequence[Json]]) -> list[int]:
+    """The positions of those whose newest sample is over half a window older than another's."""
+    newest = {}
+    for index, items in enumerate(lists):
+        item = max(items, key=lambda each: str(each.get("timestamp") or ""), default={})
+        if sample := _sample(item, (item.get("containers") or [item])[0]):
+            newest[index] = sample
+    latest = max((sample.time for sample in newest.values()), default=0)
+    return [index for index, each in newest.items() if each.time < latest - each.window / 2]
 
 
 def _is_computed_on_request(item: Json) -> bool:

@@ -126,6 +126,7 @@ class Sensors:
     def over(self, snapshot: Snapshot) -> Snapshot:
         usage, now = snapshot.usage, self._now()
         sensed, nodes, faults = dict[_Key, Sample](), dict(usage.nodes), {}
+        unsplit = set[_Key]()
         for node, watched in self._watched.items():
             link, _ = self._links.get(node, (None, None))
             view = self._views.get(node)
@@ -138,6 +139,7 @@ class Sensors:
             if other is None and (slow := usage.nodes.get(node)):
                 own = sum(usage.containers[k].usage for k in view.samples if k in usage.containers)
                 other = slow._replace(usage=max(slow.usage - own, 0))
+                unsplit |= {key for key in view.samples if key not in usage.containers}
             # The planner takes the containers' latest samples off again, whatever their windows.
             if other:
                 own = sum(sample.usage for sample in view.samples.values())
@@ -145,7 +147,8 @@ class Sensors:
             sensed |= view.samples
         containers = {**usage.containers, **sensed}
         usage = replace(usage, containers=containers, nodes=nodes, sensed=sensed, unsensed=faults)
-        usage = replace(usage, unenforced={n for n, each in self._missing.items() if each.lasts})
+        unenforced = {node for node, each in self._missing.items() if each.lasts}
+        usage = replace(usage, unenforced=unenforced, unsplit=unsplit)
         return replace(snapshot, usage=usage, pods=self._shrinks.over(snapshot.pods))
 
     def _heard(self, node: str, news: News) -> None:

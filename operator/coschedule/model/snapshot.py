@@ -45,6 +45,9 @@ class Usage:
     """Why the source could not be read, in whole or part."""
     sensed: Collection[tuple[str, str, str]] = ()
     """The containers whose samples come from a sensor."""
+    unsplit: Collection[tuple[str, str, str]] = ()
+    """Those of them that the source of their node's sample has no sample of. What they used then
+    is still in the node's other load."""
     unsensed: Mapping[str, str] | None = None
     """By node with managed pods, why its sensor is not used. None if sensors are off."""
     node_advice: str | None = None
