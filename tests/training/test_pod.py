@@ -97,7 +97,7 @@ def test_a_worker_killed_again_and_again_goes_on_to_the_same_model(pods, tmp_pat
 
 @pytest.mark.slow
 def test_bad_input_at_one_worker_ends_all_with_exit_2(pods):
-    (pods.settings.data / "part-1.csv").write_text("x0,x1,x2,label\n1,2,NA,no\n")
+    (pods.settings.data / "part-1.csv").write_text("x0,x1,x2,label\n1,2,3o,no\n")
     processes = [pods.start(index) for index in range(3)]
     assert [process.wait(120) for process in processes] == [2, 2, 2]
     for index in range(3):

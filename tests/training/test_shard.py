@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from coschedule.errors import InputError
+from coschedule.training.files import shard_files
+from coschedule.training.reading import Reader
 from coschedule.training.settings import Columns
-from coschedule.training.shard import own_shard, read_shard, shard_files
 
 SAVED = {
     "clean": (b"a,b,y\n1.5,1,no\n-2,0,yes\n", {}),
@@ -13,6 +14,11 @@ SAVED = {
     "UTF-16 with a title": ("Export\n\na\tb\ty\n1.5\t1\tno\n-2\t0\tyes\n".encode("utf-16"), {}),
     "pandas index and booleans": (b",a,b,y\n0,1.5,True,no\n1,-2,False,yes\n", {}),
     "label first, in another case": (b"Y,a,b\nno,1.5,1\nyes,-2,0\n", {"label": "y"}),
+    "spaces": (b"a b y\n1.5 1 no\n-2 0 yes\n", {}),
+    "aligned, with tabs and quotes": (b'  "a"   b\t y \n  1.5   1  "no"\n   -2   0  yes\n', {}),
+    "spaces and decimal commas": (b"a b y\n1,5 1 no\n-2,0 0 yes\n", {}),
+    "spaces and comments": (b"# of May\n# a b y\n1.5 1 no\n# one more row\n-2 0 yes\n", {}),
+    "spaces after commas": (b"Our own export\na, b, y\n1.5, 1, no\n-2, 0, yes\n", {}),
     "a text column dropped": (b"id,a,b,y\np,1.5,1,no\nq,-2,0,yes\n", {"drop": ["id"]}),
 }
 
@@ -20,16 +26,16 @@ SAVED = {
 @pytest.mark.parametrize(("content", "columns"), SAVED.values(), ids=SAVED)
 def test_files_as_people_save_them_read_alike(tmp_path, content, columns):
     (tmp_path / "data.csv").write_bytes(content)
-    shard = read_shard(tmp_path / "data.csv", Columns(**columns), numeric=False)
+    shard = Reader(tmp_path / "data.csv", Columns(**columns), None).read()
     assert shard.columns == ["a", "b"]
     assert shard.rows.tolist() == [[1.5, 1], [-2, 0]]
     assert shard.labels.tolist() == ["no", "yes"]
 
 
 BAD_TABLES = {
-    "missing value": ("a,y\n1,no\nNA,yes\n", "line 3, column 'a': the value is missing"),
     "missing label": ("a,y\n1,no\n2,\n", "line 3, column 'y': the label is missing"),
-    "text column": ("a,y\n1,no\nred,yes\n", "line 3, column 'a': 'red' is not a number"),
+    "a gap between spaces": ("a b y\n1 2 no\n3 yes\n4 5 no\n", "line 3: 2 cells, but line 1 has 3"),
+    "a spreadsheet": ("PK\x03\x04", "a spreadsheet; unpack it, or save it as CSV"),
     "huge value": ("a,y\n1,no\n1e200,yes\n", "line 3, column 'a': the value is past the limit"),
     "only a label": ("y\nno\nyes\n", "no column is left"),
     "a name twice": ("a,a,y\n1,2,no\n", "2 columns are called 'a'"),
@@ -38,7 +44,8 @@ BAD_TABLES = {
 BAD_ARCHIVES = {
     "no labels": ({"X": [[1]], "t": [1]}, "no array `y`; it has 'X', 't'"),
     "lengths differ": ({"X": [[1], [2]], "y": [1]}, "`X` has 2 rows"),
-    "NaN": ({"X": [[1, np.nan]], "y": [1]}, "`X[0, 1]`: the value is missing"),
+    "infinity": ({"X": [[np.nan, np.inf]], "y": [1]}, "`X[0, 1]`: the value is past the limit"),
+    "missing label": ({"X": [[1], [2]], "y": [1, np.nan]}, "`y[1]`: the label is missing"),
     "pickle": ({"X": [[1]], "y": np.array(["a"], dtype=object)}, "holds Python objects"),
     "images": ({"X": np.ones((2, 3, 3)), "y": [0, 1]}, "its shape is (2, 3, 3)"),
     "no archive": (None, "not a readable .npz file"),
@@ -49,7 +56,7 @@ BAD_ARCHIVES = {
 def test_a_bad_table_names_its_cause(tmp_path, text, cause):
     (tmp_path / "data.csv").write_text(text)
     with pytest.raises(InputError, match=re.escape(cause)):
-        own_shard(tmp_path / "data.csv", 0, 2, Columns(), numeric=False)
+        Reader(tmp_path / "data.csv", Columns(), None, 0, 2).read()
 
 
 @pytest.mark.parametrize(("arrays", "cause"), BAD_ARCHIVES.values(), ids=BAD_ARCHIVES)
@@ -58,13 +65,13 @@ def test_a_bad_archive_names_its_cause(tmp_path, arrays, cause):
     if arrays:
         np.savez(tmp_path / "data.npz", **arrays)
     with pytest.raises(InputError, match=re.escape(cause)):
-        read_shard(tmp_path / "data.npz", Columns(), numeric=False)
+        Reader(tmp_path / "data.npz", Columns(), None).read()
 
 
 def test_shards_go_to_workers_in_natural_order_and_each_reads_only_its_own(tmp_path):
     for name in ("part-10.csv", ".part-1.csv", "README.md"):
         (tmp_path / name).write_bytes(b"\xff unreadable")
     (tmp_path / "part-2.csv").write_text("a,y\n7,1\n")
-    assert own_shard(tmp_path, 0, 2, Columns(), numeric=True).rows.tolist() == [[7]]
+    assert Reader(tmp_path, Columns(), True, 0, 2).read().rows.tolist() == [[7]]
     with pytest.raises(InputError, match="2 shards for 3 workers"):
         shard_files(tmp_path, 3)

@@ -114,9 +114,10 @@ def test_separable_classes_with_no_penalty_end_with_advice(tmp_path):
 
 
 BAD_SHARDS = {
-    "missing value": ("x0,x1,x2,label\n1,,3,no\n", "part-2.csv: line 2, column 'x1': the value is"),
+    "a typo": ("x0,x1,x2,label\n1,2o,3,no\n", "part-2.csv: line 2, column 'x1': '2o' is not a"),
     "other columns": ("x0,x1,z,label\n1,2,3,no\n", "only one of them has 'x2', 'z'"),
-    "a third class": ("x0,x1,x2,label\n1,2,3,maybe\n", "3 classes ('maybe', 'no', 'yes')"),
+    "a class spelled twice": ("x0,x1,x2,label\n1,2,3,No\n", "has both 'No' and 'no'"),
+    "another format": ("1 1:5 2:6\n", "only one of these shards is LIBSVM"),
 }
 
 

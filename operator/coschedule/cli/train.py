@@ -1,6 +1,5 @@
 """`coschedule train`: the paper's whole algorithm, with worker processes on this machine."""
 
-import json
 import math
 import signal
 import sys
@@ -12,20 +11,18 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Option
 
-from coschedule.api.quantity import format_cpu, parse_cpu
+from coschedule.api.quantity import parse_cpu
 from coschedule.errors import CoScheduleError, InputError, printable
 
 if TYPE_CHECKING:
-    from coschedule.training.local import Trained
     from coschedule.training.progress import Progress
 
-_SHOWN_WEIGHTS = 40
 _FLAGS = {"svmC": "--svm-c", "svmMu": "--svm-mu", "l2": "--l2", "loss": "--loss"}
 
 
 def train(
     data: Annotated[
-        Path, typer.Argument(help="A CSV, an .npz with X and y, or a folder of such shards.")
+        Path, typer.Argument(help="A table, Parquet, LIBSVM or .npz file, or a folder of shards.")
     ],
     model: Annotated[Literal["linear", "logistic", "svm"], Option(help="What to fit.")],
     label: Annotated[
@@ -45,6 +42,10 @@ def train(
     maximum: Annotated[str | None, Option("--max", metavar="Q", help="Its greatest.")] = None,
     drop: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Leave this column out; may be repeated.")
+    ] = None,
+    categorical: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="This column's numbers are categories; may be repeated."),
     ] = None,
     positive: Annotated[
         str | None, Option(metavar="CLASS", help="Tell this class from all the others.")
@@ -76,6 +77,7 @@ def train(
     """Train a model across worker processes that keep their own rows and divide the CPU."""
     from pydantic import ValidationError
 
+    from coschedule.cli.trained import as_json, as_text
     from coschedule.training import local
     from coschedule.training.plot import check_plot, save_plot
     from coschedule.training.settings import Columns, ModelOptions
@@ -120,7 +122,12 @@ def train(
             data,
             options,
             workers=workers,
-            columns=Columns(label=label, drop=tuple(drop or ()), encoding=encoding),
+            columns=Columns(
+                label=label,
+                drop=tuple(drop or ()),
+                encoding=encoding,
+                categorical=tuple(categorical or ()),
+            ),
             on_progress=show,
             total_millicores=_millicores("--total", total),
             min_millicores=_millicores("--min", minimum, least=0) or 0,
@@ -129,9 +136,14 @@ def train(
             max_rounds=max_rounds,
             tolerance=tolerance,
         )
-    print(_as_json(trained) if output == "json" else _as_text(trained))
-    if save:
-        trained.model.save(save)
+    for note in trained.model.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    # Neither a full disk nor a closed pipe may lose the model.
+    try:
+        if save:
+            trained.model.save(save)
+    finally:
+        print(as_json(trained) if output == "json" else as_text(trained, sys.stdout.encoding))
     if plot:
         save_plot(trained.history, plot)
     if trained.model.outcome != "Converged":
@@ -139,15 +151,14 @@ def train(
 
 
 def _sources(data: Path) -> list[Path]:
-    from coschedule.training.shard import shard_files
+    from coschedule.training.files import left_out, shard_files
 
     if not data.is_dir():
         return [data]
     shards = shard_files(data, None)
-    for path in sorted(set(data.iterdir()) - set(shards)):
-        if path.is_file() and not path.name.startswith("."):
-            name = printable(str(path))
-            print(f"warning: {name} is no .csv, .tsv or .npz, and is left out", file=sys.stderr)
+    for path in left_out(data):
+        name, kind = printable(str(path)), printable(shards[0].suffix)
+        print(f"warning: {name} is no {kind} shard, and is left out", file=sys.stderr)
     return shards
 
 
@@ -187,30 +198,3 @@ def _progress_bar(tolerance: float, max_rounds: int) -> Iterator[Callable[["Prog
             bar.update(task, completed=done, description=words)
 
         yield show
-
-
-def _as_json(trained: "Trained") -> str:
-    result = trained.model.model_dump(exclude={"format", "version"})
-    return json.dumps(
-        result | {"bytesSent": trained.bytes_sent, "sharesMillicores": trained.shares}
-    )
-
-
-def _as_text(trained: "Trained") -> str:
-    model = trained.model
-    facts = {
-        "Outcome": f"{model.outcome} after {model.rounds} rounds",
-        "Loss": f"{model.loss:.10g}",
-        "Disagreement": f"{model.disagreement:.1e}",
-        "Sent": f"{trained.bytes_sent:,} bytes",
-        "CPU shares": " ".join(map(format_cpu, trained.shares)),
-    }
-    if model.classes:
-        facts["Classes"] = f"{model.classes[0]!r} (negative), {model.classes[1]!r} (positive)"
-    lines = [f"{name:<14}{fact}" for name, fact in facts.items()]
-    lines += ["", f"{model.intercept:>14.7g}  (intercept)"]
-    for name, weight in zip(model.feature_names[:_SHOWN_WEIGHTS], model.weights, strict=False):
-        lines.append(f"{weight:>14.7g}  {printable(name)}")
-    if len(model.weights) > _SHOWN_WEIGHTS:
-        lines.append(f"... and {len(model.weights) - _SHOWN_WEIGHTS} more; see -o json or --save")
-    return "\n".join(lines)

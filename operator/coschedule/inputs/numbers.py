@@ -7,7 +7,9 @@ import math
 import re
 
 MAX_LENGTH = 400
-MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", "-", "--", "\u2013", "\u2014", "?", "na", "<na>", "n/a", "#n/a", "nan", "null", "none"}
+)
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, dropwhile, islice
+from itertools import chain, compress, dropwhile, islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coschedule.errors import InputError
+from coschedule.inputs.header import Vocabulary, header_position, is_header, is_labelled_row
 from coschedule.inputs.numbers import (
     AmbiguousNumberError,
     decimal_mark,
@@ -33,6 +34,9 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 2**22
 _DECLARATION = re.compile(r'\s{0,20}?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_COMMENT = re.compile(r"^# .*", re.MULTILINE)
+_COMMENTED_HEADER = re.compile(r"^# (.*)\n(?!# )(.+)", re.MULTILINE)
+_PARTING_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")
 _LINE = re.compile(r".*\n|.+")
 
 _Row = tuple[int, list[str]]
@@ -73,8 +77,13 @@ class Table:
         cells = self.column(column)
         if (plain := self._plain_numbers(cells)) is not None:
             return plain
-        mark = _only(_decimal_marks(cells))
         values = np.full(len(cells), math.nan)
+        if allow_missing and (gaps := set(filter(is_missing, set(cells)))):
+            filled = [cell not in gaps for cell in cells]
+            if (plain := self._plain_numbers(list(compress(cells, filled)))) is not None:
+                values[filled] = plain
+                return values
+        mark = _only(_decimal_marks(cells))
         for row, cell in enumerate(cells):
             if is_missing(cell):
                 if allow_missing:
@@ -120,22 +129,27 @@ def read_table(path: Path, *, encoding: str | None = None) -> Table:
     return parse_table(read_text(path, encoding=encoding), source_name(path))
 
 
-def parse_table(text: str, name: str, *, allow_remarks: bool = False) -> Table:
+def parse_table(
+    text: str, name: str, *, allow_remarks: bool = False, vocabulary: Vocabulary | None = None
+) -> Table:
     """A table with at least one row, less titles, comments, empty rows and repeated headers.
 
-    `allow_remarks` lets words follow a row's last column.
+    `allow_remarks` lets words follow a row's last column. With a `vocabulary`, even an empty
+    one, the data may be words, and spaces may part the cells.
     """
     declared = _DECLARATION.match(text)
-    delimiter = declared[1] if declared else _detect_delimiter(text)
+    delimiter = declared[1] if declared else _detect_delimiter(text, vocabulary)
+    if delimiter == " ":
+        text = _without_comments(text)
     source = _split(text, delimiter, name)
     if declared:
         source = dropwhile(lambda row: row[0] <= declared[0].count("\n") + 1, source)
     opening = list(islice(source, _SAMPLE_ROWS))
     if not opening:
         raise InputError(f"{name}: the file is empty")
-    start = _header_position(opening)
+    start = header_position([cells for _, cells in opening], vocabulary)
     header_line, first = opening[start]
-    named = _is_header(first)
+    named = is_header(first, vocabulary)
     width = len(first) if named else max(len(cells) for _, cells in opening[start:])
     _check_size(text, delimiter, name, width, start + named + bool(declared))
 
@@ -154,10 +168,15 @@ def parse_table(text: str, name: str, *, allow_remarks: bool = False) -> Table:
                 f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
                 f"name every column, and quote cells that hold {delimiter!r}"
             )
+        if delimiter == " " and len(cells) < width:
+            raise InputError(
+                f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
+                "where spaces part the cells, write NA for a gap and quote names that hold a space"
+            )
         rows.append(cells + [""] * (width - len(cells)))
         lines.append(line)
     below = [index for index, cells in enumerate(rows) if cells != first]
-    named = named and not _is_labelled_row(first, [rows[index] for index in below])
+    named = named and not is_labelled_row(first, [rows[index] for index in below], vocabulary)
     if named:
         rows, lines = [rows[index] for index in below], [lines[index] for index in below]
     header = first if named else [str(number + 1) for number in range(width)]
@@ -177,6 +196,16 @@ def _check_size(text: str, delimiter: str, name: str, width: int, heading: int) 
     with suppress(csv.Error):  # Reading the cells will name its line.
         if next(islice(rows, most, None), None):
             raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
+
+
+def _without_comments(text: str) -> str:
+    """Spaces would split a comment into cells. The one in which numpy names the columns stays."""
+    header = _COMMENTED_HEADER.search(text, 0, _SAMPLE_CHARACTERS)
+    if header and not _COMMENT.sub("", text[: header.start()]).strip():
+        names, first = header[1].split(), header[2].split()
+        if len(names) == len(first) and any(map(is_number, first)):
+            text = text[: header.start()] + text[header.start(1) :]
+    return _COMMENT.sub("", text)
 
 
 def _is_remark(cell: str) -> bool:
@@ -202,7 +231,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
 def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
     # io.StringIO would copy the text, at four bytes a character.
     for number, found in enumerate(_LINE.finditer(text), 1):
-        line = found[0]
+        line = _evened(found[0], delimiter)
         if len(line) > MAX_COLUMNS and line.count(delimiter) >= MAX_COLUMNS:
             raise InputError(
                 f"{name}: line {number}: more than the limit of {MAX_COLUMNS:,} columns"
@@ -210,7 +239,12 @@ def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
         yield line
 
 
-def _detect_delimiter(text: str) -> str:
+def _evened(line: str, delimiter: str) -> str:
+    """Where spaces part the cells, any run of spaces and tabs counts as one."""
+    return " ".join(line.split()) + "\n" if delimiter == " " else line
+
+
+def _detect_delimiter(text: str, vocabulary: Vocabulary | None) -> str:
     """The candidate that splits the most rows into one same number of cells.
 
     csv.Sniffer and CleverCSV more often take a decimal comma, or one in a date, for the delimiter.
@@ -218,7 +252,8 @@ def _detect_delimiter(text: str) -> str:
     sample = text[:_SAMPLE_CHARACTERS]
 
     def agreeing_rows(delimiter: str) -> int:
-        reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        lines = (_evened(line, delimiter) for line in io.StringIO(sample))
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             widths = Counter(len(row) for row in islice(filter(None, reader), _SAMPLE_ROWS))
         except csv.Error:
@@ -226,48 +261,19 @@ def _detect_delimiter(text: str) -> str:
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     scores = {delimiter: agreeing_rows(delimiter) for delimiter in _DELIMITERS}
-    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
-
-
-def _header_position(rows: list[_Row]) -> int:
-    """How many rows of titles and notes come first: they are narrower than the table."""
-    widths = Counter(len(cells) for _, cells in rows)
-    usual = max(widths, key=lambda width: (width > 1, widths[width], width))
-    position = next(index for index, (_, cells) in enumerate(rows) if len(cells) >= usual)
-    # Rows of numbers are never titles, and neither is a header that merely lacks a name.
-    while position and len(rows[position - 1][1]) > 1 and _holds_data(rows[position][1]):
-        position -= 1
-    # A title with a delimiter in it, or a row of group names, above the real header.
-    while position + 1 < len(rows):
-        this, following = rows[position][1], rows[position + 1][1]
-        if _filled(following) <= _filled(this) or _holds_data(this) or _holds_data(following):
-            break
-        position += 1
-    return position
-
-
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _holds_data(cells: list[str]) -> bool:
-    return 2 * sum(is_number(cell) or cell[:1].isdigit() for cell in cells) >= _filled(cells)
-
-
-def _is_header(cells: list[str]) -> bool:
-    if not all(is_number(cell) or is_missing(cell) for cell in cells):
-        return True
-    # pandas calls unnamed columns 0, 1, 2, ...
-    filled = [cell for cell in cells if cell]
-    return len(filled) > 2 and filled == [str(number) for number in range(len(filled))]
-
-
-def _is_labelled_row(cells: list[str], below: list[list[str]]) -> bool:
-    """Numbers beside words that recur in their columns, such as a class, make no header."""
-    words = [(column, cell) for column, cell in enumerate(cells) if cell and not is_number(cell)]
-    return 0 < len(words) < _filled(cells) and all(
-        any(row[column] == word for row in below) for column, word in words
+    best = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+    if vocabulary is None:
+        return best
+    lines = list(islice(filter(None, map(str.strip, io.StringIO(sample))), _SAMPLE_ROWS))
+    if any(line.strip('"') in vocabulary.names for line in lines):
+        return best
+    # Cells often hold spaces, so spaces part the columns only where nothing else can.
+    spaced, table = agreeing_rows(" "), "\n".join(lines[len(lines) // 2 :])
+    rival = scores[best] > len(lines) / 2 and not (
+        spaced > scores[best]
+        and (best == "\t" or (best == "," and not _PARTING_COMMA.search(table)))
     )
+    return " " if spaced > len(lines) / 2 and not rival else best
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -14,6 +14,9 @@ from coschedule.network.codec import Floats
 NARROW = 100
 FIRST_RANK = 16
 MAX_SKETCH_VALUES = 2048**2
+WIDE = 2**15
+WIDE_SKETCH_VALUES = 2**18
+"""Past `WIDE` parameters the rows are sparse, and a full sketch would outweigh them."""
 
 _FLAT = 1e-14
 _UNRESOLVED = 1e-15
@@ -46,13 +49,17 @@ class Metric:
 
 
 def first_rank(width: int) -> int:
-    return width if width <= NARROW else FIRST_RANK
+    return width if width <= NARROW else min(FIRST_RANK, _greatest_rank(width))
 
 
 def next_rank(rank: int, width: int) -> int:
     if 8 * rank >= width and width**2 <= MAX_SKETCH_VALUES:
         return width
-    return min(4 * rank, MAX_SKETCH_VALUES // width)
+    return min(4 * rank, _greatest_rank(width))
+
+
+def _greatest_rank(width: int) -> int:
+    return max((MAX_SKETCH_VALUES if width <= WIDE else WIDE_SKETCH_VALUES) // width, 1)
 
 
 def column_scale(diagonal: Floats) -> Floats:

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from coschedule.learning import design
+from coschedule.learning.design import Rows
 from coschedule.learning.losses import Loss
 from coschedule.network.codec import Floats
-
-_BLOCK_VALUES = 2**17
 
 
 class Curvature(Protocol):
@@ -37,7 +37,7 @@ class Objective(Protocol):
 class RowObjective:
     """`row_weight * sum(loss) + l2/2 * norm(weights)^2`; an intercept is the last parameter."""
 
-    rows: Floats
+    rows: Rows
     targets: Floats
     loss: Loss
     row_weight: float
@@ -54,45 +54,39 @@ class RowObjective:
 
     def gradient(self, model: Floats) -> Floats:
         slopes = self.loss.slope(self.predict(model), self.targets)
-        return self.row_weight * self.pull_back(slopes) + self.penalty * model
+        pulled = design.pull_back(self.rows, self.intercept, slopes)
+        return self.row_weight * pulled + self.penalty * model
 
     def curvature(self, model: Floats, damping: float) -> Curvature:
         curvatures = self.loss.curvature(self.predict(model), self.targets)
-        # Where nearly every row is flat, a floor above the mean would hide the distance left.
-        floor = damping * max(float(curvatures.mean()), damping**2 * self.loss.max_curvature)
-        return _RowCurvature(self, self.row_weight * np.maximum(curvatures, floor))
+        floor = curvature_floor(curvatures, self.loss.max_curvature, damping)
+        per_row = self.row_weight * np.maximum(curvatures, floor)
+        return _RowCurvature(self.rows, self.intercept, per_row)
 
     def predict(self, model: Floats) -> Floats:
-        return self.rows @ model[:-1] + model[-1] if self.intercept else self.rows @ model
+        return design.predict(self.rows, self.intercept, model)
 
-    def pull_back(self, per_row: Floats) -> Floats:
-        """The transpose of `predict`."""
-        pulled = (per_row.T @ self.rows).T
-        if self.intercept:
-            return np.concatenate([pulled, per_row.sum(axis=0, keepdims=True)])
-        return pulled
+
+def curvature_floor(curvatures: Floats, greatest: float, damping: float) -> float:
+    # Where nearly every row is flat, a floor above the mean would hide the distance left.
+    return damping * max(float(curvatures.mean()), damping**2 * greatest)
 
 
 @dataclass(frozen=True)
 class _RowCurvature:
-    objective: RowObjective
+    rows: Rows
+    intercept: bool
     per_row: Floats
 
     def diagonal(self) -> Floats:
-        rows = self.objective.rows
-        diagonal: Floats = np.einsum("i,ij,ij->j", self.per_row, rows, rows)
-        return np.append(diagonal, self.per_row.sum()) if self.objective.intercept else diagonal
+        return design.squares(self.rows, self.intercept, self.per_row)
 
     def times(self, directions: Floats) -> Floats:
-        # In blocks, or a full set of directions would take as much memory again as the shard.
-        whole, product = self.objective, np.zeros_like(directions)
-        height = max(_BLOCK_VALUES // len(directions), 512)
-        for start in range(0, len(whole.rows), height):
-            rows = slice(start, start + height)
-            block = RowObjective(
-                whole.rows[rows], whole.targets[rows], whole.loss, 1, 0, whole.intercept
-            )
-            product += block.pull_back(self.per_row[rows, None] * block.predict(directions))
+        product = np.zeros_like(directions)
+        for part in design.blocks(self.rows, directions):
+            block = self.rows[part]
+            moved = design.predict(block, self.intercept, directions)
+            product += design.pull_back(block, self.intercept, self.per_row[part, None] * moved)
         return product
 
 

@@ -1,172 +1,125 @@
-"""The opening rounds: workers agree on columns, classes, row counts and column means."""
+"""The opening rounds: workers agree on columns, classes, row counts and where the gaps are."""
 
-from dataclasses import replace
+from collections import Counter
+from typing import Self
 
 import numpy as np
-from pydantic import PositiveInt, ValidationError
+from pydantic import Field, PositiveInt
 
 from coschedule.errors import InputError
-from coschedule.inputs.numbers import is_number, parse_number
-from coschedule.learning import features
 from coschedule.learning.agent import Agent, Rounds
-from coschedule.network.codec import Floats
-from coschedule.network.wire import Arrays, pack_text, unpack_text
-from coschedule.training.document import Document
+from coschedule.training import classes
+from coschedule.training.agreement import Part, agree_on
+from coschedule.training.names import listed, numbered
 from coschedule.training.settings import ModelOptions
-from coschedule.training.shard import MAX_FEATURES, Shard, listed
-
-_MOST_CLASSES = 9
+from coschedule.training.shard import Layout, Shard
 
 
-class Census(Document):
-    """Of one shard, or of several merged. `source` and the order of `columns` are the first's."""
+class Census(Part):
+    """Of one shard, or of several merged. `source`, `layout` and the order are the first's."""
 
     source: str
     columns: list[str]
     rows: dict[int, PositiveInt]
     classes: list[str]
+    class_rows: dict[str, PositiveInt] = Field(default_factory=dict)
+    labels_are_text: set[bool] = Field(default_factory=set)
+    """Both, if shards differ in that."""
+    layout: Layout | None = None
+    sparse: bool = False
+    text: set[str] = Field(default_factory=set)
+    """The columns that are not numbers in every shard."""
+    gaps: dict[str, PositiveInt] = Field(default_factory=dict)
 
     @classmethod
-    def of(cls, shard: Shard, worker: int, options: ModelOptions) -> "Census":
-        classes = [] if options.kind == "linear" else class_names(shard, options)[0]
+    def of(cls, shard: Shard, worker: int, options: ModelOptions) -> Self:
+        class_rows = Counter[str]()
+        if options.kind != "linear":
+            names, places = classes.class_names(shard, options)
+            for name, count in zip(names, np.bincount(places).tolist(), strict=True):
+                class_rows[name] += count
+            classes.check_count(shard.name, list(class_rows))
+        gaps = [] if shard.sparse else np.isnan(shard.rows).sum(axis=0).tolist()
         return cls(
             source=shard.name,
             columns=shard.columns,
             rows={worker: len(shard.labels)},
-            classes=sorted(set(classes))[:_MOST_CLASSES],
+            classes=sorted(class_rows),
+            class_rows=class_rows,
+            labels_are_text={shard.labels.dtype.kind == "U"},
+            layout=shard.layout,
+            sparse=shard.sparse,
+            text=set(shard.text),
+            gaps={name: count for name, count in zip(shard.columns, gaps, strict=False) if count},
         )
 
     @property
     def work(self) -> list[int]:
         return [self.rows[worker] for worker in sorted(self.rows)]
 
-    def merged(self, other: "Census") -> "Census":
+    @property
+    def outputs(self) -> int:
+        """How many scores a row gets."""
+        return len(self.classes) if len(self.classes) > 2 else 1
+
+    def merged(self, other: Self) -> Self:
         first, second = sorted([self, other], key=lambda census: min(census.rows))
-        if differing := sorted(set(first.columns) ^ set(second.columns)):
+        names = sorted({*first.classes, *second.classes})
+        classes.check_count(first.source, names)
+        return first.model_copy(
+            update={
+                "columns": first._shared_columns(second),
+                "rows": first.rows | second.rows,
+                "classes": names,
+                "class_rows": Counter(first.class_rows) + Counter(second.class_rows),
+                "labels_are_text": first.labels_are_text | second.labels_are_text,
+                "text": first.text | second.text,
+                "gaps": Counter(first.gaps) + Counter(second.gaps),
+            }
+        )
+
+    def checked(self, source: str, options: ModelOptions) -> Self:
+        """The census of all the data with its classes in order, unless it cannot be trained on."""
+        if not self.columns:
+            raise InputError(f"{source}: no row has a value to learn from beside the label")
+        if options.kind == "linear" or len(self.labels_are_text) > 1:
+            return self
+        names = classes.ordered(source, self.classes, sum(self.work), options)
+        return self.model_copy(update={"classes": names})
+
+    def _shared_columns(self, other: Self) -> list[str]:
+        if self.sparse != other.sparse:
+            raise InputError(f"{self.source}, {other.source}: only one of these shards is LIBSVM")
+        if self.sparse:
+            ends = [
+                int(name) for each in (self, other) for name in each.columns[:1] + each.columns[-1:]
+            ]
+            return numbered(max(ends) - min(ends) + 1, min(ends)) if ends else []
+        if differing := sorted(set(self.columns) ^ set(other.columns)):
             raise InputError(
-                f"{second.source}: its columns differ from those of {first.source}: "
+                f"{other.source}: its columns differ from those of {self.source}: "
                 f"only one of them has {listed(differing)}"
             )
-        classes = sorted({*first.classes, *second.classes})[:_MOST_CLASSES]
-        return first.model_copy(update={"rows": first.rows | second.rows, "classes": classes})
-
-    def checked(self, source: str, options: ModelOptions) -> "Census":
-        """The census of all the data with its classes in order, unless it cannot be trained on."""
-        width = features.quadratic_width(len(self.columns))
-        if options.feature_map == "quadratic" and width > MAX_FEATURES:
-            raise InputError(
-                f"{source}: the quadratic feature map makes {width:,} columns, "
-                f"more than the limit of {MAX_FEATURES:,}"
-            )
-        if options.kind == "linear":
-            return self
-        if options.positive is not None:
-            classes = [f"not {options.positive}", options.positive]
-            if options.positive not in self.classes:
-                raise InputError(f"{source}: no row has the positive class {options.positive!r}")
-        elif all(map(is_number, self.classes)):
-            classes = sorted(self.classes, key=lambda name: parse_number(name, "."))
-        else:
-            classes = self.classes
-        if len(self.classes) == 1:
-            raise InputError(
-                f"{source}: the label has only one class, {listed(self.classes)}; "
-                f"{options.kind} needs two"
-            )
-        if len(classes) > 2:
-            count = "many" if len(classes) == _MOST_CLASSES else len(classes)
-            raise InputError(
-                f"{source}: the label has {count} classes ({listed(classes)}), but {options.kind} "
-                "needs two; check the label column, or name the positive class"
-            )
-        return self.model_copy(update={"classes": classes})
-
-
-def class_names(shard: Shard, options: ModelOptions) -> tuple[list[str], np.ndarray]:
-    """The class of each distinct label, and each row's place in that list."""
-    distinct, places = np.unique(shard.labels, return_inverse=True)
-    names = [_spelled(label) for label in distinct.tolist()]
-    if (positive := options.positive) is not None:
-        same = {
-            positive,
-            _spelled(parse_number(positive, ".") if is_number(positive) else positive),
-        }
-        for name in set(names) - same:
-            if len(name) > 1 and name.casefold() == positive.casefold():
-                raise InputError(
-                    f"{shard.name}: the positive class {positive!r} is spelled {name!r} in some "
-                    "rows; use one spelling"
-                )
-        names = [positive if name in same else f"not {positive}" for name in names]
-    return names, places
+        return self.columns
 
 
 def take_census(agent: Agent, shard: Shard, source: str, options: ModelOptions) -> Rounds[Census]:
     everyone = set(range(agent.mesh.size))
 
-    def combine(ours: Arrays, theirs: Arrays) -> Arrays:
-        return _pack(_unpack(ours).merged(_unpack(theirs)))
+    def sound(census: Census) -> bool:
+        indexed = not census.sparse or all(map(str.isdecimal, census.columns))
+        return indexed and set() < census.rows.keys() <= everyone
 
-    def readable(arrays: Arrays) -> bool:
-        try:
-            return set() < _unpack(arrays).rows.keys() <= everyone
-        except ValidationError:
-            return False
-
-    def whole(arrays: Arrays) -> bool:
-        if not readable(arrays):
-            return False
-        census = _unpack(arrays)
+    def whole(census: Census) -> bool:
+        ours, agreed = set(shard.columns), set(census.columns)
         return (
             census.rows.keys() == everyone
-            and sorted(census.columns) == sorted(shard.columns)
-            and len(census.classes) == (0 if options.kind == "linear" else 2)
+            and (ours <= agreed if shard.sparse else ours == agreed)
+            and agreed >= census.text | census.gaps.keys()
+            and bool(census.classes) == (options.kind != "linear")
         )
 
-    part = yield from agent.gather(_pack(Census.of(shard, agent.index, options)), combine, readable)
-    if agent.index == agent.root:
-        part = _pack(_unpack(part).checked(source, options))
-    return _unpack((yield from agent.spread(part, whole)))
-
-
-def aligned(shard: Shard, census: Census, options: ModelOptions) -> Shard:
-    """With the agreed order of columns, the feature map applied, and classes as -1 and +1."""
-    rows, labels = shard.rows, shard.labels
-    if shard.columns != census.columns:
-        place = {name: index for index, name in enumerate(shard.columns)}
-        rows = np.ascontiguousarray(rows[:, [place[name] for name in census.columns]])
-    if options.feature_map == "quadratic":
-        rows = features.quadratic(rows)
-    if census.classes:
-        names, places = class_names(shard, options)
-        labels = np.where(np.array(names) == census.classes[1], 1.0, -1.0)[places]
-    return replace(shard, rows=rows, labels=labels)
-
-
-def agree_on_means(agent: Agent, shard: Shard, census: Census) -> Rounds[Floats]:
-    """Of each column over all workers, and last of the label."""
-    rows = shard.rows
-    # Measured from the first row, so that a constant column's mean is exact.
-    offsets = sum((block - rows[0]).sum(axis=0) for block in blocks(rows))
-    means = np.append(rows[0] + offsets / len(rows), shard.labels.mean())
-    agreed, _ = yield from agent.agree((means * (len(rows) / sum(census.work)),), np.zeros(0))
-    return agreed
-
-
-def blocks(rows: Floats) -> list[Floats]:
-    """Views small enough that working on one takes no memory to speak of."""
-    return np.array_split(rows, 1 + rows.size // 2**18)
-
-
-def _spelled(label: float | str) -> str:
-    if isinstance(label, str):
-        return label
-    return str(int(label)) if label.is_integer() else repr(label)
-
-
-def _pack(census: Census) -> Arrays:
-    return pack_text(census.model_dump_json())
-
-
-def _unpack(arrays: Arrays) -> Census:
-    return Census.model_validate_json(unpack_text(arrays))
+    own = Census.of(shard, agent.index, options)
+    return (
+        yield from agree_on(agent, own, sound, whole, lambda total: total.checked(source, options))
+    )

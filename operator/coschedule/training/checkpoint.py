@@ -15,12 +15,14 @@ import numpy as np
 from coschedule.errors import InputError
 from coschedule.learning.stages import Standing
 from coschedule.network import wire
-from coschedule.network.codec import Floats
 from coschedule.training.census import Census
+from coschedule.training.centring import Means
+from coschedule.training.contents import Contents
 from coschedule.training.mailbox import Outbox
+from coschedule.training.schema import Schema
 from coschedule.training.storage import replacing
 
-VERSION = 1
+VERSION = 2
 _STANDING_ARRAYS = ("model", "best", "basis")
 
 
@@ -29,8 +31,8 @@ class Checkpoint:
     round: int
     share: int
     bytes_sent: int
-    census: Census
-    means: Floats
+    schema: Schema
+    means: Means
     standing: Standing
     outbox: Outbox
 
@@ -55,7 +57,8 @@ class Checkpoints:
             "round": checkpoint.round,
             "share": checkpoint.share,
             "bytesSent": checkpoint.bytes_sent,
-            "census": checkpoint.census.model_dump(),
+            "census": checkpoint.schema.census.model_dump(mode="json"),
+            "contents": checkpoint.schema.contents.model_dump(),
             "standing": standing,
             "since": checkpoint.outbox.since,
             "sent": [(round_index, peer, places[data]) for round_index, peer, data in sent],
@@ -64,7 +67,9 @@ class Checkpoints:
         arrays["header"] = wire.pack_text(json.dumps(header))[0]
         arrays["sent"] = np.frombuffer(b"".join(places), np.uint8)
         with replacing(self._path(self.worker, "npz"), self.worker) as stream:
-            np.savez(stream, means=checkpoint.means, **arrays)
+            np.savez(
+                stream, means=checkpoint.means.values, centred=checkpoint.means.centred, **arrays
+            )
 
     def load(self, fingerprint: str) -> Checkpoint | None:
         """None if this run has not saved one yet."""
@@ -79,20 +84,26 @@ class Checkpoints:
                 header = json.loads(arrays["header"].tobytes())
                 if header["runId"] != self.run_id:
                     return None
-                if header["version"] != VERSION:
-                    raise ValueError(f"its version is {header['version']}, not {VERSION}")
+                if header["version"] not in range(1, VERSION + 1):
+                    raise ValueError(f"its version is {header['version']}, not 1 to {VERSION}")
                 if header["fingerprint"] != fingerprint:
                     raise ValueError("the data or the settings have changed since")
                 joined = io.BytesIO(arrays["sent"].tobytes())
                 messages = [joined.read(length) for length in header["lengths"]]
                 sent = [(when, peer, messages[place]) for when, peer, place in header["sent"]]
                 vectors = {name: arrays[name] for name in _STANDING_ARRAYS}
+                # Version 1 knew only dense numbers with no gaps.
+                contents = header.get("contents", {"categories": {}, "sums": {}})
+                means = arrays["means"]
+                centred = arrays.get("centred", np.ones(len(means) - 1, np.bool_))
                 return Checkpoint(
                     header["round"],
                     header["share"],
                     header["bytesSent"],
-                    Census.model_validate(header["census"]),
-                    arrays["means"],
+                    Schema(
+                        Census.model_validate(header["census"]), Contents.model_validate(contents)
+                    ),
+                    Means(means, centred),
                     Standing(**header["standing"], **vectors),
                     Outbox(header["since"], sent),
                 )

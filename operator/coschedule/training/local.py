@@ -16,11 +16,17 @@ from tempfile import TemporaryDirectory
 from pydantic import ValidationError
 
 from coschedule.errors import CoScheduleError, InputError
-from coschedule.training.census import Census
+from coschedule.learning.agent import Agent
+from coschedule.learning.shares import Budget
+from coschedule.learning.simulation import lockstep
+from coschedule.network.mesh import Mesh
 from coschedule.training.document import first_fault
+from coschedule.training.files import shard_files
 from coschedule.training.problem import row_loss
 from coschedule.training.progress import Progress
+from coschedule.training.reading import Reader
 from coschedule.training.saved_model import SavedModel
+from coschedule.training.schema import agree_on_schema
 from coschedule.training.settings import (
     INDEX_VARIABLE,
     MAX_WORKERS,
@@ -31,7 +37,7 @@ from coschedule.training.settings import (
     ModelOptions,
     Settings,
 )
-from coschedule.training.shard import read_shard, shard_files
+from coschedule.training.shard import HANDOVER_SUFFIX
 from coschedule.training.threads import usable_cores
 
 DEFAULT_WORKERS = 4
@@ -112,15 +118,18 @@ def _split(
     data: Path, folder: Path, workers: int | None, columns: Columns, model: ModelOptions
 ) -> Path:
     """Read the file once, rather than once in every worker."""
-    whole = read_shard(data, columns, model.kind == "linear")
-    Census.of(whole, 0, model).checked(whole.name, model)
+    reader = Reader(data, columns, model.kind == "linear" or None)
+    whole = reader.read()
+    # What the workers would refuse is refused before they start.
+    alone = Agent(0, Mesh(1, "Ring"), Budget(1, 0, 1), 1)
+    lockstep([agree_on_schema(alone, reader, whole, model)])
     workers = workers or min(DEFAULT_WORKERS, len(whole.labels))
     if workers <= len(whole.labels):
         _check_workers(workers)
     folder.mkdir()
     try:
         for index in range(workers):
-            whole.slice(index, workers).save(folder / f"{index}.npz")
+            whole.slice(index, workers).save(folder / f"{index}{HANDOVER_SUFFIX}")
     except OSError as error:
         raise CoScheduleError(f"{folder}: {error.strerror}; set TMPDIR to a larger disk") from error
     return folder

@@ -8,13 +8,16 @@ import numpy as np
 
 from coschedule.errors import InputError
 from coschedule.learning import losses
-from coschedule.learning.objective import RowObjective
+from coschedule.learning.design import Rows
+from coschedule.learning.multiclass import AgainstTheRest, ClassObjective, Softmax
+from coschedule.learning.objective import Objective, RowObjective
 from coschedule.learning.stages import Standing
 from coschedule.network.codec import Floats
-from coschedule.training.census import Census, blocks
+from coschedule.training.census import Census
+from coschedule.training.centring import Means, centred, compact
 from coschedule.training.saved_model import SavedModel
+from coschedule.training.schema import Schema
 from coschedule.training.settings import ModelOptions
-from coschedule.training.shard import Shard
 
 
 def row_loss(options: ModelOptions) -> losses.Loss:
@@ -31,8 +34,12 @@ class Problem:
     """With an intercept, training is on centred columns, which moves only the intercept."""
 
     options: ModelOptions
-    census: Census
-    means: Floats
+    schema: Schema
+    means: Means
+
+    @property
+    def census(self) -> Census:
+        return self.schema.census
 
     @property
     def l2(self) -> float:
@@ -45,36 +52,38 @@ class Problem:
     @property
     def separable_below(self) -> float:
         """Under this mean logistic loss, not one row can be on the wrong side."""
-        unbounded = self.options.kind == "logistic" and not self.l2 and not self.options.loss
+        unbounded = self._is_logistic and not self.l2
         return math.log(2) / sum(self.census.work) / 2 if unbounded else -math.inf
 
-    def objective(self, shard: Shard) -> RowObjective:
-        """Takes over the aligned shard's rows: a copy would double the worker's memory."""
-        options, work = self.options, self.census.work
-        if options.intercept:
-            for block in blocks(shard.rows):
-                block -= self.means[:-1]
-                # What rounding leaves of a constant column would be scaled up into a feature.
-                block[np.abs(block) <= 1e-14 * np.abs(self.means[:-1])] = 0
+    def objective(self, rows: Rows, targets: Floats) -> Objective:
+        """Takes over the rows."""
+        options, work, outputs = self.options, self.census.work, self.census.outputs
+        rows = compact(centred(rows, self.means) if options.intercept else rows)
         row_weight = len(work) * (options.svm_c if options.kind == "svm" else 1 / sum(work))
-        targets = shard.labels - self._target_offset
-        return RowObjective(
-            shard.rows, targets, row_loss(options), row_weight, self.l2, options.intercept
-        )
+        if outputs == 1:
+            targets = targets - self._target_offset
+            return RowObjective(
+                rows, targets, row_loss(options), row_weight, self.l2, options.intercept
+            )
+        loss = Softmax() if self._is_logistic else AgainstTheRest(row_loss(options))
+        truth = targets[:, None] == np.arange(outputs)
+        return ClassObjective(rows, truth, loss, row_weight, self.l2, options.intercept)
 
     def saved(self, standing: Standing, rounds: int) -> SavedModel:
         assert standing.outcome and standing.loss is not None
-        weights, intercept = standing.best, 0.0
-        if self.options.intercept:
-            weights = standing.best[:-1]
-            intercept = standing.best[-1] - weights @ self.means[:-1] + self._target_offset
+        weights, intercept = self._parameters(standing.best)
+        encoding = self.schema.encoding
         l2 = None if self.options.kind == "svm" else self.l2
         return SavedModel(
             options=self.options.model_copy(update={"l2": l2}),
             columns=self.census.columns,
             classes=[_typed(name, self.census.classes) for name in self.census.classes] or None,
-            weights=weights.tolist(),
-            intercept=intercept,
+            weights=weights.T.tolist(),
+            intercept=intercept.tolist(),
+            categories=dict(encoding.categories),
+            fills=self.means.values[: encoding.starts[-1]].tolist(),
+            layout=self.census.layout,
+            notes=self.schema.notes,
             outcome=standing.outcome,
             advice=standing.advice,
             rounds=rounds,
@@ -82,10 +91,32 @@ class Problem:
             disagreement=standing.disagreement,
         )
 
+    def _parameters(self, model: Floats) -> tuple[Floats, Floats]:
+        """Weights and intercept on the data as given. Of equally good ones, always the same."""
+        outputs = self.census.outputs
+        table = model.reshape(-1, outputs).copy() if outputs > 1 else model.copy()
+        if outputs > 1 and self._is_logistic:
+            table -= table.mean(axis=1, keepdims=True)  # Only differences between classes count.
+        if not self.options.intercept:
+            return table, np.zeros_like(table[-1])
+        weights = table[:-1]
+        intercept = table[-1] - self.means.origin @ weights + self._target_offset
+        if not self.l2:
+            # A column's categories add up to the intercept's ones. Let their average count for 0.
+            for span in self.schema.encoding.spans.values():
+                average = self.means.values[span] @ weights[span]
+                weights[span] -= average
+                intercept = intercept + average
+        return weights, intercept
+
+    @property
+    def _is_logistic(self) -> bool:
+        return self.options.kind == "logistic" and not self.options.loss
+
     @property
     def _target_offset(self) -> float:
         plain = self.options.kind == "linear" and not self.options.loss
-        return float(self.means[-1]) if plain and self.options.intercept else 0.0
+        return float(self.means.values[-1]) if plain and self.options.intercept else 0.0
 
 
 def _typed(name: str, classes: list[str]) -> int | float | str:

@@ -41,7 +41,7 @@ class ModelOptions(Document):
 
 
 class Columns(Document):
-    """How a CSV file is read."""
+    """How a table is read."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -49,6 +49,8 @@ class Columns(Document):
     """Left out: the last column."""
     drop: tuple[str, ...] = ()
     encoding: str | None = None
+    categorical: tuple[str, ...] = ()
+    """Columns whose values are categories, even if they are numbers."""
 
 
 class Settings(Document):

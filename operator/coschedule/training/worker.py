@@ -12,13 +12,15 @@ from coschedule.learning.agent import Agent, Rounds
 from coschedule.learning.shares import Budget
 from coschedule.learning.stages import Automatic, Standing, stage
 from coschedule.network.mesh import Mesh
-from coschedule.training.census import agree_on_means, aligned, take_census
+from coschedule.training.centring import agree_on_means
 from coschedule.training.checkpoint import Checkpoint, Checkpoints
 from coschedule.training.mailbox import Links, Mailbox
 from coschedule.training.problem import Problem
 from coschedule.training.progress import MAX_MESSAGE_CHARACTERS, Progress
+from coschedule.training.reading import Reader
+from coschedule.training.schema import agree_on_schema, as_agreed
 from coschedule.training.settings import MODEL_FILE, Settings
-from coschedule.training.shard import Shard, own_shard
+from coschedule.training.shard import Shard
 from coschedule.training.threads import BlasThreads
 
 PARTING_SECONDS = 30.0
@@ -85,8 +87,9 @@ class Worker:
     def _train(self) -> bool:
         """Run to an outcome, and say whether an earlier process had reached it already."""
         settings, agent, options = self._settings, self._agent, self._settings.model
-        numeric = options.kind == "linear"
-        shard = own_shard(settings.data, agent.index, settings.workers, settings.columns, numeric)
+        numeric = options.kind == "linear" or None
+        reader = Reader(settings.data, settings.columns, numeric, agent.index, settings.workers)
+        shard = reader.read()
         fingerprint = _fingerprint(settings, shard)
         if saved := self._checkpoints.load(fingerprint):
             agent.round, agent.share = saved.round, saved.share
@@ -94,13 +97,19 @@ class Worker:
             self._standing = saved.standing
         self._mailbox.greet(agent.round)
 
-        source = str(settings.data)
-        census = saved.census if saved else self._drive(take_census(agent, shard, source, options))
-        agent.assign(census.work)
-        shard = aligned(shard, census, options)
-        means = saved.means if saved else self._drive(agree_on_means(agent, shard, census))
-        problem = Problem(options, census, means)
-        objective = problem.objective(shard)
+        if saved:
+            schema, shard = saved.schema, as_agreed(reader, shard, saved.schema.census)
+        else:
+            schema, shard = self._drive(agree_on_schema(agent, reader, shard, options))
+        agent.assign(work := schema.census.work)
+        rows, targets = schema.features(shard, options), schema.targets(shard, options)
+        del shard
+        means = (
+            saved.means if saved else self._drive(agree_on_means(agent, rows, targets, sum(work)))
+        )
+        problem = Problem(options, schema, means)
+        objective = problem.objective(rows, targets)
+        del rows
         method = Automatic(
             settings.max_rounds, settings.tolerance, separable_below=problem.separable_below
         )
@@ -117,7 +126,7 @@ class Worker:
             if standing.outcome:
                 problem.saved(standing, agent.round).save(settings.output / MODEL_FILE, agent.index)
             sent, outbox = self._mailbox.bytes_sent, self._mailbox.outbox
-            checkpoint = Checkpoint(began, agent.share, sent, census, means, standing, outbox)
+            checkpoint = Checkpoint(began, agent.share, sent, schema, means, standing, outbox)
             self._checkpoints.save(checkpoint, fingerprint)
             self._standing = standing
             if not standing.outcome:
@@ -141,7 +150,11 @@ def _fingerprint(settings: Settings, shard: Shard) -> str:
     """Of all that decides the rounds. Addresses and paths may change between restarts."""
     deciding = {"workers", "model", "topology", "max_rounds", "tolerance"}
     deciding |= {"total_millicores", "min_millicores", "max_millicores"}
-    data = (shard.columns, zlib.crc32(shard.rows.data), zlib.crc32(shard.labels.tobytes()))
+    rows, labels = shard.rows, zlib.crc32(shard.labels.tobytes())
+    data: tuple[object, ...] = (shard.columns, zlib.crc32(rows.data), labels)
+    if not isinstance(rows, np.ndarray):
+        data += (zlib.crc32(rows.indices), zlib.crc32(rows.indptr))
+    data += tuple((column, text.names) for column, text in shard.text.items())
     # Without defaults, so that a setting added later leaves stored checkpoints usable.
     chosen = settings.model_dump_json(include=deciding, exclude_defaults=True)
     return hashlib.sha256(f"{chosen}{data}".encode()).hexdigest()
