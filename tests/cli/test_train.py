@@ -1,13 +1,10 @@
 import json
-import signal
-import sys
 
 import numpy as np
 import pytest
 
-from coschedule.cli.main import main
 from tests.learning.reference import least_loss, loss_at
-from tests.training.builders import drawn, write_csv, write_shards
+from tests.training.builders import drawn, write_csv, write_lines, write_shards
 
 ROWS, LABELS = drawn()
 
@@ -31,19 +28,9 @@ LOSS = PseudoHuber()
 """
 
 
-@pytest.fixture
-def coschedule(monkeypatch, capsys, tmp_path):
-    def run(command):
-        monkeypatch.setattr(sys, "argv", ["coschedule", *command.split()])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, *capsys.readouterr()
-
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def data(tmp_path):
     write_csv(tmp_path / "data.csv", ROWS, LABELS)
-    handler = signal.getsignal(signal.SIGTERM)
-    yield run
-    signal.signal(signal.SIGTERM, handler)
 
 
 @pytest.mark.slow
@@ -64,6 +51,19 @@ def test_from_shards_to_predictions(coschedule, tmp_path):
     write_csv(tmp_path / "new.csv", ROWS[:, ::-1], LABELS, ["x2", "x1", "x0"])
     expected = np.where(ROWS @ result["weights"] + result["intercept"] > 0, "yes", "no")
     assert json.loads(coschedule("predict m.json new.csv -o json")[1])["predictions"] == [*expected]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("line", "note"), [("{0},{1},{2}", "read as categories: '2' (2)"), ("{2} 1:{0} 3:1", "")]
+)
+def test_one_file_of_text_or_sparse_rows_reaches_its_workers(coschedule, tmp_path, line, note):
+    labels = np.digitize(ROWS[:, 0], [-0.5, 0.5])
+    write_lines(tmp_path / "rows", map(line.format, ROWS[:, 0], LABELS, labels))
+    code, _, err = coschedule("train rows --model logistic --workers 2 --save m.json")
+    assert (code, note in err) == (0, True)
+    predictions = json.loads(coschedule("predict m.json rows -o json")[1])["predictions"]
+    assert np.mean(predictions == labels) > 0.9
 
 
 @pytest.mark.slow

@@ -28,6 +28,12 @@ def write_csv(path, rows, labels, names=None):
     return path
 
 
+def write_lines(path, lines):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return path
+
+
 def write_shards(folder, rows, labels, cuts):
     for index, part in enumerate(np.array_split(np.arange(len(rows)), cuts)):
         write_csv(folder / f"part-{index}.csv", rows[part], labels[part])

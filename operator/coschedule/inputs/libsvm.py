@@ -37,14 +37,14 @@ class SparseRows:
 
 
 def looks_like_libsvm(text: str) -> bool:
-    """Most of the first lines that hold more than a label are well formed."""
+    """Most of the first lines that hold more than a number are well formed."""
     contents = (found[0].partition("#")[0] for found in _LINE.finditer(text))
     votes = []
     for line in islice(filter(str.strip, contents), _SAMPLE_LINES):
         label, pairs = _split(line)
-        if pairs or re.search(r"[,;|]", label):
+        if pairs or not re.fullmatch(_VALUE, label):
             votes.append(bool(pairs and _PAIRS.fullmatch(pairs)))
-    return 2 * sum(votes) >= max(len(votes), 1)
+    return 2 * sum(votes) > len(votes)
 
 
 def parse_libsvm(text: str, name: str) -> SparseRows:

@@ -1,0 +1,40 @@
+"""Models and checkpoints with categories, gaps and three classes. `v2/` is never rewritten."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from coschedule.network import wire
+from coschedule.training.saved_model import SavedModel
+from tests.training.builders import run_workers, saved_model, settings_for
+
+STORED = Path(__file__).parent / "v2"
+
+
+def test_a_saved_model_opens_whole_and_predicts():
+    stored = json.loads((STORED / "model.json").read_text())
+    model = SavedModel.load(STORED / "model.json")
+    opened = model.model_dump(mode="json")
+    assert stored.pop("options").items() <= opened["options"].items()
+    assert stored.items() <= opened.items()
+    assert model.predict([[20, "01"], [None, "new"], [69, "A1"]]) == ["basic", "plus", "team"]
+
+
+def test_a_run_goes_on_from_its_checkpoints(tmp_path):
+    settings = settings_for(tmp_path, STORED / "data", workers=2)
+    shutil.copytree(STORED / "checkpoints", settings.output / "checkpoints")
+    rounds = []
+
+    def record(sender, receiver, data):
+        if (message := wire.decode(data)).kind == wire.Kind.ROUND:
+            rounds.append(message.round)
+        return [data]
+
+    assert [end.outcome for end in run_workers(settings, record)] == ["Converged"] * 2
+    assert min(rounds) > 10
+    stored, resumed = SavedModel.load(STORED / "model.json"), saved_model(settings)
+    assert (resumed.categories, resumed.notes) == (stored.categories, stored.notes)
+    assert np.array(resumed.weights) == pytest.approx(np.array(stored.weights), abs=1e-4)
