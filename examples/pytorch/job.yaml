@@ -35,6 +35,7 @@ spec:
             - {name: WORLD_SIZE, value: "4"}
             - {name: MASTER_ADDR, value: trainer-0.trainer}
             - {name: MASTER_PORT, value: "29500"}
+            # Otherwise a pool of threads spins, and a worker that waits looks busy.
             - {name: OMP_NUM_THREADS, value: "1"}
           resources:
             requests: {cpu: 50m, memory: 512Mi}

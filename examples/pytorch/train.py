@@ -5,6 +5,7 @@ and MASTER_PORT from the environment.
 """
 
 import argparse
+import itertools
 import time
 
 import torch
@@ -13,12 +14,13 @@ from torch import distributed, nn
 CLASSES, BATCHES_PER_EPOCH = 10, 20
 
 
-def shard(rank, batch):
-    """Each class is one faint pattern under noise."""
+def shard(rank, size):
+    """Batches of images with their labels. Each class is one pattern under noise."""
     patterns = torch.randn(CLASSES, 3, 32, 32, generator=torch.Generator().manual_seed(0))
     own = torch.Generator().manual_seed(1 + rank)
-    labels = torch.randint(CLASSES, (BATCHES_PER_EPOCH, batch), generator=own)
-    return torch.randn(*labels.shape, 3, 32, 32, generator=own) + 0.1 * patterns[labels], labels
+    labels = torch.randint(CLASSES, (BATCHES_PER_EPOCH, size), generator=own)
+    for batch in labels:
+        yield torch.randn(size, 3, 32, 32, generator=own) + 0.5 * patterns[batch], batch
 
 
 def network():
@@ -34,14 +36,13 @@ def main(batches, steps):
     rank, workers = distributed.get_rank(), distributed.get_world_size()
     if len(batches) != workers:
         raise SystemExit(f"--batches has {len(batches)} sizes for {workers} workers")
-    images, labels = shard(rank, batches[rank])
+    epochs = itertools.cycle(list(shard(rank, batches[rank])))
     model = nn.parallel.DistributedDataParallel(network())
-    optimizer = torch.optim.SGD(model.parameters(), lr=0.01, momentum=0.9)
+    optimizer = torch.optim.SGD(model.parameters(), lr=0.005, momentum=0.9)
     started = time.monotonic()
     for step in range(1, steps + 1):
-        batch = step % BATCHES_PER_EPOCH
-        loss = nn.functional.cross_entropy(model(images[batch]), labels[batch], reduction="sum")
-        loss = loss / sum(batches)
+        images, labels = next(epochs)
+        loss = nn.functional.cross_entropy(model(images), labels, reduction="sum") / sum(batches)
         optimizer.zero_grad()
         # The workers' gradients are averaged. This makes every image count the same.
         (loss * workers).backward()
