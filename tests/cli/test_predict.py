@@ -35,6 +35,7 @@ READ = {
     "spaces": (TABLE, "age plan\n5 plus\n", [205], ""),
     "a new category": (TABLE, "age,plan\n5,1\n", [155], "has not seen '1'"),
     "gaps": (TABLE, "age,plan\nNA,plus\n5,\n", [240, 155], "filled 2 gaps"),
+    "an empty row": (TABLE, "age,plan\n5,01\n,\n6,01\n", [105, 106], "no prediction for 1 line"),
     "no header": (TABLE, "5,plus\n", [205], ""),
     "no header, as in training": (TABLE, "1,2,5,plus\n", [205], ""),
     "no header and no label": (TABLE, "1,5,plus\n", [205], ""),

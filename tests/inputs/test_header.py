@@ -7,6 +7,7 @@ KNOWN = Vocabulary(names={"city"}, values={"New York"})
 TABLES = {
     "words only": ("a,b\nred,no\nblue,no\n", Vocabulary(), ["a", "b"], 2),
     "words and no header": ("red,no\nred,yes\nblue,no\n", Vocabulary(), ["1", "2"], 3),
+    "a rare word and no header": ("5,mauve,no\n6,red,no\n", Vocabulary(), ["1", "2", "3"], 2),
     "a row index": (",a,b\n0,red,no\n1,blue,yes\n", Vocabulary(), ["", "a", "b"], 2),
     "a row index of words": (",a,b\nx,red,no\ny,red,no\n", Vocabulary(), ["", "a", "b"], 2),
     "spaces in cells": ("a,b\nNew York,1\nSan Jose,2\n", Vocabulary(), ["a", "b"], 2),

@@ -76,6 +76,12 @@ def test_declared_codes_are_categories(tmp_path):
     assert model.categories == {"zip": ["007", "12"]}
 
 
+@pytest.mark.parametrize("other", ["BASIC", "basic.", "\uff42asic"])
+def test_categories_spelled_alike_are_pointed_out(tmp_path, other):
+    model = trained(tmp_path, tables({"plan": ["basic", other] * 48, "y": LABELS}, cuts=()))
+    assert "look alike but are two categories" in model.notes[1]
+
+
 def test_labels_keep_their_spelling_if_any_shard_has_a_word(tmp_path):
     labels = ["01", "02"] * 16 + ["01", "A1"] * 32
     assert trained(tmp_path, tables({"x": ROWS[:, 0], "y": labels})).classes == ["01", "02", "A1"]

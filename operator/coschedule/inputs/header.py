@@ -1,10 +1,12 @@
 """Which of a table's first rows is its header, if any is."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from coschedule.inputs.numbers import is_missing, is_number
+
+_SAMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,15 @@ def is_labelled_row(
 ) -> bool:
     """Words that recur in their columns, such as a class beside numbers, make no header."""
     words = [(column, cell) for column, cell in enumerate(cells) if cell and not is_number(cell)]
-    if not words or (len(words) == _filled(cells) and not vocabulary):
-        return False
-    return all(any(row[column] == word for row in below) for column, word in words)
+
+    def recur(rows: list[list[str]]) -> Iterator[bool]:
+        return (any(row[column] == word for row in rows) for column, word in words)
+
+    if 0 < len(words) < _filled(cells) and all(recur(below)):
+        return True
+    # Among several text columns, one may well hold a word that no other row has.
+    recurring = sum(recur(below[:_SAMPLE_ROWS])) if vocabulary else 0
+    return recurring > 0 and 2 * (len(words) - recurring) < _filled(cells)
 
 
 def _filled(cells: list[str]) -> int:

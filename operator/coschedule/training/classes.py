@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from coschedule.errors import InputError
 from coschedule.inputs.numbers import is_number, parse_number
 from coschedule.training.limits import MAX_CLASSES
-from coschedule.training.names import alike_but_for_case, listed, spelled
+from coschedule.training.names import listed, spelled, spelled_alike
 from coschedule.training.settings import ModelOptions
 from coschedule.training.shard import Shard
 
@@ -51,7 +51,7 @@ def ordered(source: str, classes: list[str], rows: int, options: ModelOptions) -
             raise _no_classes(source, classes, "they are not whole numbers")
     if len(classes) > max(_FEW, rows / 2):
         raise _no_classes(source, classes, f"there are only {rows} rows")
-    if len(classes) > 2 and (alike := alike_but_for_case(classes)):
+    if len(classes) > 2 and (alike := spelled_alike(classes)):
         raise InputError(
             f"{source}: the label has both {alike[0]!r} and {alike[1]!r}; use one spelling"
         )

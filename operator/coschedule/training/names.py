@@ -53,11 +53,13 @@ def category(cell: str) -> str:
     return "" if is_gap(cell) else unicodedata.normalize("NFC", cell)
 
 
-def alike_but_for_case(names: list[str]) -> list[str]:
-    """The first two such names, if there are any. Single letters are codes, and may differ so."""
+def spelled_alike(names: list[str]) -> list[str]:
+    """The first two that differ only in case, width, spacing or a full stop, if any do."""
     seen: dict[str, str] = {}
     for name in names:
-        if len(name) > 1 and (earlier := seen.setdefault(name.casefold(), name)) != name:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        # Single letters are codes, and may well differ in case.
+        if len(plain) > 1 and (earlier := seen.setdefault(plain, name)) != name:
             return [earlier, name]
     return []
 

@@ -11,11 +11,12 @@ from coschedule.errors import InputError
 from coschedule.inputs.header import Vocabulary
 from coschedule.inputs.libsvm import SparseRows
 from coschedule.inputs.numbers import is_missing
+from coschedule.inputs.table import Table
 from coschedule.learning.design import Rows
 from coschedule.training import archive, cells
 from coschedule.training.encoding import renumbered
 from coschedule.training.files import Cells, read_data
-from coschedule.training.names import counted, listed, numbered, spelled
+from coschedule.training.names import TRUTH, counted, listed, numbered, spelled
 from coschedule.training.shard import Text
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def given_rows(model: "SavedModel", rows: Any) -> Rows:
                 names, values[:, at] = Text.coded(written)
                 text[name] = Text(names)
             else:
-                values[:, at] = [math.nan if is_missing(cell) else float(cell) for cell in written]
+                values[:, at] = list(map(_number, written))
     except InputError:
         raise
     except ValueError as error:
@@ -74,6 +75,8 @@ def read_rows(model: "SavedModel", path: Path, encoding: str | None) -> NewRows:
         data = read_data(path, encoding, _vocabulary(model))
         if isinstance(data, SparseRows):
             return _from_libsvm(model, data)
+        if isinstance(data, Table) and (skipped := _skipped_lines(data)):
+            notes.append(f"no prediction for {counted(skipped, 'line')} with no data")
         columns = []
         for name, index in zip(model.columns, _places(model, data, notes), strict=True):
             if name in model.categories:
@@ -109,6 +112,19 @@ def _written(value: object) -> str:
     if isinstance(value, float):
         return spelled(float(value))
     return "" if value is None else str(value).strip()
+
+
+def _number(cell: str) -> float:
+    if is_missing(cell):
+        return math.nan
+    return TRUTH[cell.lower()] if cell.lower() in TRUTH else float(cell)
+
+
+def _skipped_lines(table: Table) -> int:
+    """Between its first row and its last. Predictions are matched with rows by their order."""
+    if not (spare := table.lines[-1] - table.lines[0] + 1 - len(table.rows)):
+        return 0
+    return spare - sum(cell.count("\n") for row in table.rows[:-1] for cell in row)
 
 
 def _vocabulary(model: "SavedModel") -> Vocabulary:

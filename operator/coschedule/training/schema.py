@@ -16,7 +16,7 @@ from coschedule.training.contents import Contents, agree_on_contents
 from coschedule.training.encoding import Encoding, renumbered
 from coschedule.training.kinds import check_kinds
 from coschedule.training.limits import MAX_COLUMNS, MAX_PARAMETERS
-from coschedule.training.names import alike_but_for_case, counted, listed
+from coschedule.training.names import counted, listed, spelled_alike
 from coschedule.training.reading import Reader
 from coschedule.training.settings import ModelOptions
 from coschedule.training.shard import Shard
@@ -61,8 +61,10 @@ class Schema:
             sizes = {name: len(names) for name, names in categories.items()}
             notes.append(f"read as categories: {_with_counts(sizes)}")
         for column, names in categories.items():
-            if alike := alike_but_for_case(names):
-                notes.append(f"in {column[:40]!r}, these are two categories: {listed(alike)}")
+            if alike := spelled_alike(names):
+                notes.append(
+                    f"in {column[:40]!r}, these look alike but are two categories: {listed(alike)}"
+                )
         if gaps := {
             name: census.gaps[name] for name in census.columns if name in self.contents.sums
         }:
