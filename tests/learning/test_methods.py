@@ -95,6 +95,7 @@ def test_a_column_twice_gets_the_same_weight_twice(method):
     assert model[0] == pytest.approx(model[2], rel=1e-6)
 
 
+@slow
 def test_the_squared_hinge_finds_the_widest_margin_of_separable_unscaled_rows(method):
     rows = 300 * drawn(400, 4)[0]
     assert_minimises(method, "squared", rows, np.sign(rows @ [1, -2, 0.5, 0]), 4)

@@ -26,9 +26,9 @@ def collect(agent: Agent, own: Floats) -> Rounds[Floats]:
     return table
 
 
-def midrange(agent: Agent, own: Floats) -> Rounds[Floats]:
-    """For each entry, halfway between the workers' least and greatest."""
-    me, peaks = agent.index, finite(np.stack([own, -own]))
+def greatest(agent: Agent, own: Floats) -> Rounds[Floats]:
+    """For each entry, the greatest over the workers."""
+    me, peaks = agent.index, finite(own)
     for known in agent.mesh.flood(agent.round):
         peers = agent.mesh.weights(me, agent.round)
         heard = yield from agent.exchange(
@@ -37,5 +37,11 @@ def midrange(agent: Agent, own: Floats) -> Rounds[Floats]:
         )
         for (theirs,) in heard.values():
             peaks = (np.maximum(peaks[0], theirs),)
-    middle: Floats = peaks[0][0] / 2 - peaks[0][1] / 2
+    return peaks[0]
+
+
+def midrange(agent: Agent, own: Floats) -> Rounds[Floats]:
+    """For each entry, halfway between the workers' least and greatest."""
+    peaks = yield from greatest(agent, np.stack([own, -own]))
+    middle: Floats = peaks[0] / 2 - peaks[1] / 2
     return middle

@@ -16,7 +16,7 @@ from coschedule.learning.metric import Metric
 from coschedule.learning.objective import Objective
 from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
 from coschedule.learning.pacing import Pacing, energy
-from coschedule.learning.reading import Landscape, Reading, take_reading
+from coschedule.learning.reading import Landscape, Reading, flattest_column, take_reading
 from coschedule.learning.survey import first_survey
 from coschedule.learning.tracking import Pace, Tracking
 from coschedule.network.codec import Codec, Floats, LogCodec
@@ -89,24 +89,26 @@ def stage(
     # Long enough for the momentum and the graph to forget, and for the reading to be a small part.
     memory = 2 / (1 - max(taken.momentum, persistence))
     length = max(min(math.ceil(memory), LONGEST_STAGE), SHORTEST_STAGE, 4 * flood)
-    # This stage's reading must fit in what is left, and so must the two floods that end a run.
-    rounds_left = method.max_rounds - agent.round - 3 * flood
+    # This stage's reading must fit in what is left, and so must the three floods that end a run.
+    rounds_left = method.max_rounds - agent.round - 4 * flood
 
     reached = yield from _track(agent, landscape, position, taken, min(length, rounds_left), method)
     position = _judge(position, reached, pace)
-    last = rounds_left <= length + flood
-    reading, size = position.reading, loss_size(position.loss, position.first_loss)
+    last = rounds_left <= length + 2 * flood
+    if _is_close(position, method):
+        flattest = yield from flattest_column(agent, landscape, position.state.model)
+        position = replace(position, pacing=position.pacing.having_seen(flattest))
 
     if position.pacing.setbacks >= MAX_SETBACKS:
         position = replace(position, outcome="Diverged", advice=advice.NO_DESCENT)
-    elif energy(reading, _MIXING_ONLY) < method.separable_below:
+    elif energy(position.reading, _MIXING_ONLY) < method.separable_below:
         position = replace(position, outcome="Diverged", advice=advice.SEPARABLE)
-    elif method.tolerance and position.pacing.gap(reading) <= method.tolerance * size:
+    elif _is_close(position, method):
         # An easy model is done before the CPU has found its place; go on trading until it has.
-        settled = last or reading.surplus <= agent.negligible_surplus
+        settled = last or position.reading.surplus <= agent.negligible_surplus
         position = replace(position, outcome="Converged" if settled else None, only_mix=True)
     elif last:
-        position = replace(position, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+        position = replace(position, outcome="OutOfRounds", advice=advice.SLOW_TRACKING)
     return (yield from _finish(agent, landscape, position)) if position.outcome else position
 
 
@@ -155,6 +157,11 @@ def _judge(before: Position, reached: Position, pace: Pace) -> Position:
         return replace(reached, pacing=before.pacing.after_gain(pace, now))
     # Mixing first makes the reading exact, against which the next try is judged.
     return replace(_at_rest(before), pacing=before.pacing.after_setback(pace), only_mix=True)
+
+
+def _is_close(position: Position, method: Leaderless) -> bool:
+    allowed = method.tolerance * loss_size(position.loss, position.first_loss)
+    return bool(method.tolerance) and position.pacing.gap(position.reading) <= allowed
 
 
 def _at_rest(position: Position) -> Position:

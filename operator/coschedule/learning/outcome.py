@@ -12,6 +12,10 @@ _ROUNDING = 1e-13
 _NEGLIGIBLE_LOSS = 1e-12
 
 OUT_OF_ROUNDS = "The tolerance was not reached. Allow more rounds, or loosen it."
+SLOW_TRACKING = (
+    f"{OUT_OF_ROUNDS} On extreme values or nearly separable classes, the method relayed-curvature "
+    "needs far fewer rounds."
+)
 NO_DESCENT = (
     "Even very short steps raised the loss, so the best model so far was kept. With a loss of your "
     "own, check that `slope` is the derivative of `value`; otherwise raise l2 or drop extreme rows."

@@ -11,6 +11,7 @@ _LONGEST_STEP = 1.5
 _GREATEST_BOLDNESS = 3.0
 _GREATEST_MOMENTUM = 0.995
 _FLATTER_THAN_SEEN = 10
+_FLATTEST_RESOLVED = 1e-16
 _TINY = 1e-200
 
 
@@ -59,6 +60,10 @@ class Pacing:
         return replace(
             self, longest_step=pace.step / 2, boldness=self.boldness / 2, setbacks=self.setbacks + 1
         )
+
+    def having_seen(self, curvature: float) -> "Pacing":
+        least = min(self.least_curvature, max(curvature, _FLATTEST_RESOLVED))
+        return replace(self, least_curvature=least)
 
     def gap(self, reading: Reading) -> float:
         """An estimate of how far any worker's model is from the least loss."""

@@ -109,5 +109,19 @@ def take_reading(
     )
 
 
+def flattest_column(agent: Agent, landscape: Landscape, at: Floats) -> Rounds[float]:
+    """The least part of its first curvature that a column has kept.
+
+    One extreme value sets a column's scale. Once its row is fitted, the column is so flat in the
+    metric that neither the slope nor the path shows how much is left to gain along it.
+    """
+    objective = landscape.objective
+    now = objective.curvature(landscape.model(at), 0.0).diagonal()
+    first = objective.curvature(landscape.origin, 1.0).diagonal()
+    both = (np.stack([now, first]) + objective.penalty) / landscape.metric.scale**2
+    now, first = yield from gossip.greatest(agent, both.astype(np.float32))
+    return float((now[first > 0] / first[first > 0]).min(initial=1.0))
+
+
 def _unit(vector: Floats) -> Floats:
     return vector / (np.linalg.norm(vector) or 1.0)
