@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks import mnist
+from benchmarks.methods import counting, tables
 from benchmarks.paper.baselines import BASELINES, Shards, every_row
 from benchmarks.paper.results import add_legend, panels, print_table
 from coschedule.errors import CoScheduleError
@@ -39,11 +39,11 @@ MEASURES = {"passes": "Passes", "rounds": "Rounds", "megabytes": "MB", "seconds"
 
 class Digits:
     def __init__(self, path):
-        rows, labels = mnist.load(path)
-        shape = mnist.WORKERS, len(rows) // mnist.WORKERS
+        rows, labels = tables.mnist(path)
+        shape = tables.WORKERS, len(rows) // tables.WORKERS
         self.shards = Shards(rows.reshape(*shape, -1), labels.reshape(shape), 1 / len(rows))
         (self.whole,) = self.objectives([(rows, labels)])
-        self.least = mnist.least_loss(self.whole)
+        self.least = tables.least_loss(self.whole)
 
     def objectives(self, shards):
         return row_objectives(shards, LOGISTIC, l2=self.shards.l2, intercept=False)
@@ -94,12 +94,14 @@ def run_ours(digits, method):
 
     def observe(moment):
         if moment.round % stride == 0:
-            passes, seconds = mnist.calls.total() // workers, time.process_time() - started
+            passes, seconds = counting.calls.total() // workers, time.process_time() - started
             states.append((moment.models, passes, moment.round, moment.bytes_sent / 1e6, seconds))
 
-    mnist.calls.clear()
+    counting.calls.clear()
     started = time.process_time()
-    simulate([mnist.Counted(**vars(part)) for part in parts], method, start=start, observe=observe)
+    simulate(
+        [counting.Counted(**vars(part)) for part in parts], method, start=start, observe=observe
+    )
     return digits.samples(states)
 
 

@@ -1,0 +1,1 @@
+"""The training methods beside all-reduce L-BFGS, as processes on real links."""
