@@ -41,17 +41,19 @@ def set_up(parts, graph):
     return pairs, lockstep([leaderless.set_up(agent, part, start) for agent, part in pairs])
 
 
-@pytest.mark.parametrize("max_rounds", [25, 20_000], ids=["cut short", "converged"])
+@pytest.mark.parametrize(
+    ("method", "outcome"),
+    [(Leaderless(60, tolerance=0), "OutOfRounds"), (Leaderless(), "Converged")],
+)
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_after_set_up_there_is_no_root_and_all_end_with_one_model(graph, max_rounds):
+def test_after_set_up_there_is_no_root_and_all_end_with_one_model(graph, method, outcome):
     parts = objectives("linear", *drawn(90, 3), 6)
     pairs, positions = set_up(parts, graph)
     for agent, _ in pairs:
         agent.root = None  # A relay to the root would now fail.
-    method = Leaderless(max_rounds)
     ends = lockstep([to_the_end(*pair, positions[pair[0].index], method) for pair in pairs])
     assert len({(end.outcome, end.loss, end.best.tobytes()) for end in ends}) == 1
-    assert ends[0].outcome == ("OutOfRounds" if max_rounds == 25 else "Converged")
+    assert ends[0].outcome == outcome
     assert ends[0].loss == pytest.approx(mean_loss(parts, ends[0].best), rel=1e-14)
     assert ends[0].loss < positions[0].loss
 
