@@ -47,7 +47,7 @@ def _rendered() -> dict[str, list[Any]]:
     try:
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     except FileNotFoundError:
-        sys.exit("helm is not on PATH: install it, or run `make cluster-setup`")
+        sys.exit("helm is not on PATH: install it, or run `make setup`")
     objects = defaultdict(list)
     for part in output.split("---\n# Source: ")[1:]:
         source, _, text = part.partition("\n")

@@ -242,8 +242,8 @@ spec:
                               description: A ConfigMap in place of a claim, for small data.
                             path:
                               default: data
-                              description: 'In the volume: a CSV or .npz file, of which each worker takes
-                                a slice, or a folder with one such shard for each worker.'
+                              description: 'In the volume: a table, Parquet, LIBSVM or .npz file, of which
+                                each worker takes a slice, or a folder with one such shard for each worker.'
                               maxLength: 253
                               type: string
                               x-kubernetes-validations:
@@ -255,6 +255,13 @@ spec:
                               description: The column to predict. Left out, the last.
                             drop:
                               description: Columns to leave out.
+                              items:
+                                maxLength: 253
+                                type: string
+                              maxItems: 256
+                              type: array
+                            categorical:
+                              description: Columns whose values are categories, even if they are numbers.
                               items:
                                 maxLength: 253
                                 type: string
@@ -304,8 +311,8 @@ spec:
                         positive:
                           maxLength: 253
                           type: string
-                          description: Tell this class from all the others. Left out, the label must have
-                            two classes.
+                          description: Tell this class from all the others. Left out, every class is told
+                            from every other.
                         svmC:
                           default: 5
                           description: 'For svm: the weight of the hinge against the margin.'
@@ -339,6 +346,15 @@ spec:
                           pattern: ^\w[\w.]*:\w+$
                           type: string
                           description: module:name of a loss of your own, which the image must hold.
+                        method:
+                          default: relayed-curvature
+                          description: How the workers find the model. The first relays curvature to one
+                            worker after every stage. The second is the paper's gradient tracking, in
+                            which no worker leads after set-up.
+                          enum:
+                          - relayed-curvature
+                          - tracking
+                          type: string
                         topology:
                           default: Exponential
                           description: Which workers are neighbours.

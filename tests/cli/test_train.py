@@ -67,6 +67,16 @@ def test_one_file_of_text_or_sparse_rows_reaches_its_workers(coschedule, tmp_pat
 
 
 @pytest.mark.slow
+def test_tracking_is_another_way_to_the_same_loss(coschedule):
+    command = "train data.csv --model logistic --workers 3 -o json"
+    default, tracking = (
+        json.loads(coschedule(f"{command} {flag}")[1]) for flag in ("", "--method tracking")
+    )
+    assert tracking["loss"] == pytest.approx(default["loss"], rel=1e-8)
+    assert (tracking["outcome"], tracking["rounds"] != default["rounds"]) == ("Converged", True)
+
+
+@pytest.mark.slow
 def test_a_loss_of_ones_own_and_a_killed_worker(coschedule, tmp_path, monkeypatch):
     (tmp_path / "own_loss.py").write_text(OWN_LOSS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

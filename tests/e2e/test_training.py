@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, pod, schedule
+from tests.learning.reference import least_loss, table
 
 # The workers' volume is a folder of this machine, and the operator must reach their addresses.
 pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster]
@@ -70,6 +71,18 @@ def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_p
     work.condition("Trained", "True")
     assert training.progress(work) == status
     eventually(lambda: not work.kubectl("get", "jobs,services,secrets", "-o", "name").stdout)
+
+
+def test_tracking_over_a_changing_graph_reaches_the_least_loss(trainer, work, tmp_path):
+    rows, _, signs = table("breast_cancer")
+    np.savez(tmp_path / "rows.npz", X=rows, y=signs)
+    settings = {"workers": 3, "memory": "256Mi", "method": "tracking", "topology": "Random"}
+    settings["data"] = {"path": "rows.npz"}
+    work.apply(schedule(1200, {"name": "model", "min": "300m", "training": settings}))
+    done = training.outcome(work, "Converged")
+    assert done["loss"] == pytest.approx(least_loss("logistic", rows, signs, 1 / 569), rel=1e-8)
+    with np.load(next(tmp_path.glob("output/*/checkpoints/worker-0.npz"))) as checkpoint:
+        assert "tracker" in checkpoint
 
 
 def test_bad_data_is_named_and_an_edit_starts_a_new_run(trainer, work, tmp_path):

@@ -23,9 +23,12 @@ def test_a_saved_model_opens_whole_and_predicts():
     assert model.predict([[20, "01"], [None, "new"], [69, "A1"]]) == ["basic", "plus", "team"]
 
 
-def test_a_run_goes_on_from_its_checkpoints(tmp_path):
-    settings = settings_for(tmp_path, STORED / "data", workers=2)
-    shutil.copytree(STORED / "checkpoints", settings.output / "checkpoints")
+@pytest.mark.parametrize(
+    ("folder", "method"), [("checkpoints", "relayed-curvature"), ("tracking", "tracking")]
+)
+def test_a_run_goes_on_from_its_checkpoints(tmp_path, folder, method):
+    settings = settings_for(tmp_path, STORED / "data", workers=2, method=method)
+    shutil.copytree(STORED / folder, settings.output / "checkpoints")
     rounds = []
 
     def record(sender, receiver, data):

@@ -38,6 +38,16 @@ def test_an_empty_training_field_is_a_whole_run():
     assert spec["automountServiceAccountToken"] is False
 
 
+def test_workers_are_told_of_a_method_and_of_categories_only_if_they_are_asked_for():
+    def told(**training):
+        return json.loads(pod_spec(run(**training))["containers"][0]["env"][0]["value"])
+
+    asked = told(method="tracking", data={"categorical": ["postcode"]})
+    assert (asked["method"], asked["columns"]["categorical"]) == ("tracking", ["postcode"])
+    assert "method" not in told()
+    assert told()["columns"] == {"drop": []}
+
+
 def test_workers_are_burstable_so_that_the_static_cpu_manager_lets_them_be_resized():
     training = run()
     spec = pod_spec(training) | {"nodeName": "a"}

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from coschedule.errors import CoScheduleError
+from coschedule.network import wire
 from coschedule.training.saved_model import SavedModel
 from coschedule.training.settings import Settings
 from coschedule.training.threads import BlasThreads
@@ -63,6 +64,19 @@ def saved_model(settings):
 
 class Killed(BaseException):
     pass
+
+
+def killer(victims, when):
+    """Kills each victim once, at the first message of its own of which `when` holds."""
+    alive = set(victims)
+
+    def tamper(sender, receiver, data):
+        if sender in alive and when(wire.decode(data)):
+            alive.remove(sender)
+            raise Killed
+        return [data]
+
+    return tamper, alive
 
 
 class MemoryLinks:

@@ -12,8 +12,8 @@ from coschedule.network.wire import Kind
 from coschedule.training.saved_model import SavedModel
 from tests.learning.reference import least_loss, loss_at, table
 from tests.training.builders import (
-    Killed,
     drawn,
+    killer,
     run_workers,
     saved_model,
     settings_for,
@@ -130,19 +130,6 @@ def test_one_bad_shard_ends_every_worker_with_its_cause(tmp_path, text, cause):
         assert cause in str(end)
 
 
-def killer(victims, when):
-    """Kills each victim once, at the first message of its own of which `when` holds."""
-    alive = set(victims)
-
-    def tamper(sender, receiver, data):
-        if sender in alive and when(wire.decode(data)):
-            alive.remove(sender)
-            raise Killed
-        return [data]
-
-    return tamper, alive
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("victims", [[0], [2], [1, 2], [0, 1, 2, 3]], ids=str)
 @pytest.mark.parametrize("progress", [0, 0.3, 0.6, 0.95])
@@ -203,6 +190,7 @@ def test_a_silent_neighbour_is_named(tmp_path, undisturbed):
     ("changes", "damage", "cause"),
     [
         pytest.param({"tolerance": 0.1}, b"", "settings have changed", id="other settings"),
+        pytest.param({"method": "tracking"}, b"", "settings have changed", id="another method"),
         pytest.param({}, b"PK\x03\x04", "worker-0.npz: cannot resume", id="damaged"),
     ],
 )

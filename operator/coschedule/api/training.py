@@ -40,12 +40,14 @@ class Data(Model):
     config_map: _Name | None = None
     """A ConfigMap in place of a claim, for small data."""
     path: _Path = "data"
-    """In the volume: a CSV or .npz file, of which each worker takes a slice, or a folder with one
-    such shard for each worker."""
+    """In the volume: a table, Parquet, LIBSVM or .npz file, of which each worker takes a slice, or
+    a folder with one such shard for each worker."""
     label: _Text | None = None
     """The column to predict. Left out, the last."""
     drop: tuple[_Text, ...] = Field(default=(), max_length=256)
     """Columns to leave out."""
+    categorical: tuple[_Text, ...] = Field(default=(), max_length=256)
+    """Columns whose values are categories, even if they are numbers."""
     encoding: _Text | None = None
     """The code page of a CSV file that is not Unicode, such as cp1252."""
 
@@ -82,7 +84,7 @@ class Training(Model):
     intercept: bool = Field(default=True, strict=True)
     """Fit an intercept."""
     positive: _Text | None = None
-    """Tell this class from all the others. Left out, the label must have two classes."""
+    """Tell this class from all the others. Left out, every class is told from every other."""
     svm_c: float = Field(default=5, gt=0, le=1e18)
     """For svm: the weight of the hinge against the margin."""
     svm_mu: float = Field(default=2, gt=0, le=1e6)
@@ -93,6 +95,9 @@ class Training(Model):
     """Quadratic adds the products of all pairs of columns."""
     loss: _Text | None = Field(default=None, pattern=r"^\w[\w.]*:\w+$")
     """module:name of a loss of your own, which the image must hold."""
+    method: Literal["relayed-curvature", "tracking"] = "relayed-curvature"
+    """How the workers find the model. The first relays curvature to one worker after every stage.
+    The second is the paper's gradient tracking, in which no worker leads after set-up."""
     topology: Literal["Exponential", "Ring", "Random", "Complete"] = "Exponential"
     """Which workers are neighbours."""
     max_rounds: int = Field(default=20_000, ge=1, le=10**9, strict=True)

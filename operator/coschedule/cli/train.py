@@ -60,6 +60,10 @@ def train(
         Literal["none", "quadratic"], Option(help="quadratic adds all products of two columns.")
     ] = "none",
     loss: Annotated[str | None, Option(metavar="MODULE:NAME", help="A loss of your own.")] = None,
+    method: Annotated[
+        Literal["relayed-curvature", "tracking"],
+        Option(case_sensitive=False, help="tracking is the paper's, and has no leader."),
+    ] = "relayed-curvature",
     topology: Annotated[
         Literal["Exponential", "Ring", "Random", "Complete"],
         Option(case_sensitive=False, help="Who talks to whom."),
@@ -132,6 +136,7 @@ def train(
             total_millicores=_millicores("--total", total),
             min_millicores=_millicores("--min", minimum, least=0) or 0,
             max_millicores=_millicores("--max", maximum),
+            method=method,
             topology=topology,
             max_rounds=max_rounds,
             tolerance=tolerance,

@@ -5,6 +5,7 @@ import secrets
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from coschedule.api.names import API_VERSION, worker_labels
 from coschedule.api.quantity import format_cpu, parse_quantity
@@ -172,7 +173,7 @@ def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
 def _settings(run: Run) -> str:
     training = run.training
     options = {"l2", "intercept", "positive", "svm_c", "svm_mu", "hinge", "feature_map", "loss"}
-    return Settings(
+    settings = Settings(
         run_id=run.name,
         workers=training.workers,
         peers=[f"{run.name}-{index}.{run.name}:{PEER_PORT}" for index in range(training.workers)],
@@ -180,11 +181,17 @@ def _settings(run: Run) -> str:
         secret_file=Path("/etc/coschedule/secret"),
         termination_log=Path("/dev/termination-log"),
         data=Path("/data", training.data.path),
-        columns=Columns(**training.data.model_dump(include={"label", "drop", "encoding"})),
+        columns=Columns(**training.data.model_dump(include=set(Columns.model_fields))),
         output=Path("/output", run.model_path.parent),
         model=ModelOptions(kind=training.model, **training.model_dump(include=options)),
         total_millicores=NOMINAL_SHARE * training.workers,
+        method=training.method,
         topology=training.topology,
         max_rounds=training.max_rounds,
         tolerance=training.tolerance,
-    ).model_dump_json(exclude_none=True)
+    )
+    # The image may be of an earlier release, whose workers refuse a field that they do not know.
+    unused: dict[str, Any] = {} if training.data.categorical else {"columns": {"categorical"}}
+    if training.method == Settings.model_fields["method"].default:
+        unused["method"] = True
+    return settings.model_dump_json(exclude=unused, exclude_none=True)

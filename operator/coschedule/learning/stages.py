@@ -1,4 +1,4 @@
-"""Gradient tracking that chooses its own steps, in stages.
+"""The method `relayed-curvature`: gradient tracking in stages, with curvature relayed to a root.
 
 Between runs of tracking rounds the workers agree, over the same links, on their mean model and on
 the loss, gradient and curvature there. That gives the next stage its metric and pace, undoes a
@@ -13,20 +13,16 @@ import numpy as np
 from coschedule.learning import metric as metrics
 from coschedule.learning import outcome as advice
 from coschedule.learning import search, tracking
-from coschedule.learning.agent import Agent, Copies, Rounds, finite, like
-from coschedule.learning.metric import Metric
-from coschedule.learning.objective import Curvature, Objective
-from coschedule.learning.outcome import Outcome
+from coschedule.learning.agent import Agent, Copies, Rounds
+from coschedule.learning.objective import Objective
+from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
+from coschedule.learning.survey import Survey, take_survey
 from coschedule.learning.tracking import Pace, Tracking
 from coschedule.network.codec import Codec, Floats, LogCodec
 
-MAX_SETBACKS = 20
 SHORTEST_STAGE, LONGEST_STAGE = 8, 400
 
-_ROUNDING = 1e-13
-_NEGLIGIBLE_LOSS = 1e-12
 _WEAK_METRIC = 0.02
-_FLAT_GAIN = 1e-5
 _TIMID = 0.1
 _SETTLING_ROUNDS = 16
 _STRAIN = 0.5
@@ -68,29 +64,26 @@ class Standing:
         return cls(model, model, np.zeros((len(model), 0)), metrics.first_rank(len(model)))
 
 
-@dataclass(frozen=True)
-class _Survey:
-    loss: float
-    disagreement: float
-    surplus: float
-    least_curvature: float
-    gap: float
-    uses_flat: bool
-    gradient: Floats  # in the metric
-    metric: Metric
-
-
 def stage(
     agent: Agent, objective: Objective, standing: Standing, method: Automatic
 ) -> Rounds[Standing]:
     """Take stock and, unless that ends the run, track the gradient for some rounds."""
     began = agent.round
     diagonal = objective.curvature(standing.model, standing.damping).diagonal() + objective.penalty
-    parts = (standing.model - standing.best, diagonal)
-    moved, diagonal, _ = yield from agent.agree(_for_mean(agent, *parts), np.zeros(0))
+    moved, diagonal = yield from agent.mean(standing.model - standing.best, diagonal)
     mean = agent.model = standing.best + moved
     curvature = objective.curvature(mean, standing.damping)
-    survey = yield from _survey(agent, objective, standing, mean, curvature, diagonal)
+    survey = yield from take_survey(
+        agent,
+        objective,
+        mean,
+        curvature,
+        diagonal,
+        metrics.probes(standing.basis, standing.rank),
+        apart=float(np.linalg.norm(standing.model - mean) / max(float(np.linalg.norm(mean)), 1.0)),
+        uses_flat=standing.uses_flat,
+        first_loss=standing.first_loss,
+    )
 
     # Both this stage's third agreement and the next one's two must fit in what is left.
     rounds_left = method.max_rounds - agent.round - 3 * (agent.round - began) // 2
@@ -111,7 +104,7 @@ def stage(
         return replace(standing, model=model)
 
     own = np.array([metrics.stiffness(curvature, objective.penalty, survey.metric)])
-    typical, greatest = yield from agent.agree(_for_mean(agent, own), own)
+    typical, greatest = yield from agent.agree((own / agent.mesh.size,), own)
     pace, length = _pace(
         1.0 if whole else float(typical[0]), float(greatest[0]), survey, standing, agent
     )
@@ -130,69 +123,16 @@ def stage(
     )
 
 
-def _for_mean(agent: Agent, *parts: Floats) -> tuple[Floats, ...]:
-    return tuple(part / agent.mesh.size for part in parts)
-
-
-def _surplus(agent: Agent) -> int:
-    return abs(agent.share - agent.demands[agent.index]) if agent.demands else 0
-
-
-def _survey(
-    agent: Agent,
-    objective: Objective,
-    standing: Standing,
-    mean: Floats,
-    curvature: Curvature,
-    rough_diagonal: Floats,
-) -> Rounds[_Survey]:
-    scale = metrics.column_scale(rough_diagonal)
-    directions = metrics.probes(standing.basis, standing.rank)
-    parts = (
-        np.array([objective.value(mean)]),
-        objective.gradient(mean),
-        curvature.diagonal(),
-        metrics.sketch(curvature, scale, directions),
-    )
-    apart = np.linalg.norm(standing.model - mean) / max(float(np.linalg.norm(mean)), 1.0)
-    loss, gradient, diagonal, sketched, peaks = yield from agent.pool(
-        _for_mean(agent, *parts), np.array([apart, _surplus(agent)], dtype=np.float64)
-    )
-    # The root alone does the algebra: on another processor it could round to another decision.
-    metric, least = Metric(scale, np.zeros_like(sketched), np.zeros(standing.rank)), 1.0
-    gap, uses_flat = math.inf, standing.uses_flat
-    if agent.index == agent.root and np.abs(sketched).max() < 1e30 and diagonal.max() < 1e250:
-        metric, least = metrics.fit(sketched, directions, diagonal, objective.penalty, scale)
-        if not uses_flat:
-            curved = metric.without_flat()
-            hidden = metric.from_gradient(gradient) - curved.from_gradient(gradient)
-            worth = _FLAT_GAIN * max(abs(loss[0]), _FLAT_GAIN * abs(standing.first_loss))
-            uses_flat = bool(hidden @ hidden > worth)
-            metric = metric if uses_flat else curved
-        gradient = metric.from_gradient(gradient)
-        gap = float(gradient @ gradient) / (2 * max(least, 1e-6))
-    figures = np.array([loss[0], *peaks, least, gap, uses_flat])
-    basis = metric.basis.astype(sketched.dtype)
-    answer = finite(figures, gradient, metric.scale, basis, metric.stretch)
-    figures, gradient, scale, basis, stretch = yield from agent.spread(answer, like(answer))
-    loss, apart, surplus, least, gap, flat = figures.tolist()
-    metric = Metric(scale, np.ascontiguousarray(basis, dtype=np.float64), stretch)
-    return _Survey(loss, apart, surplus, least, gap, bool(flat), gradient, metric)
-
-
 def _judge(
-    standing: Standing, mean: Floats, survey: _Survey, method: Automatic, rounds_left: int
+    standing: Standing, mean: Floats, survey: Survey, method: Automatic, rounds_left: int
 ) -> Standing:
     """Keep the mean model or go back to the best one, and end the run if it is over."""
     if standing.loss is None:
         standing = replace(standing, loss=survey.loss, first_loss=survey.loss)
     assert standing.loss is not None
-    # A perfect fit has a loss of zero, of which no part can be reached.
-    size = max(abs(standing.loss), _NEGLIGIBLE_LOSS * abs(standing.first_loss))
     retrying = np.array_equal(mean, standing.best)
-    close = survey.gap < method.tolerance * size
-    # Near the minimum a gain is lost in the rounding of the loss, and only the gradient shows it.
-    noise = _ROUNDING * math.sqrt(size) * math.sqrt(max(size, abs(standing.first_loss)))
+    close = survey.gap < method.tolerance * loss_size(standing.loss, standing.first_loss)
+    noise = loss_rounding(standing.loss, standing.first_loss)
     if survey.loss > standing.loss + noise and not retrying:
         standing = replace(
             standing,
@@ -224,7 +164,7 @@ def _judge(
 
 
 def _pace(
-    overall: float, stiffest: float, survey: _Survey, standing: Standing, agent: Agent
+    overall: float, stiffest: float, survey: Survey, standing: Standing, agent: Agent
 ) -> tuple[Pace, int]:
     """The step and momentum, and for how many rounds to keep them."""
     # Mixing must undo what the stiffest worker's step does to the agreement.
@@ -241,7 +181,7 @@ def _track(
     agent: Agent,
     objective: Objective,
     origin: Floats,
-    survey: _Survey,
+    survey: Survey,
     pace: Pace,
     length: int,
     method: Automatic,
@@ -262,9 +202,9 @@ def _track(
 
 def _settle_shares(agent: Agent, surplus: float, max_rounds: int) -> Rounds[None]:
     """An easy model is done before the CPU has found its place; go on trading until it has."""
-    near = max(2, agent.budget.total // (500 * agent.mesh.size))
+    near = agent.negligible_surplus
     while surplus > near and agent.round + _SETTLING_ROUNDS + agent.mesh.size <= max_rounds:
         for _ in range(_SETTLING_ROUNDS):
             yield from agent.exchange({}, {})
-        (peak,) = yield from agent.agree((), np.array([float(_surplus(agent))]))
+        (peak,) = yield from agent.agree((), np.array([float(agent.surplus)]))
         surplus = peak[0]

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from coschedule.errors import InputError
-from coschedule.learning.stages import Standing
+from coschedule.learning.methods import State
 from coschedule.network import wire
 from coschedule.training.census import Census
 from coschedule.training.centring import Means
@@ -21,9 +21,9 @@ from coschedule.training.contents import Contents
 from coschedule.training.mailbox import Outbox
 from coschedule.training.schema import Schema
 from coschedule.training.storage import replacing
+from coschedule.training.stored_state import pack_state, unpack_state
 
 VERSION = 2
-_STANDING_ARRAYS = ("model", "best", "basis")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Checkpoint:
     bytes_sent: int
     schema: Schema
     means: Means
-    standing: Standing
+    state: State
     outbox: Outbox
 
 
@@ -46,8 +46,7 @@ class Checkpoints:
     worker: int
 
     def save(self, checkpoint: Checkpoint, fingerprint: str) -> None:
-        standing = dict(vars(checkpoint.standing))
-        arrays = {name: standing.pop(name) for name in _STANDING_ARRAYS}
+        state, arrays = pack_state(checkpoint.state)
         sent = checkpoint.outbox.sent
         places = {data: place for place, data in enumerate(dict.fromkeys(d for *_, d in sent))}
         header = {
@@ -59,7 +58,7 @@ class Checkpoints:
             "bytesSent": checkpoint.bytes_sent,
             "census": checkpoint.schema.census.model_dump(mode="json"),
             "contents": checkpoint.schema.contents.model_dump(),
-            "standing": standing,
+            **state,
             "since": checkpoint.outbox.since,
             "sent": [(round_index, peer, places[data]) for round_index, peer, data in sent],
             "lengths": [len(data) for data in places],
@@ -91,7 +90,6 @@ class Checkpoints:
                 joined = io.BytesIO(arrays["sent"].tobytes())
                 messages = [joined.read(length) for length in header["lengths"]]
                 sent = [(when, peer, messages[place]) for when, peer, place in header["sent"]]
-                vectors = {name: arrays[name] for name in _STANDING_ARRAYS}
                 # Version 1 knew only dense numbers with no gaps.
                 contents = header.get("contents", {"categories": {}, "sums": {}})
                 means = arrays["means"]
@@ -104,7 +102,7 @@ class Checkpoints:
                         Census.model_validate(header["census"]), Contents.model_validate(contents)
                     ),
                     Means(means, centred),
-                    Standing(**header["standing"], **vectors),
+                    unpack_state(header, arrays),
                     Outbox(header["since"], sent),
                 )
         except FileNotFoundError:

@@ -9,9 +9,9 @@ import numpy as np
 from coschedule.errors import InputError
 from coschedule.learning import losses
 from coschedule.learning.design import Rows
+from coschedule.learning.methods import State
 from coschedule.learning.multiclass import AgainstTheRest, ClassObjective, Softmax
 from coschedule.learning.objective import Objective, RowObjective
-from coschedule.learning.stages import Standing
 from coschedule.network.codec import Floats
 from coschedule.training.census import Census
 from coschedule.training.centring import Means, centred, compact
@@ -69,9 +69,9 @@ class Problem:
         truth = targets[:, None] == np.arange(outputs)
         return ClassObjective(rows, truth, loss, row_weight, self.l2, options.intercept)
 
-    def saved(self, standing: Standing, rounds: int) -> SavedModel:
-        assert standing.outcome and standing.loss is not None
-        weights, intercept = self._parameters(standing.best)
+    def saved(self, state: State, rounds: int) -> SavedModel:
+        assert state.outcome and state.loss is not None
+        weights, intercept = self._parameters(state.best)
         encoding = self.schema.encoding
         l2 = None if self.options.kind == "svm" else self.l2
         return SavedModel(
@@ -84,11 +84,11 @@ class Problem:
             fills=self.means.values[: encoding.starts[-1]].tolist(),
             layout=self.census.layout,
             notes=self.schema.notes,
-            outcome=standing.outcome,
-            advice=standing.advice,
+            outcome=state.outcome,
+            advice=state.advice,
             rounds=rounds,
-            loss=standing.loss,
-            disagreement=standing.disagreement,
+            loss=state.loss,
+            disagreement=state.disagreement,
         )
 
     def _parameters(self, model: Floats) -> tuple[Floats, Floats]:

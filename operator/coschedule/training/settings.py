@@ -17,6 +17,7 @@ ModelKind = Literal["linear", "logistic", "svm"]
 Hinge = Literal["smooth", "squared"]
 FeatureMap = Literal["none", "quadratic"]
 Topology = Literal["Exponential", "Ring", "Random", "Complete"]
+MethodName = Literal["relayed-curvature", "tracking"]
 
 _Address = Annotated[str, Field(pattern=r"^(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9][\w.-]*):[0-9]{1,5}$")]
 
@@ -77,6 +78,7 @@ class Settings(Document):
     total_millicores: int = Field(ge=1, le=10**12)
     min_millicores: int = Field(default=10, ge=0)
     max_millicores: int | None = Field(default=None, ge=1)
+    method: MethodName = "relayed-curvature"
     topology: Topology = "Exponential"
     max_rounds: int = Field(default=20_000, ge=1, le=10**9)
     tolerance: float = Field(default=1e-10, ge=0, lt=1)

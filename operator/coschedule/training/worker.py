@@ -8,9 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from coschedule.errors import InputError
+from coschedule.learning import methods
 from coschedule.learning.agent import Agent, Rounds
+from coschedule.learning.leaderless import Leaderless
 from coschedule.learning.shares import Budget
-from coschedule.learning.stages import Automatic, Standing, stage
+from coschedule.learning.stages import Automatic
 from coschedule.network.mesh import Mesh
 from coschedule.training.centring import agree_on_means
 from coschedule.training.checkpoint import Checkpoint, Checkpoints
@@ -19,13 +21,17 @@ from coschedule.training.problem import Problem
 from coschedule.training.progress import MAX_MESSAGE_CHARACTERS, Progress
 from coschedule.training.reading import Reader
 from coschedule.training.schema import agree_on_schema, as_agreed
-from coschedule.training.settings import MODEL_FILE, Settings
+from coschedule.training.settings import MODEL_FILE, MethodName, Settings
 from coschedule.training.shard import Shard
 from coschedule.training.threads import BlasThreads
 
 PARTING_SECONDS = 30.0
 """How long to wait for neighbours that may never have started, or may have left already."""
 
+_METHODS: dict[MethodName, type[methods.Method]] = {
+    "relayed-curvature": Automatic,
+    "tracking": Leaderless,
+}
 _Result = TypeVar("_Result")
 
 
@@ -48,12 +54,12 @@ class Worker:
         self._agent = Agent(index, mesh, budget, budget.equal_share(index, settings.workers))
         self._mailbox = Mailbox(links, index, mesh.contacts(index), settings.patience_seconds)
         self._checkpoints = Checkpoints(settings.output, settings.run_id, index)
-        self._standing: Standing | None = None
+        self._state: methods.State | None = None
         self._refusal: str | None = None
 
     def progress(self) -> Progress:
         """Safe to call from another thread."""
-        standing = self._standing
+        state = self._state
         progress = Progress(
             run_id=self._settings.run_id,
             worker=self._agent.index,
@@ -62,9 +68,9 @@ class Worker:
             bytes_sent=self._mailbox.bytes_sent,
         )
         known: dict[str, object] = {}
-        if standing and standing.loss is not None:
-            known = {"loss": standing.loss, "disagreement": standing.disagreement}
-            known |= {"outcome": standing.outcome, "message": standing.advice}
+        if state and state.loss is not None:
+            known = {"loss": state.loss, "disagreement": state.disagreement}
+            known |= {"outcome": state.outcome, "message": state.advice}
         if self._refusal is not None:
             known |= {"outcome": "BadInput", "message": self._refusal[:MAX_MESSAGE_CHARACTERS]}
         return progress.model_copy(update=known)
@@ -94,7 +100,7 @@ class Worker:
         if saved := self._checkpoints.load(fingerprint):
             agent.round, agent.share = saved.round, saved.share
             self._mailbox.outbox, self._mailbox.bytes_sent = saved.outbox, saved.bytes_sent
-            self._standing = saved.standing
+            self._state = saved.state
         self._mailbox.greet(agent.round)
 
         if saved:
@@ -110,26 +116,29 @@ class Worker:
         problem = Problem(options, schema, means)
         objective = problem.objective(rows, targets)
         del rows
-        method = Automatic(
+        method = _METHODS[settings.method](
             settings.max_rounds, settings.tolerance, separable_below=problem.separable_below
         )
 
-        standing = saved.standing if saved else Standing.at(np.zeros_like(objective.penalty))
-        was_finished = standing.outcome is not None
+        start = np.zeros_like(objective.penalty)
+        state = (
+            saved.state if saved else self._drive(methods.begin(agent, objective, start, method))
+        )
+        was_finished = state.outcome is not None
         # Until its first checkpoint a worker restarts from round 0, so that is where this begins.
         began = agent.round if saved else 0
-        while not standing.outcome:
-            standing = self._drive(stage(agent, objective, standing, method))
+        while not state.outcome:
+            state = self._drive(methods.advance(agent, objective, state, method))
             # Everyone took part in this stage, so everyone has a checkpoint from its beginning.
             self._mailbox.outbox.forget_before(began)
             began = agent.round
-            if standing.outcome:
-                problem.saved(standing, agent.round).save(settings.output / MODEL_FILE, agent.index)
+            if state.outcome:
+                problem.saved(state, agent.round).save(settings.output / MODEL_FILE, agent.index)
             sent, outbox = self._mailbox.bytes_sent, self._mailbox.outbox
-            checkpoint = Checkpoint(began, agent.share, sent, schema, means, standing, outbox)
+            checkpoint = Checkpoint(began, agent.share, sent, schema, means, state, outbox)
             self._checkpoints.save(checkpoint, fingerprint)
-            self._standing = standing
-            if not standing.outcome:
+            self._state = state
+            if not state.outcome:
                 self._report(self.progress())
         return was_finished
 
@@ -148,7 +157,7 @@ class Worker:
 
 def _fingerprint(settings: Settings, shard: Shard) -> str:
     """Of all that decides the rounds. Addresses and paths may change between restarts."""
-    deciding = {"workers", "model", "topology", "max_rounds", "tolerance"}
+    deciding = {"workers", "model", "method", "topology", "max_rounds", "tolerance"}
     deciding |= {"total_millicores", "min_millicores", "max_millicores"}
     rows, labels = shard.rows, zlib.crc32(shard.labels.tobytes())
     data: tuple[object, ...] = (shard.columns, zlib.crc32(rows.data), labels)
