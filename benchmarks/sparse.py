@@ -1,6 +1,6 @@
 """Memory, time and loss of `coschedule train` on a large LIBSVM file, beside scikit-learn's loss.
 
-    python benchmarks/sparse.py [--popularity zipf] [--seed 1]
+    python benchmarks/sparse.py [--popularity zipf] [--method tracking] [--seed 1]
 
 Memory is the resident size of the command and all its workers, summed, at its greatest. Shared
 libraries count once for each process. Needs Linux.
@@ -48,12 +48,12 @@ def resident_bytes(pid):
     return 0
 
 
-def train(data, result, workers):
+def train(data, result, *flags):
     command = [sys.executable, "-m", "coschedule", "train", data, "--model=logistic", "-o", "json"]
     peak, began, before = 0, time.monotonic(), os.times()
     with (
         result.open("w") as stream,
-        subprocess.Popen([*command, f"--workers={workers}"], stdout=stream) as process,
+        subprocess.Popen([*command, *flags], stdout=stream) as process,
     ):
         while process.poll() is None:
             peak = max(peak, resident_bytes(process.pid))
@@ -75,12 +75,14 @@ def main():
     for name, default in {"rows": 100_000, "columns": 50_000, "values": 50, "workers": 4}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--popularity", choices=["even", "zipf"], default="even")
+    parser.add_argument("--method", default="relayed-curvature")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
         data = Path(folder) / "rows.libsvm"
         write_rows(data, options)
-        model, figures = train(data, Path(folder) / "model.json", options.workers)
+        flags = f"--workers={options.workers}", f"--method={options.method}"
+        model, figures = train(data, Path(folder) / "model.json", *flags)
         rows, labels = load_svmlight_file(data, zero_based=False)
     theirs = LogisticRegression(solver="newton-cg", tol=1e-10).fit(rows, labels)
     figures |= {name: model[name] for name in ("outcome", "rounds", "bytesSent")}
