@@ -87,12 +87,15 @@ def test_labels_keep_their_spelling_if_any_shard_has_a_word(tmp_path):
     assert trained(tmp_path, tables({"x": ROWS[:, 0], "y": labels})).classes == ["01", "02", "A1"]
 
 
+IDS = [f"secret{n}" for n in range(96)]
 REFUSED = {
     "a typo": ({"x": [*range(70), "7o", *range(25)]}, "2.csv: line 8, column 'x': '7o' is not a"),
     "a typo among few values": ({"x": [0, 1] * 47 + ["l", 0]}, "line 32, column 'x': 'l' is not"),
     "measurements and a word": ({"x": [*range(40), *["low"] * 56]}, "1.csv: line 10, column 'x'"),
+    "failed formulas": ({"x": [1, 2, "#DIV/0!", "inf"] * 24}, "'#DIV/0!' is not a number"),
+    "two IDs": ({"x": IDS, "y": IDS, "z": LABELS}, "the same goes for 'y'"),
     "prices": ({"x": [f"${n % 30}" for n in range(96)]}, "'$0' is not a number"),
-    "an ID": ({"x": [f"secret{n}" for n in range(96)]}, "like an ID, a date or free text; leave"),
+    "an ID": ({"x": IDS}, "like an ID, a date or free text; leave"),
     "long text": ({"x": ["secret" * 40, "b"] * 48}, "more than 200 characters"),
     "a continuous label": ({"y": [0.5, 1.5, 2.25] * 32}, "they are not whole numbers"),
     "a label for each row": ({"y": range(96)}, "many classes"),

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from coschedule.errors import InputError
 from coschedule.inputs.numbers import is_number, parse_number
 from coschedule.training.limits import MAX_CLASSES
-from coschedule.training.names import listed, spelled, spelled_alike
+from coschedule.training.names import category, listed, spelled, spelled_alike
 from coschedule.training.settings import ModelOptions
 from coschedule.training.shard import Shard
 
@@ -52,8 +52,10 @@ def ordered(source: str, classes: list[str], rows: int, options: ModelOptions) -
     if len(classes) > max(_FEW, rows / 2):
         raise _no_classes(source, classes, f"there are only {rows} rows")
     if len(classes) > 2 and (alike := spelled_alike(classes)):
+        # An accent may be part of its letter or follow it, and both look the same.
+        show = ascii if category(alike[0]) == category(alike[1]) else repr
         raise InputError(
-            f"{source}: the label has both {alike[0]!r} and {alike[1]!r}; use one spelling"
+            f"{source}: the label has both {show(alike[0])} and {show(alike[1])}; use one spelling"
         )
     return classes
 

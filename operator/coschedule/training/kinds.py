@@ -17,7 +17,7 @@ from coschedule.learning.agent import Agent, Rounds
 from coschedule.training.agreement import Part, agree_on
 from coschedule.training.document import Document
 from coschedule.training.limits import MAX_CATEGORIES, MAX_NAME_CHARACTERS
-from coschedule.training.names import is_word
+from coschedule.training.names import is_word, listed
 from coschedule.training.shard import Shard
 
 _BITS = 8192
@@ -25,6 +25,8 @@ _FEW_TYPOS = 2
 _FEW_CATEGORIES = 10
 _FEW_NUMBERS = 20
 _UNIT = re.compile(r"^[$€£¥₹]\s?|\s?[$€£¥₹%]$")
+# What a failed calculation leaves among numbers. However often, it makes no categories of them.
+_FAULT = re.compile(r"#[A-Z/0]+[!?]|[+-]?(?:inf|Inf|Infinity)")
 
 _Marks = Annotated[str, Field(pattern=r"^[0-9a-f]+$", max_length=_BITS // 4)]
 """Each value sets one bit by its hash. That tells about how many values differ, but not which."""
@@ -42,7 +44,9 @@ class _Tally(Document):
     @classmethod
     def of(cls, shard: Shard, column: str) -> Self:
         rows = {name: n for name, n in shard.category_rows(column).items() if not is_missing(name)}
-        words = sum(count for name, count in rows.items() if is_word(name))
+        words = sum(
+            count for name, count in rows.items() if is_word(name) and not _FAULT.fullmatch(name)
+        )
         return cls(
             words=words,
             numbers=sum(rows.values()) - words,
@@ -108,12 +112,14 @@ def check_kinds(agent: Agent, shard: Shard, source: str, columns: list[str]) -> 
             ours = _Typo(worker=agent.index, place=shard.text[name].first_word)
             typo = yield from agree_on(agent, ours, lambda _: True)
             raise InputError(
-                f"{typo.place}; write plain numbers, or if the column holds categories, "
-                f"say so with --categorical {shown}"
+                f"{typo.place}; write plain numbers, leave the column out with --drop {shown}, "
+                f"or if it holds categories, say so with --categorical {shown}"
             )
         if tally.excess:
+            alike = [n for n in columns if n != name and agreed.columns[n].excess == tally.excess]
+            others = f"; the same goes for {listed(alike)}" if alike else ""
             raise InputError(
-                f"{source}: column {shown} {tally.excess}; leave it out with --drop {shown}"
+                f"{source}: column {shown} {tally.excess}; leave it out with --drop {shown}{others}"
             )
 
 
