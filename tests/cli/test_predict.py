@@ -17,6 +17,7 @@ PLAIN = ENDING | {"options": {"kind": "linear"}, "classes": None, "intercept": 0
 TABLE = PLAIN | {"columns": ["age", "plan"], "categories": {"plan": ["01", "plus"]}}
 TABLE |= {"weights": [1, 100, 200], "fills": [40, 0.5, 0.5]}
 TABLE |= {"layout": {"header": ["id", "y", "age", "plan"], "label": 1}}
+THREE = {"columns": ["a", "b", "c"], "categories": {}, "layout": None}
 SPARSE = PLAIN | {"columns": ["1", "2"], "weights": [1, 10], "fills": [0, 0]}
 
 
@@ -36,6 +37,14 @@ READ = {
     "a new category": (TABLE, "age,plan\n5,1\n", [155], "has not seen '1'"),
     "gaps": (TABLE, "age,plan\nNA,plus\n5,\n", [240, 155], "filled 2 gaps"),
     "an empty row": (TABLE, "age,plan\n5,01\n,\n6,01\n", [105, 106], "no prediction for 1 line"),
+    "empty rows at both ends": (TABLE, "age,plan\n,\n5,01\n,\n\n", [105], "for 2 lines"),
+    "names in another case": (TABLE, "AGE,Plan\n5,01\n", [105], ""),
+    "a name twice": (TABLE, "age,age,plan\n4,5,01\n", [105], "'age', the model takes the last"),
+    "no header and a new category": (TABLE, "5,gold\n6,plus\n", [155, 206], "not seen 'gold'"),
+    "no header and a gap first": (TABLE, "5,\n6,plus\n", [155, 206], "filled 1 gap"),
+    "no header and only gaps last": (TABLE, "5,\n", [155], "filled 1 gap"),
+    "no header and a delimiter last": (SPARSE, "1,2,\n", [21], ""),
+    "a row like pandas' header": (TABLE | THREE, "0,1,2\n1,1,1\n", [301], "taken for a header"),
     "no header": (TABLE, "5,plus\n", [205], ""),
     "no header, as in training": (TABLE, "1,2,5,plus\n", [205], ""),
     "no header and no label": (TABLE, "1,5,plus\n", [205], ""),
@@ -47,6 +56,7 @@ READ = {
 REFUSED = {
     "no header and other columns": (TABLE, "1,2,3,5,plus\n", "the model takes 2 or 3 or 4"),
     "a label that may be first or last": (SPARSE, "1,2,3\n", "3 columns and no header"),
+    "a gap or a delimiter last": (TABLE, "1,5,6,\n", "it may have 3 columns or 4"),
     "a typo": (TABLE, "age,plan\n5o,plus\n", "line 2, column 'age': '5o' is not a number"),
     "indices from 0": (SPARSE, "1 0:2\n", "its indices count from 0"),
     "LIBSVM for categories": (TABLE, "1 1:2\n", "needs categories"),

@@ -15,28 +15,47 @@ class Vocabulary:
 
     names: Collection[str] = ()
     values: Collection[str] = ()
+    has_categories: bool = False
+    """Then a word that is not among the values may be data too."""
 
 
-def header_position(rows: list[list[str]], vocabulary: Vocabulary | None) -> int:
-    """How many rows of titles and notes come first: they are narrower than the table."""
+def header_position(
+    rows: list[list[str]], written: list[int], vocabulary: Vocabulary | None
+) -> int:
+    """How many rows of titles and notes come first: they are narrower than the table.
+
+    `written` is each row's width with the empty cells at its end.
+    """
 
     def holds_data(position: int) -> bool:
         cells = rows[position]
         # A word that recurs in its column is a category, not a name.
         others = [row for row in rows[position + 1 :] if row != cells] if vocabulary else []
+        if _names_numbers(cells, others):
+            others = []
         data = (
             is_number(cell)
             or cell[:1].isdigit()
+            or (vocabulary is not None and bool(cell) and cell in vocabulary.values)
             or (bool(cell) and any(row[column : column + 1] == [cell] for row in others))
             for column, cell in enumerate(cells)
         )
         return 2 * sum(data) >= _filled(cells)
 
+    def ends_in_gaps(position: int) -> bool:
+        cell = rows[position][0]
+        if not vocabulary or written[position] < usual:
+            return False
+        recurs = any(row[0] == cell for row in rows[position + 1 :])
+        return is_number(cell) or cell in vocabulary.values or recurs
+
     widths = Counter(map(len, rows))
     usual = max(widths, key=lambda width: (width > 1, widths[width], width))
     position = next(index for index, cells in enumerate(rows) if len(cells) >= usual)
     # Rows of data are never titles, and neither is a header that merely lacks a name.
-    while position and len(rows[position - 1]) > 1 and holds_data(position):
+    while position and holds_data(position):
+        if len(rows[position - 1]) == 1 and not ends_in_gaps(position - 1):
+            break
         position -= 1
     # A title with a delimiter in it, or a row of group names, above the real header.
     while position + 1 < len(rows):
@@ -49,13 +68,23 @@ def header_position(rows: list[list[str]], vocabulary: Vocabulary | None) -> int
     return position
 
 
-def is_header(cells: list[str], vocabulary: Vocabulary | None) -> bool:
+def is_header(cells: list[str], below: list[list[str]], vocabulary: Vocabulary | None) -> bool:
     words = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
     if words and vocabulary and not any(word in vocabulary.names for word in words):
-        return not any(word in vocabulary.values for word in words)
+        has_number = vocabulary.has_categories and any(map(is_number, cells))
+        return not has_number and not any(word in vocabulary.values for word in words)
     # pandas calls unnamed columns 0, 1, 2, ...
     filled = [cell for cell in cells if cell]
-    return bool(words) or (len(filled) > 2 and filled == [str(n) for n in range(len(filled))])
+    indexed = bool(vocabulary and below) and not cells[0] and _counts([row[0] for row in below])
+    return bool(words) or ((len(filled) > 2 or indexed) and _counts(filled))
+
+
+def heads_row_names(cells: list[str], below: list[list[str]]) -> bool:
+    """R's `write.table` starts each row with its name, and leaves that column out of the header."""
+    one_wider = max(map(len, below), default=0) == len(cells) + 1
+    distinct = len({row[0] for row in below}) == len(below)
+    is_title = len(cells) == 1 or not (below and any(map(is_number, below[0])))
+    return one_wider and distinct and not is_title and not any(map(is_number, cells))
 
 
 def is_labelled_row(
@@ -69,9 +98,28 @@ def is_labelled_row(
 
     if 0 < len(words) < _filled(cells) and all(recur(below)):
         return True
+    if not vocabulary:
+        return False
     # Among several text columns, one may well hold a word that no other row has.
-    recurring = sum(recur(below[:_SAMPLE_ROWS])) if vocabulary else 0
-    return recurring > 0 and 2 * (len(words) - recurring) < _filled(cells)
+    sample = below[:_SAMPLE_ROWS]
+    recurring = sum(recur(sample))
+    mostly_data = recurring > 0 and 2 * (len(words) - recurring) < _filled(cells)
+    return mostly_data and not _names_numbers(cells, sample)
+
+
+def _names_numbers(cells: list[str], below: list[list[str]]) -> bool:
+    """One of the cells is a word above a column of numbers."""
+    for column, cell in enumerate(cells):
+        if not is_number(cell) and not is_missing(cell):
+            distinct = {row[column] for row in below if column < len(row)}
+            values = [value for value in distinct if not is_missing(value)]
+            if values and all(map(is_number, values)):
+                return True
+    return False
+
+
+def _counts(cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(len(cells))]
 
 
 def _filled(cells: list[str]) -> int:

@@ -16,7 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coschedule.errors import InputError
-from coschedule.inputs.header import Vocabulary, header_position, is_header, is_labelled_row
+from coschedule.inputs.header import (
+    Vocabulary,
+    header_position,
+    heads_row_names,
+    is_header,
+    is_labelled_row,
+)
 from coschedule.inputs.numbers import (
     AmbiguousNumberError,
     decimal_mark,
@@ -37,6 +43,7 @@ _DECLARATION = re.compile(r'\s{0,20}?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNOR
 _COMMENT = re.compile(r"^# .*", re.MULTILINE)
 _COMMENTED_HEADER = re.compile(r"^# (.*)\n(?!# )(.+)", re.MULTILINE)
 _PARTING_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")
+_QUOTED_STARTS = re.compile(r'".*\n"')
 _LINE = re.compile(r".*\n|.+")
 
 _Row = tuple[int, list[str]]
@@ -55,6 +62,14 @@ class Table:
     named: bool  # False if the file has no header; the columns are then called 1, 2, ...
     heading: list[_Row] = field(default_factory=list)  # the rows down to the header, as written
     remarks: list[int] = field(default_factory=list)  # lines with text that belongs to no column
+    blank_columns: int = 0  # with no header: those after the last that holds anything
+    last_line: int = 0  # the last that is not blank, though its cells may all be empty
+
+    def with_blank_columns(self) -> "Table":
+        blanks = [""] * self.blank_columns
+        header = _numbered(len(self.header) + len(blanks))
+        rows = [row + blanks for row in self.rows]
+        return replace(self, header=header, rows=rows, blank_columns=0)
 
     def only(self, rows: Iterable[int]) -> "Table":
         kept = list(rows)
@@ -147,15 +162,21 @@ def parse_table(
     opening = list(islice(source, _SAMPLE_ROWS))
     if not opening:
         raise InputError(f"{name}: the file is empty")
-    start = header_position([cells for _, cells in opening], vocabulary)
+    sample, written = [cells for _, cells in opening], _written(text, delimiter, name, opening)
+    if vocabulary and _QUOTED_STARTS.match(text) and _has_row_names(sample, written, vocabulary):
+        sample[0].insert(0, "")
+    start = header_position(sample, written, vocabulary)
     header_line, first = opening[start]
-    named = is_header(first, vocabulary)
-    width = len(first) if named else max(len(cells) for _, cells in opening[start:])
+    named = is_header(first, sample[start + 1 :], vocabulary)
+    width = len(first) if named else max(map(len, sample[start:]))
     _check_size(text, delimiter, name, width, start + named + bool(declared))
 
     remarks: list[int] = []
     rows: list[list[str]] = []
     lines: list[int] = []
+    # A first row of data may end in gaps.
+    room = max(width, written[start]) if vocabulary else width
+    wider: _Row | None = None
     for line, cells in chain(opening[start:], source):
         if cells[0].startswith("# ") and len(cells) < width:
             remarks.append(line)
@@ -163,11 +184,14 @@ def parse_table(
         if allow_remarks and len(cells) > width and all(map(_is_remark, cells[width:])):
             remarks.append(line)
             del cells[width:]
+        if len(cells) > room:
+            raise _too_wide(name, (line, cells), header_line, width, delimiter)
         if len(cells) > width:
-            raise InputError(
-                f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
-                f"name every column, and quote cells that hold {delimiter!r}"
-            )
+            if not wider:
+                _check_size(text, delimiter, name, room, start + named + bool(declared))
+            wider, width = wider or (line, cells), len(cells)
+            for row in rows:
+                row += [""] * (width - len(row))
         if delimiter == " " and len(cells) < width:
             raise InputError(
                 f"{name}: line {line}: {len(cells)} cells, but line {header_line} has {width}; "
@@ -175,16 +199,53 @@ def parse_table(
             )
         rows.append(cells + [""] * (width - len(cells)))
         lines.append(line)
-    below = [index for index, cells in enumerate(rows) if cells != first]
+    padded = first + [""] * (width - len(first))
+    below = [index for index, cells in enumerate(rows) if cells != padded]
     named = named and not is_labelled_row(first, [rows[index] for index in below], vocabulary)
+    if named and wider:
+        raise _too_wide(name, wider, header_line, len(first), delimiter)
     if named:
         rows, lines = [rows[index] for index in below], [lines[index] for index in below]
-    header = first if named else [str(number + 1) for number in range(width)]
+    header = first if named else _numbered(width)
     if not rows:
         raise InputError(f"{name}: no rows of data below the header on line {header_line}")
     # numpy.savetxt writes its header as a comment.
     header = [header[0].removeprefix("# "), *header[1:]]
-    return Table(name, header, rows, lines, delimiter, named, opening[: start + named], remarks)
+    table = Table(name, header, rows, lines, delimiter, named, opening[: start + named], remarks)
+    blank_columns = 0 if named else max(min(written[start:]) - width, 0)
+    return replace(table, blank_columns=blank_columns, last_line=_last_line(text))
+
+
+def _numbered(width: int) -> list[str]:
+    return [str(number + 1) for number in range(width)]
+
+
+def _too_wide(name: str, row: _Row, header_line: int, width: int, delimiter: str) -> InputError:
+    return InputError(
+        f"{name}: line {row[0]}: {len(row[1])} cells, but line {header_line} has {width}; "
+        f"name every column, and quote cells that hold {delimiter!r}"
+    )
+
+
+def _written(text: str, delimiter: str, name: str, opening: list[_Row]) -> list[int]:
+    """How many cells each of these rows has, with the empty ones at its end."""
+    lines = {line for line, _ in opening}
+    widths = (len(raw) for line, raw in _raw_rows(text, delimiter, name) if line in lines)
+    return list(islice(widths, len(lines)))
+
+
+def _has_row_names(sample: list[list[str]], written: list[int], vocabulary: Vocabulary) -> bool:
+    first, *below = sample
+    return (
+        written[0] == len(first)
+        and heads_row_names(first, below)
+        and is_header(first, below, vocabulary)
+    )
+
+
+def _last_line(text: str) -> int:
+    end = text[-_SAMPLE_CHARACTERS:]
+    return 1 + text.count("\n", 0, len(text) - len(end) + len(end.rstrip("\n ")))
 
 
 def _check_size(text: str, delimiter: str, name: str, width: int, heading: int) -> None:
@@ -214,15 +275,20 @@ def _is_remark(cell: str) -> bool:
 
 def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
     """Rows that hold something, with their line numbers and without trailing empty cells."""
+    for line, raw in _raw_rows(text, delimiter, name):
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield line, cells
+
+
+def _raw_rows(text: str, delimiter: str, name: str) -> Iterator[_Row]:
     reader = csv.reader(_lines(text, delimiter, name), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield line, cells
+            yield line, raw
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}: line {line}: {error}; is a quote left open?") from error
@@ -269,10 +335,10 @@ def _detect_delimiter(text: str, vocabulary: Vocabulary | None) -> str:
         return best
     # Cells often hold spaces, so spaces part the columns only where nothing else can.
     spaced, table = agreeing_rows(" "), "\n".join(lines[len(lines) // 2 :])
-    rival = scores[best] > len(lines) / 2 and not (
-        spaced > scores[best]
-        and (best == "\t" or (best == "," and not _PARTING_COMMA.search(table)))
-    )
+    # Above a header with tabs, a line with as many words is only a title.
+    titled = any("\t" in line and not any(map(is_number, line.split())) for line in lines[1:])
+    loose = not titled if best == "\t" else best == "," and not _PARTING_COMMA.search(table)
+    rival = scores[best] > len(lines) / 2 and not (spaced > scores[best] and loose)
     return " " if spaced > len(lines) / 2 and not rival else best
 
 

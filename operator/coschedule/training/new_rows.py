@@ -1,6 +1,7 @@
 """The rows to predict, from a file or from Python, in the order of a saved model's columns."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,6 +78,8 @@ def read_rows(model: "SavedModel", path: Path, encoding: str | None) -> NewRows:
             return _from_libsvm(model, data)
         if isinstance(data, Table) and (skipped := _skipped_lines(data)):
             notes.append(f"no prediction for {counted(skipped, 'line')} with no data")
+        if isinstance(data, Table) and not data.named:
+            data = _with_last_gaps(model, data)
         columns = []
         for name, index in zip(model.columns, _places(model, data, notes), strict=True):
             if name in model.categories:
@@ -121,40 +124,68 @@ def _number(cell: str) -> float:
 
 
 def _skipped_lines(table: Table) -> int:
-    """Between its first row and its last. Predictions are matched with rows by their order."""
-    if not (spare := table.lines[-1] - table.lines[0] + 1 - len(table.rows)):
+    """Below its header, if it has one. Predictions are matched with rows by their order."""
+    line, header = table.heading[-1] if table.named else (0, [])
+    if not (spare := table.last_line - line - len(table.rows)):
         return 0
-    return spare - sum(cell.count("\n") for row in table.rows[:-1] for cell in row)
+    return spare - sum(cell.count("\n") for row in (header, *table.rows) for cell in row)
 
 
 def _vocabulary(model: "SavedModel") -> Vocabulary:
     names = {*model.columns, *(model.layout.header if model.layout else ())}
     values = {name for names in model.categories.values() for name in names}
     values |= set(map(str, model.classes or ()))
-    return Vocabulary({name for name in names if not name.isdigit()}, values)
+    return Vocabulary(
+        {name for name in names if not name.isdigit()}, values, bool(model.categories)
+    )
+
+
+def _forms(model: "SavedModel") -> dict[int, list[str]]:
+    """The columns of a file with no header, by their number."""
+    layout = model.layout
+    forms = [*((layout.header, layout.without_label) if layout else ()), model.columns]
+    return {len(form): form for form in forms}
+
+
+def _with_last_gaps(model: "SavedModel", table: Table) -> Table:
+    """Rows that all end in an empty cell may lack a value, or only have a delimiter too many."""
+    forms, width = _forms(model), len(table.header)
+    form = forms.get(width + table.blank_columns)
+    if not table.blank_columns or model.fills is None or form is None:
+        return table
+    if width not in forms:
+        return table.with_blank_columns()
+    if any(form.index(name) != forms[width].index(name) for name in model.columns):
+        raise InputError(
+            f"{table.name}: every row ends in an empty cell, so it may have {width} columns or "
+            f"{len(form)}; add a header, or write NA for a gap"
+        )
+    return table
 
 
 def _places(model: "SavedModel", table: Cells, notes: list[str]) -> list[int]:
     headings = {index: table.header[index] for index in cells.data_columns(table)}
     width = len(headings)
     if table.named:
-        return _by_name(model, table.name, headings)
-    if width == len(model.columns):
-        return list(headings)
-    forms = []
-    if layout := model.layout:
-        forms = [layout.header, layout.without_label]
-    for form in forms:
-        if len(form) == width:
-            place = {name: index for index, name in enumerate(form)}
-            return [place[name] for name in model.columns]
+        places = _by_name(model, table.name, headings)
+        names = Counter(headings.values())
+        if twice := [headings[index] for index in places if names[headings[index]] > 1]:
+            notes.append(f"of the columns called {listed(twice)}, the model takes the last")
+        counting = list(names) == numbered(width, 0) and table.header[0] == "0"
+        if isinstance(table, Table) and counting and not names.keys() >= set(model.columns):
+            notes.append("the row 0, 1, 2, ... is taken for a header, and gets no prediction")
+        return places
+    forms = _forms(model)
+    if width in forms:
+        place = {name: index for index, name in enumerate(forms[width])}
+        return [place[name] for name in model.columns]
     if model.version == 1:
         places = _by_name(model, table.name, headings)
         notes.append(
             f"of its {width} columns, the model takes those numbered {listed(model.columns)}"
         )
         return places
-    widths = " or ".join(map(str, sorted({len(model.columns), *map(len, forms)})))
+    widths = " or ".join(map(str, sorted(forms)))
     raise InputError(
         f"{table.name}: {counted(width, 'column')} and no header, but the model takes {widths}; "
         f"add a header, or keep only the model's columns: {listed(model.columns)}"
@@ -170,6 +201,12 @@ def _by_name(model: "SavedModel", source: str, headings: dict[int, str]) -> list
             f"{source}: its {len(headings)} columns are numbered from 0, and the model's "
             f"{len(columns)} from 1; keep only those of the model"
         )
+    # A name in another case will do, unless that could mean more than one column.
+    ours, theirs = (Counter(map(str.casefold, names)) for names in (columns, headings.values()))
+    folded = {name.casefold(): index for name, index in places.items()}
+    for name in columns:
+        if ours[name.casefold()] == theirs[name.casefold()] == 1:
+            places.setdefault(name, folded[name.casefold()])
     missing = [name for name in columns if name not in places]
     if not missing:
         return [places[name] for name in columns]
