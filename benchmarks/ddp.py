@@ -70,11 +70,9 @@ def example(name):
     return list(yaml.safe_load_all((EXAMPLE / name).read_text()))
 
 
-def manifests(arm, arguments=(), default_threads=False, minimum=None):
+def manifests(arm, arguments=(), default_threads=False):
     """The example's objects. `arguments` follow the trainer's own, and so replace them."""
     (schedule,), (service, job) = example("coschedule.yaml"), example("job.yaml")
-    if minimum:
-        schedule["spec"]["jobs"][0]["min"] = minimum
     (container,) = job["spec"]["template"]["spec"]["containers"]
     container["image"] = IMAGE
     container["args"] += arguments
@@ -106,7 +104,8 @@ def follow(work, count):
     path, folders, rows = f"/apis/batch/v1/namespaces/{work.namespace}/jobs/trainer", None, []
     while not (status := work.kube.get(path)["status"]).get("completionTime"):
         if status.get("failed"):
-            raise RuntimeError(work.kubectl("logs", "--selector=app=trainer", "--prefix").stdout)
+            logs = work.kubectl("logs", "--selector=app=trainer", "--prefix").stdout
+            raise RuntimeError(logs + work.kubectl("get", "pods").stdout)
         if not folders and status.get("ready") == count:
             statuses = (container_status(pod, "main") for pod in workers(work))
             folders = [kernel.cgroup(each["containerID"]) for each in statuses]
@@ -186,7 +185,6 @@ def main():
     add("--build", type=Path, metavar="ARCHIVE", help="build the example's image, and run nothing")
     add("--trainer", default="", metavar="FLAGS", help="such as --trainer='--steps 50'")
     add("--default-threads", action="store_true", help="leave OMP_NUM_THREADS out")
-    add("--min", metavar="CPU", help="the smallest limit of a worker, such as 130m")
     add("--out", type=Path, default=Path(__file__).parent / "out/ddp", help="for the raw results")
     options = parser.parse_args()
     if options.build:
@@ -199,7 +197,7 @@ def main():
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.arms:
         arm, file = ARMS[name], options.out / f"{time.strftime('%Y%m%d-%H%M%S')}-{name}.json"
-        objects = manifests(arm, options.trainer.split(), options.default_threads, options.min)
+        objects = manifests(arm, options.trainer.split(), options.default_threads)
         with operator(kube, arm, file.with_suffix(".log")):
             result = run(kube, objects)
         file.write_text(json.dumps(result))

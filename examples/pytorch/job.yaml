@@ -26,7 +26,7 @@ spec:
       containers:
         - name: main
           image: pytorch-example
-          args: [--batches, "32", "32", "64", "256", --steps, "200"]
+          args: [--batches, "64", "64", "128", "512", --steps, "400"]
           env:
             - name: RANK
               valueFrom:
