@@ -70,14 +70,16 @@ def example(name):
     return list(yaml.safe_load_all((EXAMPLE / name).read_text()))
 
 
-def manifests(arm, arguments=(), default_threads=False):
+def manifests(arm, arguments=(), variables=(), lockstep=True):
     """The example's objects. `arguments` follow the trainer's own, and so replace them."""
     (schedule,), (service, job) = example("coschedule.yaml"), example("job.yaml")
+    schedule["spec"]["jobs"][0]["lockstep"] &= lockstep
     (container,) = job["spec"]["template"]["spec"]["containers"]
     container["image"] = IMAGE
     container["args"] += arguments
-    if default_threads:
-        container["env"] = [each for each in container["env"] if each["name"] != "OMP_NUM_THREADS"]
+    for name, _, value in (each.partition("=") for each in variables):
+        others = [each for each in container["env"] if each["name"] != name]
+        container["env"] = others + [{"name": name, "value": value}] * bool(value)
     if not arm.limited:
         del container["resources"]["limits"]["cpu"]
     return [schedule, service, job] if arm.managed else [service, job]
@@ -184,7 +186,8 @@ def main():
     add("arms", nargs="*", metavar="ARM", help=f"{', '.join(ARMS)}; ratios are to the last equal")
     add("--build", type=Path, metavar="ARCHIVE", help="build the example's image, and run nothing")
     add("--trainer", default="", metavar="FLAGS", help="such as --trainer='--steps 50'")
-    add("--default-threads", action="store_true", help="leave OMP_NUM_THREADS out")
+    add("--env", action="append", default=[], metavar="NAME=VALUE", help="no value unsets it")
+    add("--no-lockstep", action="store_true", help="treat the workers as independent pods")
     add("--out", type=Path, default=Path(__file__).parent / "out/ddp", help="for the raw results")
     options = parser.parse_args()
     if options.build:
@@ -197,7 +200,8 @@ def main():
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.arms:
         arm, file = ARMS[name], options.out / f"{time.strftime('%Y%m%d-%H%M%S')}-{name}.json"
-        objects = manifests(arm, options.trainer.split(), options.default_threads)
+        changes = options.trainer.split(), options.env, not options.no_lockstep
+        objects = manifests(arm, *changes)
         with operator(kube, arm, file.with_suffix(".log")):
             result = run(kube, objects)
         file.write_text(json.dumps(result))

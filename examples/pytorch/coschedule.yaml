@@ -9,3 +9,4 @@ spec:
     - name: workers
       selector:
         matchLabels: {app: trainer}
+      lockstep: true # They wait for each other at every step.

@@ -53,6 +53,11 @@ class Share:
         return self.plan.is_forecast and bool(self.plan.demands.claims.starting[self.index])
 
     @property
+    def in_lockstep(self) -> bool:
+        demands = self.plan.demands
+        return bool(demands.declared[self.index]) and not math.isnan(demands.usage[self.index])
+
+    @property
     def reached(self) -> bool:
         container = self.member.container
         sized = container.limit == self.limit and container.request == self.request
@@ -63,7 +68,8 @@ class Share:
         all_of, member = self.plan.demands, self.member
         millicores, usage = float(all_of.millicores[self.index]), float(all_of.usage[self.index])
         if not math.isnan(usage):
-            return Demand(millicores, "Measured", usage, all_of.state["starved"][self.index] > 0)
+            starved = all_of.state["starved"][self.index] > 0 and not self.in_lockstep
+            return Demand(millicores, "Measured", usage, starved)
         source: Source = "OriginalLimit" if member.job.demand is None else "Job"
         if member.annotated or member.job.training:
             source = "Annotation" if member.annotated else "Training"

@@ -29,7 +29,8 @@ def test_the_workers_can_find_each_other():
 def test_the_schedule_declares_nothing_and_has_the_total_of_the_equal_limits():
     (job,) = SCHEDULE["spec"]["jobs"]
     limit = millicores(container(JOB)["resources"]["limits"]["cpu"])
-    assert job == {"name": "workers", "selector": {"matchLabels": TEMPLATE["metadata"]["labels"]}}
+    selector = {"matchLabels": TEMPLATE["metadata"]["labels"]}
+    assert job == {"name": "workers", "selector": selector, "lockstep": True}
     assert millicores(SCHEDULE["spec"]["totalCPU"]) == limit * JOB["spec"]["parallelism"]
 
 

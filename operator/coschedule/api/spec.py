@@ -22,6 +22,7 @@ OnDelete = Literal["Restore", "Keep"]
 _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 _ONE_SOURCE = "give exactly one of selector and training"
 _NO_CONTAINER = "container does not go with training"
+_MEASURED = "lockstep goes with neither demand nor training"
 _ORDERED = "min (50m by default) must not be above max"
 _NEEDS_TOTAL = "a job with training or addMissingLimit needs totalCPU: it has no limits to pool"
 _INTERVAL = "must be from 1s to 1h"
@@ -47,6 +48,7 @@ class Job(Model):
         json_schema_extra=rules(
             ("has(self.selector) != has(self.training)", _ONE_SOURCE),
             ("!has(self.training) || !has(self.container)", _NO_CONTAINER),
+            ("!self.lockstep || !(has(self.demand) || has(self.training))", _MEASURED),
             (
                 "!has(self.max) || "
                 "!quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))",
@@ -70,6 +72,9 @@ class Job(Model):
     """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
     overrides both. For a training job it is the mean over the workers, who divide the sum by
     their work; left out, they divide the total over the number of jobs."""
+    lockstep: bool = Field(default=False, strict=True)
+    """The pods wait for each other at every step, as the workers of data-parallel training do.
+    They pool their home shares, and divide them in proportion to their measured usage."""
     min: Cpu = Field(default=f"{DEFAULT_MINIMUM}m")  # type: ignore[assignment]
     """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m. With no
     totalCPU, 50m or less does not raise a pod whose original limit is smaller."""
@@ -99,6 +104,8 @@ class Job(Model):
             raise ValueError(_ONE_SOURCE)
         if self.training and self.container:
             raise ValueError(_NO_CONTAINER)
+        if self.lockstep and (self.training or self.demand is not None):
+            raise ValueError(_MEASURED)
         if self.max is not None and self.min > self.max:
             raise ValueError(_ORDERED)
         return self

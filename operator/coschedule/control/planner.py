@@ -127,7 +127,7 @@ def _requests(
         node, forecasts, high = everyone[: rows.size], None, rows["high"]
         sharing = np.bincount(everyone)[node]
         if group.spec.objective != "Balanced" and (own.claims.starting | ~own.declared).any():
-            kinds = ~np.isnan(own.usage), own.declared
+            kinds = own.claims.measured, own.declared
             forecasts = Forecasts(
                 *own.forecasts(group), *kinds, own.claims.floor, group.home, own.margin, own.sensed
             )

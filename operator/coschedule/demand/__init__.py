@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coschedule.demand import bursts, forecast, starvation
+from coschedule.demand import bursts, forecast, lockstep, starvation
 from coschedule.demand.claims import Claims, claims_of
 from coschedule.demand.declared import declared_demands
 from coschedule.demand.starting import appetite
@@ -30,6 +30,7 @@ class Demands:
     millicores: Floats
     """The declared demand, what a measured pod may need, or an unknown pod's original limit."""
     declared: Mask
+    """Its demand needs no forecast. That holds for a pod in lockstep too, which has a usage."""
     usage: Floats
     """NaN unless the pod is measured."""
     claims: Claims
@@ -49,7 +50,7 @@ class Demands:
     def forecasts(self, group: Group) -> tuple[Floats, Floats]:
         """Knots and chances. A pod that is neither measured nor starting has none above zero."""
         knots, chances = self.state["knots"].copy(), self.state["chances"].copy()
-        none = np.isnan(self.usage)
+        none = ~self.claims.measured
         knots[none], chances[none], chances[none, 0] = 0, 0, 1
         if (borrows := self.claims.borrows).any():
             knots[borrows], chances[borrows] = appetite(group, borrows, knots.shape[1])
@@ -77,7 +78,8 @@ def forecast_demands(
     resized = (state["limits"][:, 0] != bound) & ~certain
     unseen = (time > state["time"]) | (state["seconds"] == 0)
     new = np.flatnonzero(measured & unseen & ~bursts.knows_better(state, samples))
-    if new.size or resized.any():
+    jobs = lockstep.jobs_in_lockstep(group, ~certain)
+    if new.size or resized.any() or jobs:
         state = named(rows := rows.copy())
         # A new limit is dated from the pass before, which sent it or saw it on its way.
         starvation.record_limits(state, resized, bound, earlier.time if earlier else now)
@@ -98,6 +100,16 @@ def forecast_demands(
     contended = nodes.contended[group.rows["node"].astype(np.int64)]
     claims = claims_of(group, state, samples, certainty, times, snapshot.now, contended)
     usage[~claims.measured] = np.nan
+    for job in jobs:
+        if (claims.starting | ~claims.measured)[job].any():
+            state["part_seconds"][job] = 0
+            continue
+        if unseen[job].any() or not state["part_seconds"][job].all():
+            lockstep.learn_parts(state, job, usage, now)
+        certainty[job] = unmeasured[job] = lockstep.divided(state, job, group.home)
+        certain[job] = True
+    if jobs:
+        claims = claims_of(group, state, samples, certainty, times, snapshot.now, contended)
     need = np.maximum(state["need"], claims.floor * (state["starved"] > 0))
     millicores = np.where(claims.measured, need, unmeasured)
     return Demands(group.keys, now, rows, times, millicores, certain, usage, claims)

@@ -40,6 +40,9 @@ STATE = np.dtype(
         ("knots", "f8", OFFSETS.size),  # the forecast, in millicores
         ("chances", "f8", OFFSETS.size),
         ("need", "f8"),
+        ("part", "f8"),  # of the usage of its job, if that is in lockstep
+        ("part_time", "f8"),
+        ("part_seconds", "f8"),
     ]
 )
 BLANK = np.zeros(STATE.itemsize // 8)

@@ -93,15 +93,19 @@ class Link:
         """The node's usage less that of the watched containers."""
         self._dial, self._secret, self._now, self._heard = dial, secret, now, heard
         self._wanted: Mapping[str, str] = {}
+        self._averaged: Sequence[str] = ()
         self._send: Callable[[object], None] | None = None
 
-    def want(self, containers: Mapping[str, str]) -> None:
-        """By container ID, its pod's UID."""
-        if containers != self._wanted:
-            self._wanted = containers
+    def want(self, containers: Mapping[str, str], averaged: Sequence[str] = ()) -> None:
+        """By container ID, its pod's UID. Of those in `averaged`, only plain means are wanted."""
+        if (containers, averaged) != (self._wanted, self._averaged):
+            self._wanted, self._averaged = containers, averaged
             self.samples = {name: each for name, each in self.samples.items() if name in containers}
-            if self._send:
-                self._send({"watch": containers})
+            self._name_containers()
+
+    def _name_containers(self) -> None:
+        if self._send:
+            self._send({"watch": self._wanted, "average": self._averaged})
 
     def expect(self, container: str, millicores: int, generation: int) -> None:
         if self._send:
@@ -143,7 +147,7 @@ class Link:
             writer.write(session.seal({}))
             session.open(await line())
             self._send = lambda message: writer.write(session.seal(message))
-            self._send({"watch": self._wanted})
+            self._name_containers()
             while True:
                 if (message := session.open(await line())) != {}:
                     self._take_in(_Message.model_validate(message))
@@ -161,7 +165,7 @@ class Link:
         if node := message.node:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
         urgent = [each for each in reports if each.urgent]
-        starved = [each.id for each in urgent if each.throttled == 1]
+        starved = [each.id for each in urgent if each.throttled == 1 and each.grain]
         shrunk = [(wanted[name], at) for name, at in message.shrunk.items() if name in wanted]
         quotas = {each.id: each.quota for each in reports}
         self._heard(News([each.pod for each in urgent], starved, shrunk, quotas))

@@ -105,7 +105,7 @@ class Sensors:
                 watched.setdefault(node, dict(self._watched.get(node, {})))
                 watched[node][member.container.id] = member
         for node, own in watched.items():
-            if _ids(own) != _ids(self._watched.pop(node, {})):
+            if _wanted(own) != _wanted(self._watched.pop(node, {})):
                 self._changed.set()
             if own:
                 self._watched[node] = own
@@ -188,7 +188,7 @@ class Sensors:
                 link = Link(address, settings.dial, settings.secret, self._now, heard)
                 self._links[node] = link, tasks.create_task(link.run())
                 self._missing[node] = MissingQuotas()
-            self._links[node][0].want(_ids(self._watched[node]))
+            self._links[node][0].want(*_wanted(self._watched[node]))
 
 
 def _view(link: Link | None, watched: Mapping[str, Member], now: float) -> _View:
@@ -210,3 +210,7 @@ def _view(link: Link | None, watched: Mapping[str, Member], now: float) -> _View
 
 def _ids(watched: Mapping[str, Member]) -> dict[str, str]:
     return {name: member.pod.uid for name, member in watched.items()}
+
+
+def _wanted(watched: Mapping[str, Member]) -> tuple[dict[str, str], list[str]]:
+    return _ids(watched), sorted(name for name, member in watched.items() if member.job.lockstep)

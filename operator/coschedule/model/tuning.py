@@ -42,6 +42,14 @@ FIRST_REPORTS = 10.0
 """Seconds that a container's reports must cover before it lends. Until then its unevenness is a
 guess, and a new replica's traffic may not have begun."""
 
+# Pods in lockstep
+
+LOCKSTEP_MEMORY = 20.0
+"""Seconds over which a pod's part of its job's usage is averaged, to span several steps."""
+LOCKSTEP_KEPT = 0.05
+"""Of its home share, what a pod keeps whatever it uses. It gives a light pod some headroom, which
+costs the others little, while a light pod that is short holds up all."""
+
 # Resizes
 
 RESIZE_COST = 0.0001

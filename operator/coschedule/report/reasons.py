@@ -10,6 +10,8 @@ def why(share: Share) -> str:
         return f"gets {limit}m to even out the nodes"
     if share.starting:
         return f"is starting, {_loan(share)}"
+    if demand.usage is not None and share.in_lockstep:
+        return f"uses {round(demand.usage)}m, needs {wanted}m to keep in step, {_loan(share)}"
     if demand.usage is not None:
         use = "is starved at" if demand.starved else "uses"
         return f"{use} {round(demand.usage)}m, may need {wanted}m, {_loan(share)}"

@@ -74,7 +74,9 @@ def _obey(watched: Watched, message: object) -> None:
     match message:
         case {"expect": [str(name), int(quota), int(number)]}:
             watched.expect(name, quota, number)
-        case {"watch": dict(wanted)} if len(wanted) <= _MOST_CONTAINERS:
-            watched.want({name: str(pod) for name, pod in wanted.items()})
+        case {"watch": dict(wanted), **more} if len(wanted) <= _MOST_CONTAINERS:
+            if not isinstance(averaged := more.get("average", []), list):
+                raise wire.Unbelievable
+            watched.want({name: str(pod) for name, pod in wanted.items()}, set(map(str, averaged)))
         case _ if message != {}:
             raise wire.Unbelievable

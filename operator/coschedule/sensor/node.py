@@ -2,9 +2,10 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from coschedule.sensor.average import Average
 from coschedule.sensor.cgroups import Cgroup, Tree
 from coschedule.sensor.looks import PERIOD
 from coschedule.sensor.unevenness import BURST
@@ -23,10 +24,10 @@ _SLOWEST_READING = 0.01
 
 
 class _Container:
-    def __init__(self, cgroup: Cgroup, clock: Callable[[], float]) -> None:
-        self._clock = clock
+    def __init__(self, cgroup: Cgroup, clock: Callable[[], float], averaged: bool) -> None:
+        self._clock, self.averaged = clock, averaged
         now, counters = clock(), cgroup.counters()
-        self.cgroup, self.watch = cgroup, Watch(now, counters)
+        self.cgroup, self.watch = cgroup, (Average if averaged else Watch)(now, counters)
         self._throttled, self._was_throttled, self._ticks = counters.throttled, False, 0
 
     def is_due(self, ticks_per_look: int) -> bool:
@@ -51,6 +52,7 @@ class Watched:
     def __init__(self, tree: Tree, clock: Callable[[], float]) -> None:
         self._tree, self._clock = tree, clock
         self._wanted: Mapping[str, str] = {}
+        self._averaged: Collection[str] = ()
         self._found: dict[str, _Container] = {}
         self.expected: dict[str, tuple[int, int, float]] = {}
         """By container ID, the quota that a shrink will bring, its number, and when to give up."""
@@ -63,11 +65,13 @@ class Watched:
         """One period of the scheduler, or longer where that would cost too much."""
         return max(len(self._found) / _MOST_AT_FULL_PACE, 1) * PERIOD
 
-    def want(self, containers: Mapping[str, str]) -> None:
-        """By container ID, its pod's UID."""
+    def want(self, containers: Mapping[str, str], averaged: Collection[str] = ()) -> None:
+        """By container ID, its pod's UID. Of those in `averaged`, only plain means are wanted."""
         self._wanted, self._search_at, self._search_pause = containers, 0.0, _SEARCH_PAUSE
-        for name in self._found.keys() - containers.keys():
-            self._found.pop(name).cgroup.close()
+        self._averaged = averaged
+        for name, found in list(self._found.items()):
+            if name not in containers or found.averaged != (name in averaged):
+                self._found.pop(name).cgroup.close()
 
     def expect(self, name: str, quota: int, number: int) -> None:
         if name in self._found:
@@ -113,7 +117,7 @@ class Watched:
         missing = {name: pod for name, pod in self._wanted.items() if name not in self._found}
         for name, cgroup in self._tree.find(missing).items():
             try:
-                self._found[name] = _Container(cgroup, self._clock)
+                self._found[name] = _Container(cgroup, self._clock, name in self._averaged)
             except (OSError, ValueError):
                 cgroup.close()
         # A sandboxed container is never found, and the walk is the dearest thing that is done.

@@ -5,7 +5,8 @@ shared secret, which is never sent. Every later line is `SIGNATURE JSON`, signed
 and number, so that no line can be forged, repeated or reflected. The operator signs first, so a
 caller without the secret gets nothing but a nonce.
 
-The operator sends `{"watch": {ID: POD_UID}}` to name the containers, and after a shrink
+The operator sends `{"watch": {ID: POD_UID}, "average": [ID]}` to name the containers, and those
+of which it wants only plain means. After a shrink it sends
 `{"expect": [ID, MILLICORES, NUMBER]}`. The sensor sends `containers` and `node` with its reports,
 `{"shrunk": {ID: NUMBER}}` once that quota is in force, and `{}` to show that it lives.
 """

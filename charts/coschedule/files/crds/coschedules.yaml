@@ -413,6 +413,12 @@ spec:
                         annotation overrides both. For a training job it is the mean over the workers,
                         who divide the sum by their work; left out, they divide the total over the number
                         of jobs.
+                    lockstep:
+                      default: false
+                      description: The pods wait for each other at every step, as the workers of data-parallel
+                        training do. They pool their home shares, and divide them in proportion to their
+                        measured usage.
+                      type: boolean
                     min:
                       anyOf:
                       - type: integer
@@ -468,6 +474,8 @@ spec:
                     rule: has(self.selector) != has(self.training)
                   - message: container does not go with training
                     rule: '!has(self.training) || !has(self.container)'
+                  - message: lockstep goes with neither demand nor training
+                    rule: '!self.lockstep || !(has(self.demand) || has(self.training))'
                   - message: min (50m by default) must not be above max
                     rule: '!has(self.max) || !quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))'
                 maxItems: 1000
