@@ -23,6 +23,7 @@ REFUSED = {
     "a job with no pods": (schedule(500, {"name": "empty"}), "selector and training"),
     "min above max": (schedule(500, job(min="2", max="1")), "above max"),
     "max below the default min": (schedule(500, job(max="20m")), "above max"),
+    "lockstep with a demand": (schedule(500, job(lockstep=True, demand="1")), "lockstep goes"),
     "a weight of zero": (schedule(500, job(weight=0)), "spec.jobs[0].weight"),
     "an unknown selector operator": (selecting(operator="Like"), "matchExpressions[0].operator"),
     "In with no values": (selecting(operator="In"), "values must be set"),

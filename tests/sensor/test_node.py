@@ -38,3 +38,12 @@ def test_a_starving_container_is_reported_within_five_ticks(quiet_ticks):
     full.run(quiet_ticks)
     full.cgroups["57"].rate = 1000
     assert {each["id"] for each in full.run(5) if each["throttled"] == 1} == {"57"}
+
+
+def test_an_averaged_container_gets_only_means_that_leave_out_no_time():
+    full = FullNode()
+    full.watched.want({"57": "pod"}, ["57"])
+    full.cgroups["57"].rate = 1000
+    reports = full.run(170)
+    assert [each["window"] for each in reports] == pytest.approx([4] * 4, abs=1.1 * PERIOD)
+    assert [each["usage"] for each in reports] == pytest.approx([100] * 4, rel=0.05)
