@@ -34,6 +34,8 @@ IMAGE = "localhost/pytorch:test"
 INDEX = "batch.kubernetes.io/job-completion-index"
 PROGRESS = re.compile(r"^(\S+) step (\d+) loss (\S+) after (\S+) s$", re.MULTILINE)
 INTERVAL = 0.25
+AFTER_INSTALL = 30
+"""Seconds until the nodes' samples no longer show the install, which would count as other load."""
 
 
 class Arm(NamedTuple):
@@ -41,12 +43,15 @@ class Arm(NamedTuple):
     limited: bool = True
     managed: bool = False
     sensor: bool = False
+    lockstep: bool = True
 
 
 ARMS = {
     "equal": Arm("Equal limits"),
     "sensor": Arm("One budget, with the sensor", managed=True, sensor=True),
     "metrics": Arm("One budget, without the sensor", managed=True),
+    "plain-sensor": Arm("With the sensor, not in lockstep", True, True, True, lockstep=False),
+    "plain-metrics": Arm("Without the sensor, not in lockstep", managed=True, lockstep=False),
     "unlimited": Arm("No limits", limited=False),
 }
 
@@ -70,10 +75,10 @@ def example(name):
     return list(yaml.safe_load_all((EXAMPLE / name).read_text()))
 
 
-def manifests(arm, arguments=(), variables=(), lockstep=True):
+def manifests(arm, arguments=(), variables=()):
     """The example's objects. `arguments` follow the trainer's own, and so replace them."""
     (schedule,), (service, job) = example("coschedule.yaml"), example("job.yaml")
-    schedule["spec"]["jobs"][0]["lockstep"] &= lockstep
+    schedule["spec"]["jobs"][0]["lockstep"] &= arm.lockstep
     (container,) = job["spec"]["template"]["spec"]["containers"]
     container["image"] = IMAGE
     container["args"] += arguments
@@ -94,6 +99,7 @@ def operator(kube, arm, log):
     with log.open("w") as file, contextlib.redirect_stdout(file), Release(kube) as release:
         nodes = len(kube.get("/api/v1/nodes")["items"])
         release.install(sensors=nodes * arm.sensor, admission={"enabled": arm.sensor})
+        time.sleep(AFTER_INSTALL)
         yield
 
 
@@ -187,7 +193,6 @@ def main():
     add("--build", type=Path, metavar="ARCHIVE", help="build the example's image, and run nothing")
     add("--trainer", default="", metavar="FLAGS", help="such as --trainer='--steps 50'")
     add("--env", action="append", default=[], metavar="NAME=VALUE", help="no value unsets it")
-    add("--no-lockstep", action="store_true", help="treat the workers as independent pods")
     add("--out", type=Path, default=Path(__file__).parent / "out/ddp", help="for the raw results")
     options = parser.parse_args()
     if options.build:
@@ -200,8 +205,7 @@ def main():
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.arms:
         arm, file = ARMS[name], options.out / f"{time.strftime('%Y%m%d-%H%M%S')}-{name}.json"
-        changes = options.trainer.split(), options.env, not options.no_lockstep
-        objects = manifests(arm, *changes)
+        objects = manifests(arm, options.trainer.split(), options.env)
         with operator(kube, arm, file.with_suffix(".log")):
             result = run(kube, objects)
         file.write_text(json.dumps(result))

@@ -35,12 +35,14 @@ def test_the_schedule_declares_nothing_and_has_the_total_of_the_equal_limits():
 
 
 @pytest.mark.parametrize("name", ddp.ARMS)
-def test_an_arm_changes_only_the_image_and_the_limit(name):
+def test_an_arm_changes_only_the_image_the_limit_and_lockstep(name):
     job = copy.deepcopy(JOB)
     container(job)["image"] = ddp.IMAGE
     if name == "unlimited":
         del container(job)["resources"]["limits"]["cpu"]
-    schedules = [SCHEDULE] if name in ("sensor", "metrics") else []
+    schedule = copy.deepcopy(SCHEDULE)
+    schedule["spec"]["jobs"][0]["lockstep"] = not name.startswith("plain")
+    schedules = [] if name in ("equal", "unlimited") else [schedule]
     assert ddp.manifests(ddp.ARMS[name]) == [*schedules, SERVICE, job]
 
 
