@@ -12,9 +12,12 @@ class FullNode:
     def __init__(self):
         self.now = 0.0
         self.cgroups = {str(number): Queue(0, 100) for number in range(110)}
-        tree = SimpleNamespace(node=Queue(0, 0), find=lambda _: self.cgroups)
+        tree = SimpleNamespace(node=Queue(0, 0), find=self.find)
         self.watched = node.Watched(tree, lambda: self.now)
         self.watched.want(dict.fromkeys(self.cgroups, "pod"))
+
+    def find(self, wanted):
+        return {name: self.cgroups[name] for name in wanted}
 
     def run(self, ticks):
         reports = []
