@@ -13,7 +13,7 @@ from coschedule.learning.survey import first_survey
 from coschedule.network.codec import ExactCodec
 
 CORRECTIONS = 50
-"""Of L-BFGS. SciPy's default of 10 needs more rounds."""
+"""Of L-BFGS. More than SciPy's 10, since they cost no messages."""
 
 
 def ours(method, agent, objective, drive):

@@ -35,7 +35,7 @@ spec:
             - {name: WORLD_SIZE, value: "4"}
             - {name: MASTER_ADDR, value: trainer-0.trainer}
             - {name: MASTER_PORT, value: "29500"}
-            # Otherwise a pool of threads spins, and a worker that waits looks busy.
+            # More threads would spin for a while, and make a worker that waits look busier.
             - {name: OMP_NUM_THREADS, value: "1"}
           resources:
             requests: {cpu: 50m, memory: 512Mi}
