@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+from collections import Counter
 
 from coschedule.api.fields import parse_duration
 from coschedule.api.quantity import parse_quantity
@@ -286,8 +287,13 @@ async def test_a_contended_node_is_divided_by_requests(stage):
         return len(starts) == 2 and min(starts) >= began - 1
 
     path = f"/apis/metrics.k8s.io/v1beta1/namespaces/{stage.namespace}/pods"
-    samples = (await stage.when(path, are_of_both_running))["items"]
-    used = {name(each): parse_quantity(each["containers"][0]["usage"]["cpu"]) for each in samples}
+    # The two pods' windows differ a little, and so does the machine's other load in them.
+    used = Counter()
+    for _ in range(3):
+        samples = (await stage.when(path, are_of_both_running))["items"]
+        for each in samples:
+            used[name(each)] += parse_quantity(each["containers"][0]["usage"]["cpu"])
+        began = min(moment(each["timestamp"]) for each in samples)
     assert 2 < used["neighbour"] / used["limited"] < 4.5
 
 
