@@ -11,7 +11,7 @@ from coschedule.jobs.objects import Run
 from coschedule.kube import kinds
 from coschedule.network import wire
 from coschedule.training.saved_model import SavedModel
-from tests.training.builders import run_workers, saved_model, settings_for
+from tests.training.builders import saved_model, settings_for, watched
 
 STORED = Path(__file__).parent / "v1"
 SCHEDULE, CAPACITY, POD = yaml.safe_load_all((STORED / "resources.yaml").read_text())
@@ -55,14 +55,9 @@ def test_a_saved_model_opens_whole_and_predicts():
 def test_a_run_goes_on_from_its_checkpoints(tmp_path):
     settings = settings_for(tmp_path, STORED / "data.csv", workers=2)
     shutil.copytree(STORED / "checkpoints", settings.output / "checkpoints")
-    rounds = []
-
-    def record(sender, receiver, data):
-        if (message := wire.decode(data)).kind == wire.Kind.ROUND:
-            rounds.append(message.round)
-        return [data]
-
-    assert [end.outcome for end in run_workers(settings, record)] == ["Converged"] * 2
+    ends, seen = watched(settings)
+    rounds = [message.round for message, _ in seen if message.kind == wire.Kind.ROUND]
+    assert [end.outcome for end in ends] == ["Converged"] * 2
     assert min(rounds) == 18
     stored = SavedModel.load(STORED / "model.json")
     assert saved_model(settings).loss == pytest.approx(stored.loss, rel=1e-9)

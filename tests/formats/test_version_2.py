@@ -9,7 +9,7 @@ import pytest
 
 from coschedule.network import wire
 from coschedule.training.saved_model import SavedModel
-from tests.training.builders import run_workers, saved_model, settings_for
+from tests.training.builders import saved_model, settings_for, watched
 
 STORED = Path(__file__).parent / "v2"
 
@@ -29,14 +29,9 @@ def test_a_saved_model_opens_whole_and_predicts():
 def test_a_run_goes_on_from_its_checkpoints(tmp_path, folder, method):
     settings = settings_for(tmp_path, STORED / "data", workers=2, method=method)
     shutil.copytree(STORED / folder, settings.output / "checkpoints")
-    rounds = []
-
-    def record(sender, receiver, data):
-        if (message := wire.decode(data)).kind == wire.Kind.ROUND:
-            rounds.append(message.round)
-        return [data]
-
-    assert [end.outcome for end in run_workers(settings, record)] == ["Converged"] * 2
+    ends, seen = watched(settings)
+    rounds = [message.round for message, _ in seen if message.kind == wire.Kind.ROUND]
+    assert [end.outcome for end in ends] == ["Converged"] * 2
     assert min(rounds) > 10
     stored, resumed = SavedModel.load(STORED / "model.json"), saved_model(settings)
     assert (resumed.categories, resumed.notes) == (stored.categories, stored.notes)

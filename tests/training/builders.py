@@ -119,3 +119,14 @@ def run_workers(settings, tamper=lambda sender, receiver, data: [data], own_fold
 
     with ThreadPoolExecutor(settings.workers) as pool:
         return list(pool.map(run, range(settings.workers)))
+
+
+def watched(settings):
+    """Each worker's end, and every message with its receiver."""
+    seen = []
+
+    def record(sender, receiver, data):
+        seen.append((wire.decode(data), receiver))
+        return [data]
+
+    return run_workers(settings, record), seen

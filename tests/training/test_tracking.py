@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from coschedule.network import wire
 from coschedule.network.topology import links
 from coschedule.network.wire import Kind
 from coschedule.training.saved_model import SavedModel
@@ -16,23 +15,13 @@ from tests.training.builders import (
     run_workers,
     saved_model,
     settings_for,
+    watched,
     write_csv,
     write_lines,
     write_shards,
 )
 
 ROWS, LABELS = drawn()
-
-
-def watched(settings):
-    """Each worker's end, and every message with its receiver."""
-    seen = []
-
-    def record(sender, receiver, data):
-        seen.append((wire.decode(data), receiver))
-        return [data]
-
-    return run_workers(settings, record), seen
 
 
 def neighbours(graph, size, round_index):
