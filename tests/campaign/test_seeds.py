@@ -107,3 +107,7 @@ def test_nothing_is_found_when_plans_take_time_and_events_come_between_their_ste
     slow_turns(monkeypatch, steps=4, seconds=0.001)
     outcomes = [play_managed(seed) for seed in range(SEEDS, SEEDS + 30)]
     assert found(outcomes) == {}
+
+
+def test_a_quota_that_is_put_back_on_a_deleted_node_holds_its_container():
+    assert simulate(2_000_004_346, burst=True).findings == {}

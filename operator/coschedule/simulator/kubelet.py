@@ -139,9 +139,11 @@ class Kubelets:
             self._give(pod.node, [pod], float("inf"))
 
     def divide(self, node: str) -> None:
-        if self.contended and (body := self._store.objects["Node"].get(("", node))):
-            capacity = sizes.cpu(body["status"], "capacity") - self._metrics.load(node)
-            self._give(node, self._on_node.get(node, {}).values(), capacity)
+        """A deleted Node's containers run on within their quotas, until they are collected."""
+        if self.contended:
+            body = self._store.objects["Node"].get(("", node))
+            capacity = sizes.cpu(body["status"], "capacity") if body else float("inf")
+            self._give(node, self.on_node(node), capacity - self._metrics.load(node))
 
     def _give(self, node: str, pods: Iterable[Running], capacity: float) -> None:
         running = [
