@@ -139,7 +139,7 @@ class Kubelets:
             self._give(pod.node, [pod], float("inf"))
 
     def divide(self, node: str) -> None:
-        """A deleted Node's containers run on within their quotas, until they are collected."""
+        """A deleted Node's containers run on within their quotas until they are gone."""
         if self.contended:
             body = self._store.objects["Node"].get(("", node))
             capacity = sizes.cpu(body["status"], "capacity") if body else float("inf")
