@@ -2,6 +2,8 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
+- crds/clustercoschedules.yaml
+- crds/coschedulereports.yaml
 - crds/coschedules.yaml
 - crds/nodecapacities.yaml
 - namespace.yaml

@@ -48,6 +48,36 @@ rules:
 - apiGroups:
   - ''
   resources:
+  - namespaces
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - coschedule.dev
+  resources:
+  - clustercoschedules
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - coschedule.dev
+  resources:
+  - coschedulereports
+  verbs:
+  - list
+  - watch
+  - create
+  - delete
+- apiGroups:
+  - coschedule.dev
+  resources:
+  - clustercoschedules/status
+  - coschedulereports/status
+  verbs:
+  - patch
+- apiGroups:
+  - ''
+  resources:
   - pods
   - limitranges
   - resourcequotas
@@ -59,6 +89,12 @@ rules:
   resources:
   - pods
   - pods/resize
+  verbs:
+  - patch
+- apiGroups:
+  - ''
+  resources:
+  - pods/status
   verbs:
   - patch
 - apiGroups:

@@ -15,6 +15,7 @@ rules:
   - coschedule.dev
   resources:
   - coschedules
+  - coschedulereports
   verbs:
   - get
   - list

@@ -50,6 +50,7 @@ def _code(words: Iterable[object]) -> str:
 def _resources() -> Iterator[str]:
     yield "# Resources"
     yield "A quantity is CPU as Kubernetes writes it, such as `500m` or `2`."
+    earlier: list[tuple[str, ...]] = []
     for crd in definitions():
         spec = crd["spec"]
         names, (version,) = spec["names"], spec["versions"]
@@ -58,9 +59,14 @@ def _resources() -> Iterator[str]:
         yield f"## {names['kind']}"
         yield f"`{spec['group']}/{version['name']}`; scope {spec['scope']}{short}."
         yield schema["description"]
-        yield f"### {names['kind']} spec"
-        rows = _fields(schema["properties"]["spec"], "")
-        yield _table(("Field", "Type", "Default", "Meaning"), rows)
+        rows = list(_fields(schema["properties"].get("spec", {}), ""))
+        if rows:
+            yield f"### {names['kind']} spec"
+            if names["kind"] == "ClusterCoSchedule":
+                yield "It has the fields of a CoSchedule, less `jobs[].training`. These differ:"
+                rows = [row for row in rows if row not in earlier]
+            yield _table(("Field", "Type", "Default", "Meaning"), rows)
+            earlier += rows
         yield f"### {names['kind']} status"
         rows = _fields(schema["properties"]["status"], "")
         yield _table(("Field", "Type", "Meaning"), ((*row[:2], row[3]) for row in rows))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from coschedule.accounts.nodes import counted
 from coschedule.model.faults import Faults
-from coschedule.model.records import Autoscaler, Object
+from coschedule.model.records import Autoscaler, Object, Schedule
 from coschedule.model.snapshot import Snapshot
 from coschedule.model.steps import finish
 from coschedule.plan import PoolPlan
@@ -19,7 +19,8 @@ class ClusterPlan:
     pools: Sequence[PoolPlan]
     """Oldest schedule first."""
     faults: Faults
-    """The schedules that could not be planned."""
+    failed: Sequence[Schedule]
+    """The schedules that could not be planned, and whose UIDs are in `faults`."""
 
     def managed_after(self, plan: PoolPlan) -> Mapping[str, int]:
         """By node, what managed containers count for once it and the applied plans are reached."""
@@ -56,10 +57,10 @@ class Planner:
         faults, plans = Faults(), dict[str, PoolPlan]()
         pools = sorted(
             self._state.pools.values(),
-            key=lambda each: (each.schedule.created, each.schedule.name, each.schedule.namespace),
+            key=lambda each: (each.schedule.created, each.schedule.label, each.schedule.namespace),
         )
         for pool in pools:
-            for error in pool.faults.values():
+            for error in pool.errors:
                 faults.setdefault(pool.uid, error)
         left = dict.fromkeys(sorted(pools, key=lambda each: not each.applies))
         while left:
@@ -70,7 +71,8 @@ class Planner:
         self._plans = {
             uid: each for uid, each in (self._plans | plans).items() if uid in self._state.pools
         }
-        return ClusterPlan([plans[each.uid] for each in pools if each.uid not in faults], faults)
+        failed = [each.schedule for each in pools if each.uid in faults]
+        return ClusterPlan([plans[e.uid] for e in pools if e.uid not in faults], faults, failed)
 
     def _plan_with_companions(
         self,
@@ -99,6 +101,7 @@ class Planner:
         state, self._now = self._state, snapshot.now
         objects: tuple[Object, ...] = (
             *snapshot.nodes.values(),
+            *snapshot.namespaces,
             *snapshot.capacities,
             *snapshot.schedules,
             *snapshot.limit_ranges,
@@ -115,8 +118,7 @@ class Planner:
                 state.apply(record)
         state.nodes.observe(snapshot.usage)
         state.advance()
-        for namespace in list(state.namespaces):
-            finish(state.settle(namespace))
+        finish(state.settle(""))
         state.dirty.take()
 
 

@@ -4,9 +4,11 @@ Most plans are looked at only in part, so each share is spelled out only when it
 """
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -16,10 +18,10 @@ from coschedule.allocation import Costs, Division
 from coschedule.allocation.bounds import Bounds
 from coschedule.api.status import BoundBy
 from coschedule.demand import Demands
-from coschedule.members import Members, history_key
-from coschedule.members.member import Member
+from coschedule.members import Members
+from coschedule.members.member import Member, Role, Skipped, history_key
 from coschedule.model.grid import rounded_down, rounded_up
-from coschedule.model.records import Container, Pod
+from coschedule.model.pods import Container, Pod
 from coschedule.model.tables import Floats, Integers, Mask
 from coschedule.scope import Pool
 
@@ -133,7 +135,7 @@ class PoolPlan:
     def total(self) -> int:
         return self.pool.total
 
-    @property
+    @cached_property
     def home(self) -> Floats:
         return self.home_on_grid + self.off_grid
 
@@ -253,10 +255,14 @@ class PoolPlan:
 
     @property
     def lent(self) -> int:
-        """What the containers that we have resized lack of their home shares."""
+        return int(self.loans.sum())
+
+    @cached_property
+    def loans(self) -> Floats:
+        """What each container that we have resized lacks of its home share."""
         members = self.members
         lacking = np.maximum(self.home - members.limit, 0)
-        return int(lacking[members.resized & (members.limit > 0)].sum())
+        return np.asarray(lacking * (members.resized & (members.limit > 0)))
 
     @cached_property
     def is_over_budget(self) -> bool:
@@ -275,9 +281,14 @@ class PoolPlan:
         members = [self.members.each[index] for index in unknown.tolist()]
         if self.pool.spec.burst:
             members = [member for member in members if not member.stays_home]
-        return [member.pod.name for member in members if not member.job.training]
+        return [member.name for member in members if not member.job.training]
 
-    @property
+    def in_namespace(self, name: str) -> tuple[Integers, list[Skipped]]:
+        """The positions of its members there, and the containers that it skips there."""
+        each, skipped = self.members.each, self.members.skipped
+        return np.arange(*_span(each, name)), list(skipped[slice(*_span(skipped, name))])
+
+    @cached_property
     def arrived(self) -> Floats:
         """The part of each share that its container has, and will keep."""
         if not self.pool.applies:
@@ -300,3 +311,9 @@ class PoolPlan:
         for member, value in zip(self.members.each, column.tolist(), strict=True):
             sums[member.job.name] += value
         return sums
+
+
+def _span(roles: Sequence[Role], namespace: str) -> tuple[int, int]:
+    """They are in the order of their namespaces."""
+    key = attrgetter("pod.namespace")
+    return bisect_left(roles, namespace, key=key), bisect_right(roles, namespace, key=key)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 
+from coschedule.api.names import HOME_NAMESPACE
 from coschedule.burst.broker import Broker
 from coschedule.control.loop import ControlLoop
 from coschedule.jobs.runner import Runner
@@ -62,7 +63,9 @@ async def operate(
     async def lead(may_write: Callable[[], bool]) -> None:
         # Every term starts from fresh lists, which show all that the last leader granted.
         source, fast = usage or MetricsApi(api), bool(settings.sensors or serve)
-        state = State(now, paused=settings.paused)
+        state = State(
+            now, paused=settings.paused, own_namespace=settings.lease_namespace or HOME_NAMESPACE
+        )
         gateway = Gateway(api, settings.namespaces, source, may_write, state, grants_in_status=fast)
         sensors = broker = None
         if settings.sensors:

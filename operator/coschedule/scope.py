@@ -53,12 +53,12 @@ class Pool:
     sensed: Mask
     """The members whose samples come from a sensor."""
     skipped_usage: Mapping[str, float]
-    """By pod UID, where it is known."""
+    """By the key of a member, where it is known."""
     source: Source
     training: Mapping[str, TrainingState]
     """By job."""
     autoscalers: Sequence[Autoscaler]
-    """Those of its namespace."""
+    """Those of its namespaces."""
 
     @property
     def uid(self) -> str:
@@ -71,6 +71,10 @@ class Pool:
     @property
     def pooled(self) -> bool:
         return self.spec.total_cpu is None
+
+    @property
+    def spans_namespaces(self) -> bool:
+        return not self.schedule.namespace
 
     @cached_property
     def uncounted(self) -> Floats:

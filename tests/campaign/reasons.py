@@ -16,7 +16,8 @@ from coschedule.accounts.pool import open_budget
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.control import loop
 from coschedule.model.faults import Faults
-from coschedule.model.records import Capacity, Container, LimitRange, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Capacity, LimitRange, Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot
 from coschedule.model.steps import finish
 from coschedule.offline import Planner

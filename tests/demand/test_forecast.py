@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coschedule.api.spec import CoScheduleSpec
-from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.offline import Planner
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from coschedule.api.annotations import dump_records
 from coschedule.jobs.objects import Run
 from coschedule.kube.objects import kinds
 from coschedule.network import wire
@@ -33,12 +34,14 @@ def test_runs_keep_their_names_or_every_finished_job_would_train_again():
 
 def test_annotations_open_whole():
     pod = kinds.POD.parse(POD)
-    assert [pod.original.dump(), pod.grant.dump()] == list(POD["metadata"]["annotations"].values())
+    assert [dump_records(pod.originals), dump_records(pod.grants)] == list(
+        POD["metadata"]["annotations"].values()
+    )
 
 
 def test_a_record_from_admission_opens_whole():
     stored = yaml.safe_load((STORED / "admitted.yaml").read_text())
-    assert [kinds.POD.parse(stored).original.dump()] == [
+    assert [dump_records(kinds.POD.parse(stored).originals)] == [
         *stored["metadata"]["annotations"].values()
     ]
 

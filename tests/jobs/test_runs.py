@@ -6,7 +6,7 @@ from coschedule.jobs import objects
 from coschedule.jobs.reports import summarize
 from coschedule.kube.objects import kinds
 from coschedule.members.sizes import sizes_of
-from coschedule.model.records import Worker
+from coschedule.model.pods import Worker
 from coschedule.training.progress import Progress
 from coschedule.training.settings import Settings
 from tests.control.world import scenario

@@ -1,6 +1,6 @@
 from coschedule.kube.gateway import Gateway
 from coschedule.kube.objects import kinds
-from coschedule.model.writes import Size, Write
+from coschedule.model.writes import Change, Size, Write
 from coschedule.simulator import container
 from coschedule.state import State
 from tests.control.world import scenario
@@ -12,7 +12,13 @@ async def test_the_sizes_of_several_containers_land_in_one_patch(world):
     pod = kinds.POD.parse(world.get("Pod", "x"))
     gateway = Gateway(world.api, (), None, lambda: True, State(world.now))
     await gateway.write(
-        Write(pod, pod.containers[0], sizes={"main": Size(300, 10), "proxy": Size(400, 10)})
+        Write(
+            pod,
+            [
+                Change(pod, c, size=Size(n, 10))
+                for c, n in zip(pod.containers, (300, 400), strict=True)
+            ],
+        )
     )
     sizes = [
         each["resources"]["limits"]["cpu"] for each in world.get("Pod", "x")["spec"]["containers"]

@@ -8,7 +8,8 @@ import pytest
 
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.model.faults import Faults
-from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.model.steps import finish
 from coschedule.offline import Planner

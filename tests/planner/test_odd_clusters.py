@@ -7,7 +7,8 @@ import pytest
 
 from coschedule.api.annotations import Original
 from coschedule.api.spec import CoScheduleSpec
-from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.offline import Planner
 from coschedule.report import status
@@ -60,7 +61,7 @@ def resized(pod, limit):
         container="c", pod_uid=pod.uid, schedule=pod.labels["app"], on_delete="Keep", **size
     )
     return replace(
-        pod, containers=(Container(name="c", limit=limit),), original=pod.original or first
+        pod, containers=(Container(name="c", limit=limit),), originals=pod.originals or (first,)
     )
 
 

@@ -5,7 +5,8 @@ from collections import deque
 
 from coschedule.api.annotations import Original
 from coschedule.api.spec import CoScheduleSpec
-from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.offline import Planner
 
@@ -91,7 +92,7 @@ class Workload:
                 containers=(Container(name="app", limit=limit),),
                 labels={"w": str(self.weights[index])},
                 node=self.homes[index],
-                original=self._record(index),
+                originals=tuple(filter(None, [self._record(index)])),
             )
             for index, limit in enumerate(self.limits)
         ]

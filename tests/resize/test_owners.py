@@ -107,7 +107,7 @@ async def test_each_amount_that_the_owner_left_alone_keeps_its_original(
     world.schedule(ours, job={"requests": "Follow"})
     await world.run()
     await world.stop()
-    found = parse_pod(world.resize("x", *theirs)).original
+    (found,) = parse_pod(world.resize("x", *theirs)).originals
     assert (found.limit_millicores, found.request_millicores) == original
 
 

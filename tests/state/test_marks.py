@@ -7,7 +7,8 @@ import pytest
 from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
 from coschedule.api.status import TrainingStatus
 from coschedule.model.faults import Faults
-from coschedule.model.records import Capacity, Container, Node, Pod, Quota, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Capacity, Node, Quota, Schedule
 from coschedule.model.snapshot import TrainingState
 from coschedule.model.steps import finish
 from coschedule.model.tuning import MOST_POOLS_TOGETHER

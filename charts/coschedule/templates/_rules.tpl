@@ -1,5 +1,11 @@
 {{/* What the operator may do. The install test fails on a permission that it never uses. */}}
 
+{{/* With sensors or admission a grant is a condition of the pod, which does not hold up the kubelet
+as an annotation does. In a pool that spans namespaces all records are, so no tenant can forge them. */}}
+{{- define "coschedule.writesPodStatus" -}}
+{{- if or (include "coschedule.hasSensors" .) (.Values.admission).enabled (not .Values.watchNamespaces) }}true{{ end }}
+{{- end -}}
+
 {{- define "coschedule.clusterRules" -}}
 - apiGroups: [""]
   resources: [nodes]
@@ -13,6 +19,20 @@
 - apiGroups: [coschedule.dev]
   resources: [nodecapacities/status]
   verbs: [patch]
+{{- if not .Values.watchNamespaces }}
+- apiGroups: [""]
+  resources: [namespaces]
+  verbs: [list, watch]
+- apiGroups: [coschedule.dev]
+  resources: [clustercoschedules]
+  verbs: [list, watch]
+- apiGroups: [coschedule.dev]
+  resources: [coschedulereports]
+  verbs: [list, watch, create, delete]
+- apiGroups: [coschedule.dev]
+  resources: [clustercoschedules/status, coschedulereports/status]
+  verbs: [patch]
+{{- end }}
 {{- if (.Values.admission).enabled }}
 - apiGroups: [admissionregistration.k8s.io]
   resources: [mutatingwebhookconfigurations]
@@ -29,8 +49,7 @@
 - apiGroups: [""]
   resources: [pods, pods/resize]
   verbs: [patch]
-{{- if or (include "coschedule.hasSensors" .) (.Values.admission).enabled }}
-# A grant is then a condition of the pod, which does not hold up the kubelet as an annotation does.
+{{- if include "coschedule.writesPodStatus" . }}
 - apiGroups: [""]
   resources: [pods/status]
   verbs: [patch]
@@ -120,6 +139,11 @@
 - apiGroups: [""]
   resources: [nodes]
   verbs: [list]
+{{- if not .Values.watchNamespaces }}
+- apiGroups: [coschedule.dev]
+  resources: [clustercoschedules]
+  verbs: [list]
+{{- end }}
 {{- end -}}
 
 {{- define "coschedule.restoreNamespacedRules" -}}
@@ -127,7 +151,7 @@
   resources: [pods]
   verbs: [list, watch, patch]
 - apiGroups: [""]
-  resources: [pods/resize{{ if or (include "coschedule.hasSensors" .) (.Values.admission).enabled }}, pods/status{{ end }}]
+  resources: [pods/resize{{ if include "coschedule.writesPodStatus" . }}, pods/status{{ end }}]
   verbs: [patch]
 - apiGroups: [""]
   resources: [limitranges]

@@ -1,5 +1,5 @@
 {{- if .Values.rbac.aggregate }}
-# NodeCapacity is in neither role: it is cluster-scoped, and for the cluster's administrators.
+# NodeCapacity and ClusterCoSchedule are in neither role: they are for the cluster's administrators.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -11,7 +11,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [coschedule.dev]
-    resources: [coschedules]
+    resources: [coschedules, coschedulereports]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -13,7 +13,8 @@ from coschedule.accounts.account import Account
 from coschedule.members import Members
 from coschedule.members.member import Member
 from coschedule.members.sizes import original_size
-from coschedule.model.records import Container, Pod, Quota, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Quota, Schedule
 from coschedule.model.tables import Floats
 from coschedule.model.tuning import NEXT_PODS
 
@@ -131,26 +132,32 @@ class Tally:
             if not self._pools[take.pool]:
                 del self._pools[take.pool]
 
+    def _take_of(self, pod: Pod) -> _Take | None:
+        return self._takes.get(pod.name) if pod.namespace == self.quota.namespace else None
+
     def share(self, schedule: Schedule, members: Members, total: int) -> QuotaShare | None:
         """None if no member's limit takes any of it."""
-        takes = [self._takes.get(each.pod.name) for each in members.each]
+        takes = [self._take_of(each.pod) for each in members.each]
         rate = np.array([take is not None for take in takes], np.float64)
         if self.side is Side.REQUESTS:
             rate *= members.request_ratio
         if not rate.any():
             return None
         stuck = 0
-        for pod in (each.pod for each in members.skipped):
-            take = self._takes.get(pod.name)
-            if take and pod.original and pod.original.schedule == schedule.name:
-                # What it has borrowed stays taken while it cannot be resized.
-                stuck += max(take.now - take.unmanaged, 0)
+        name = schedule.reference
+        ours = (s.pod for s in members.skipped if s.original and s.original.schedule == name)
+        for take in filter(None, map(self._take_of, {pod.uid: pod for pod in ours}.values())):
+            # What it has borrowed stays taken while it cannot be resized.
+            stuck += max(take.now - take.unmanaged, 0)
         free = self.account.cap - self._unmanaged - stuck
         pools = len(self._pools) + (schedule.uid not in self._pools)
         # The next pods bring their other containers too.
-        whole_pods = [take.unmanaged for take in takes if take]
+        pairs = zip(members.each, takes, strict=True)
+        whole_pods = {each.pod.uid: take.unmanaged for each, take in pairs if take}.values()
         overhead = max(sum(whole_pods) / max(members.original.sum(), 1), 1)
-        next_pods = max(total * overhead, NEXT_PODS * max(whole_pods))
+        # Of a pool that spans namespaces, only the pods in this one can be replaced here.
+        replaced = total * overhead if schedule.namespace else sum(whole_pods)
+        next_pods = max(replaced, NEXT_PODS * max(whole_pods))
         spare = max((free / pools - next_pods) / rate.max(), 0)
         # Workers exist only under a total, so there is no smaller size to leave room for.
         if any(member.job.training for member in members.each):
@@ -205,8 +212,8 @@ def covers(quota: Quota, pod: Pod) -> bool:
 
 
 def _take(pod: Pod, side: Side, pool: str | None = None) -> _Take:
-    now, lent = sum(side.amount(pod, each) for each in pod.containers), 0
-    if pod.original and (container := pod.container(pod.original.container)):
-        lent = (original_size(pod, container)[side] or 0) - side.amount(pod, container)
+    now, lent = sum(side.amount(pod, each) for each in pod.units), 0
+    for container in filter(pod.original_of, pod.units):
+        lent += (original_size(pod, container)[side] or 0) - side.amount(pod, container)
     peak = pod.init_peak[side]
     return _Take(max(now, peak) + pod.overhead, max(now + lent, peak) + pod.overhead, pool)

@@ -9,15 +9,14 @@ from coschedule.admission.newcomer import Newcomer
 from coschedule.api.status import Skip
 from coschedule.plan import PoolPlan
 from coschedule.state import State
+from coschedule.state.releases import ENDED
 
 
 def nodes_hold(state: State, plan: PoolPlan, new: Newcomer, to_come: int) -> bool:
     """The nodes have room for so many such pods, at the largest size that all can keep."""
-    if not (new.pod.guaranteed and new.sizes):
+    if not (new.pod.guaranteed and new.can_shrink):
         return True
-    staying = [
-        e.pod for e in plan.members.roles if e.pod.obstacle not in (Skip.TERMINATING, Skip.FINISHED)
-    ]
+    staying = [pod for pod in plan.members.pods if pod.obstacle not in ENDED]
     siblings = [pod for pod in staying if pod.owner == new.pod.owner]
     if any(pod.unschedulable for pod in siblings):
         return False

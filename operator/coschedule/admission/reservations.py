@@ -15,10 +15,12 @@ from coschedule.admission.placing import cannot_be_resized, nodes_hold
 from coschedule.admission.sizes import Offer, can_ever_fit, offers
 from coschedule.api.status import Skip
 from coschedule.members.member import Skipped
-from coschedule.model.records import Pod, Schedule
+from coschedule.model.pods import Pod
+from coschedule.model.records import Schedule
 from coschedule.model.snapshot import ROOM_KEPT, Reserved
 from coschedule.plan import PoolPlan
 from coschedule.state import State
+from coschedule.state.releases import ENDED
 
 _QUIET, _LONGEST_GATHERING = 0.12, 0.8
 """Seconds. A crowd of unknown size is sized once it has stopped growing: a donor's second shrink
@@ -103,15 +105,13 @@ class Reservations:
         """Those whose new pods may need room, once that is known."""
         return frozenset(self._schedules) if self._ever_trusted else None
 
-    def edited(self, old: Schedule | None, new: Schedule | None) -> None:
-        if old:
-            self.distrust(old.uid)
+    def edited(self, namespace: str, old: Schedule | None, new: Schedule | None) -> None:
         for schedule, sign in (new, 1), (old, -1):
             if schedule and needs_admission(schedule):
-                self._schedules[schedule.namespace] += sign
-                count = self._schedules[schedule.namespace]
+                self._schedules[namespace] += sign
+                count = self._schedules[namespace]
                 if count == 0:
-                    del self._schedules[schedule.namespace]
+                    del self._schedules[namespace]
                 if count == (sign > 0):
                     self.namespaces_changed.set()
 
@@ -179,7 +179,7 @@ class Reservations:
         uid, to_come, space = new.schedule.uid, 1, self._state.namespaces.get(new.pod.namespace)
         if not (space and self._trusted):
             return False
-        if plan := self._plans.get(uid):
+        if plan := self._plan(uid):
             if replicas is not None:
                 stored = (each for each in self._queues.get(uid, _Queue()).pods if each.stored)
                 to_come = max(replicas - _counts(plan, stored)[new.pod.owner], 1)
@@ -198,12 +198,13 @@ class Reservations:
     def superseded_by(self, new: Newcomer, replicas: int | None) -> list[Reservation]:
         """Admitted pods that this one may be another attempt at, after a later refusal."""
         uid, pod = new.schedule.uid, new.pod
-        queue, plan = self._queues.get(uid), self._plans.get(uid)
+        queue, plan = self._queues.get(uid), self._plan(uid)
         if not (queue and plan):
             return []
         unseen = [each for each in queue.pods if each.answered.is_set() and not each.stored]
         if replicas is None:
-            return [each for each in unseen if pod.name and each.newcomer.pod.name == pod.name]
+            here = (each for each in unseen if each.newcomer.pod.namespace == pod.namespace)
+            return [each for each in here if pod.name and each.newcomer.pod.name == pod.name]
         excess = _counts(plan, queue.pods)[pod.owner] + 1 - replicas
         return [each for each in unseen if each.newcomer.pod.owner == pod.owner][: max(excess, 0)]
 
@@ -215,7 +216,7 @@ class Reservations:
             self._stop_gathering(uid)
         if reservation.answered.is_set():
             return
-        offer, plan = reservation.offer, self._plans.get(uid)
+        offer, plan = reservation.offer, self._plan(uid)
         if offer and plan and offer.least <= _free(self._state, plan, self._queues[uid]):
             reservation.admit(offer.least, offer.home, fits=True)
         else:
@@ -226,6 +227,20 @@ class Reservations:
         if self.get(reservation.ticket):
             self._forget(reservation)
             self._answer(reservation.newcomer.schedule.uid)
+
+    def wrote(self, pod: Pod) -> bool:
+        """Whether its records are those that it was just admitted with."""
+        reservation = self.get(pod.ticket)
+        if not (reservation and reservation.offer):
+            return False
+        new, room = reservation.newcomer, reservation.offer.room
+        written = new.records(reservation.ticket, room)
+        return new.pod.namespace == pod.namespace and list(pod.originals) == written
+
+    def _plan(self, uid: str) -> PoolPlan | None:
+        """The last, unless its schedule has been edited since."""
+        plan = self._plans.get(uid)
+        return plan if plan and self._state.is_current(plan.pool.schedule) else None
 
     def _reserve(self, uid: str) -> None:
         self._state.reserve(uid, self._queues.get(uid, _Queue()).reserved)
@@ -262,7 +277,7 @@ class Reservations:
 
         They go together, since kubelets that are starting the first would be slow to shrink.
         """
-        queue, plan = self._queues[uid], self._plans.get(uid)
+        queue, plan = self._queues[uid], self._plan(uid)
         if queue.gathering:
             self._reserve(uid)
             return
@@ -298,7 +313,7 @@ def _free(state: State, plan: PoolPlan, queue: _Queue) -> int:
     """By the plan, and by what has been heard since."""
     if (pool := state.pools.get(plan.pool.uid)) is None:
         return 0
-    settled = state.namespaces[pool.schedule.namespace].is_settled
+    settled = state.is_settled(pool.schedule.namespace)
     admitted = [
         (each, each.offer.room) for each in queue.pods if each.offer and each.answered.is_set()
     ]
@@ -309,8 +324,7 @@ def _free(state: State, plan: PoolPlan, queue: _Queue) -> int:
 
 def _counts(plan: PoolPlan, arriving: Iterable[Reservation]) -> Counter[str]:
     """By controller, the pods that it has or is creating."""
-    ended = Skip.TERMINATING, Skip.FINISHED
-    stored = (each.pod for each in plan.members.roles if each.pod.obstacle not in ended)
+    stored = (pod for pod in plan.members.pods if pod.obstacle not in ENDED)
     pods = itertools.chain(stored, (each.newcomer.pod for each in arriving))
     return Counter(pod.owner for pod in pods)
 

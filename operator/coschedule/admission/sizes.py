@@ -30,15 +30,15 @@ def _starts_first(plan: PoolPlan, newcomers: Sequence[Newcomer], left: int) -> l
     It also does if the total could never pay for it, and is then admitted unchanged. `left` is
     what the members and these may have.
     """
-    if not any(each.container.has_deadly_probe for each in newcomers):
+    if not any(each.has_deadly_probe for each in newcomers):
         return list(newcomers)
     lows = sum(each.low for each in newcomers)
     spare = left - plan.beside_new_pods.sum() - lows
     at_best = plan.total - _lasting_charge(plan) - sum(m.sizes.low for m in plan.members.each)
     found = []
     for each in newcomers:
-        more = each.high - each.low if each.template else 0
-        first = each.container.has_deadly_probe and (more <= spare or each.high > at_best)
+        more = max(min(each.high, each.template) - each.low, 0)
+        first = each.has_deadly_probe and (more <= spare or each.high > at_best)
         spare -= more * first
         found.append(replace(each, low=each.low + more * first))
     return found

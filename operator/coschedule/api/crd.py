@@ -5,8 +5,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from coschedule.api.names import GROUP, VERSION
-from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
-from coschedule.api.status import CoScheduleStatus, NodeCapacityStatus
+from coschedule.api.spec import ClusterCoScheduleSpec, CoScheduleSpec, NodeCapacitySpec
+from coschedule.api.status import (
+    ClusterCoScheduleStatus,
+    CoScheduleReportStatus,
+    CoScheduleStatus,
+    NodeCapacityStatus,
+)
 
 Schema = dict[str, Any]
 
@@ -36,6 +41,26 @@ def definitions() -> list[Schema]:
             ],
         ),
         _definition(
+            {
+                "kind": "ClusterCoSchedule",
+                "plural": "clustercoschedules",
+                "shortNames": ["ccosched"],
+            },
+            "Cluster",
+            "A CoSchedule for many namespaces. A namespace's own CoSchedule comes first.",
+            ClusterCoScheduleSpec,
+            ClusterCoScheduleStatus,
+            _columns_of_pools("spec", _column("Namespaces", "integer", ".status.namespaces")),
+        ),
+        _definition(
+            {"kind": "CoScheduleReport", "plural": "coschedulereports"},
+            "Namespaced",
+            "A namespace's part of the ClusterCoSchedule of this name. The operator writes it.",
+            None,
+            CoScheduleReportStatus,
+            _columns_of_pools("status", _column("Skipped", "integer", ".status.skippedPods")),
+        ),
+        _definition(
             {"kind": "NodeCapacity", "plural": "nodecapacities"},
             "Cluster",
             "The CPU capacity and ceiling of a set of nodes, for all CoSchedules.",
@@ -52,23 +77,38 @@ def definitions() -> list[Schema]:
     ]
 
 
+def _columns_of_pools(terms: str, count: Schema) -> list[Schema]:
+    return [
+        _column("Mode", "string", f".{terms}.mode"),
+        _column("Pool by", "string", f".{terms}.poolBy"),
+        _column("Total", "string", ".status.total"),
+        _column("Lent", "string", ".status.lent"),
+        _column("Pods", "integer", ".status.managedPods"),
+        count,
+        _column("Ready", "string", f"{_READY}.status"),
+        _column("Reason", "string", f"{_READY}.reason", wide=True),
+        _column("Pools", "integer", ".status.pools", wide=True),
+    ]
+
+
 def _definition(
     names: Schema,
     scope: str,
     description: str,
-    spec: type[BaseModel],
+    spec: type[BaseModel] | None,
     status: type[BaseModel],
     columns: list[Schema],
 ) -> Schema:
+    wanted = {"description": "What is wanted.", **_structural(spec, defaults=True)} if spec else {}
     schema = {
         "type": "object",
         "description": description,
-        "required": ["spec"],
+        **({"required": ["spec"]} if spec else {}),
         "properties": {
             "apiVersion": {"type": "string"},
             "kind": {"type": "string"},
             "metadata": {"type": "object"},
-            "spec": {"description": "What is wanted.", **_structural(spec, defaults=True)},
+            **({"spec": wanted} if spec else {}),
             "status": {"description": "What is so.", **_structural(status, defaults=False)},
         },
     }

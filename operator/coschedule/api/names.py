@@ -11,8 +11,13 @@ FIELD_MANAGER = "coschedule"
 
 DEMAND_ANNOTATION = f"{GROUP}/demand"
 IGNORE_ANNOTATION = f"{GROUP}/ignore"
-ORIGINAL_ANNOTATION = f"{GROUP}/original"
+ORIGINAL_ANNOTATION = ORIGINAL_CONDITION = f"{GROUP}/original"
 GRANT_ANNOTATION = GRANT_CONDITION = f"{GROUP}/grant"
+
+WHOLE_POD = "(pod)"
+"""In place of a container's name, where a pod-level limit makes the pod itself the member."""
+HOME_NAMESPACE = "coschedule-system"
+"""Where the operator is taken to run, if nothing says otherwise."""
 
 SCHEDULE_LABEL = f"{GROUP}/schedule"
 JOB_LABEL = f"{GROUP}/job"

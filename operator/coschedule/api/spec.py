@@ -1,12 +1,14 @@
-"""What users write: the spec of a CoSchedule and of a NodeCapacity.
+"""What users write: the specs of a CoSchedule, a ClusterCoSchedule and a NodeCapacity.
 
 Attribute docstrings become the descriptions in the CRDs and in the reference.
 """
 
 from collections import Counter
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from coschedule.api.fields import Cpu, Duration, Model, rules
 from coschedule.api.selector import Selector
@@ -16,6 +18,7 @@ from coschedule.savings.timing import LONGEST_BURST, SHORTEST_BURST
 MAX_JOBS = 1000
 DEFAULT_UTILIZATION = 75
 DEFAULT_MINIMUM = 50
+ALL_CONTAINERS = "*"
 
 Objective = Literal["Quadratic", "Proportional", "Balanced"]
 OnDelete = Literal["Restore", "Keep"]
@@ -23,12 +26,27 @@ OnDelete = Literal["Restore", "Keep"]
 _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 _ONE_SOURCE = "give exactly one of selector and training"
 _NO_CONTAINER = "container does not go with training"
+_CONTAINERS_ALONE = "containers goes with neither container nor training"
+_STAR_ALONE = "* stands for all containers, and goes with no name"
+_NO_TRAINING = "a ClusterCoSchedule has no training jobs"
 _MEASURED = "lockstep goes with neither demand nor training"
 _ORDERED = "min (50m by default) must not be above max"
 _NEEDS_TOTAL = "a job with training or addMissingLimit needs totalCPU: it has no limits to pool"
 _INTERVAL = "must be from 1s to 1h"
 _BURST = "must be from 1s to 1m"
 _POSITIVE = rules(("quantity(string(self)).isGreaterThan(quantity('0'))", "must be above zero"))
+_BOUNDS_ARE_ORDERED = (
+    "!has(self.max) || !quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))",
+    _ORDERED,
+)
+_ContainerName = Annotated[str, Field(pattern=rf"^(\*|{_NAME[1:-1]})$", max_length=63)]
+_JOB_LIST: dict[str, Any] = {
+    "minItems": 1,
+    "maxItems": MAX_JOBS,
+    "x-kubernetes-list-type": "map",
+    "x-kubernetes-list-map-keys": ["name"],
+}
+_ALL_PODS = {"name": "all", "selector": {}, "containers": [ALL_CONTAINERS], "lendUpTo": 50}
 
 
 class Solver(Model):
@@ -50,12 +68,12 @@ class Job(Model):
         json_schema_extra=rules(
             ("has(self.selector) != has(self.training)", _ONE_SOURCE),
             ("!has(self.training) || !has(self.container)", _NO_CONTAINER),
-            ("!self.lockstep || !(has(self.demand) || has(self.training))", _MEASURED),
             (
-                "!has(self.max) || "
-                "!quantity(string(self.min)).isGreaterThan(quantity(string(self.max)))",
-                _ORDERED,
+                "!has(self.containers) || !(has(self.container) || has(self.training))",
+                _CONTAINERS_ALONE,
             ),
+            ("!self.lockstep || !(has(self.demand) || has(self.training))", _MEASURED),
+            _BOUNDS_ARE_ORDERED,
         )
     )
 
@@ -70,19 +88,28 @@ class Job(Model):
     """The container or sidecar to resize. Left out, the one named by the pod's
     kubectl.kubernetes.io/default-container annotation, else the first that no mesh or agent
     injected."""
+    containers: tuple[_ContainerName, ...] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=64,
+        json_schema_extra=rules(("size(self) == 1 || !('*' in self)", _STAR_ALONE)),
+    )
+    """In place of container: several containers or sidecars, each a member of its own. ["*"] is
+    all that have a CPU limit. A pod with a pod-level CPU limit is one member, whatever is named."""
     demand: Cpu | None = None
     """CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand annotation
-    overrides both. For a training job it is the mean over the workers, who divide the sum by
-    their work; left out, they divide the total over the number of jobs."""
+    overrides both. Several containers divide it by their original limits. For a training job it
+    is the mean over the workers, who divide the sum by their work; left out, they divide the total
+    over the number of jobs."""
     lockstep: bool = Field(default=False, strict=True)
     """The pods wait for each other at every step, as the workers of data-parallel training do.
     They pool their home shares, and divide them in proportion to their measured usage."""
     min: Cpu = Field(default=f"{DEFAULT_MINIMUM}m")  # type: ignore[assignment]
-    """Smallest limit of each pod. Rounded up to a multiple of 10m, and never below 10m. With no
-    totalCPU, 50m or less does not raise a pod whose original limit is smaller."""
+    """Smallest limit of each container. Rounded up to a multiple of 10m, and never below 10m. With
+    no totalCPU, 50m or less does not raise one whose original limit is smaller."""
     max: Cpu | None = None
-    """Largest limit of each pod, rounded down to a multiple of 10m. Left out, only the total and
-    the node bound it."""
+    """Largest limit of each container, rounded down to a multiple of 10m. Left out, only the total
+    and the node bound it."""
     # The API server truncates `minimum` when the value is an integer, and so would let 0 through.
     weight: float = Field(
         default=1,
@@ -115,18 +142,48 @@ class Job(Model):
             raise ValueError(_ONE_SOURCE)
         if self.training and self.container:
             raise ValueError(_NO_CONTAINER)
+        if self.containers and (self.container or self.training):
+            raise ValueError(_CONTAINERS_ALONE)
+        if self.containers and ALL_CONTAINERS in self.containers and len(self.containers) > 1:
+            raise ValueError(_STAR_ALONE)
         if self.lockstep and (self.training or self.demand is not None):
             raise ValueError(_MEASURED)
         if self.max is not None and self.min > self.max:
             raise ValueError(_ORDERED)
         return self
 
+    @property
+    def named_containers(self) -> tuple[str, ...]:
+        names = (self.container,) if self.container else self.containers or ()
+        return () if ALL_CONTAINERS in names else names
+
+
+class ClusterJob(Job):
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            ("!has(self.containers) || !has(self.container)", _CONTAINERS_ALONE),
+            ("!self.lockstep || !has(self.demand)", _MEASURED),
+            _BOUNDS_ARE_ORDERED,
+        )
+    )
+
+    selector: Selector = Field(default_factory=Selector)
+    """The pods of this job, in each selected namespace. Left out, all of them."""
+    training: SkipJsonSchema[None] = None
+
+    @field_validator("training", mode="before")
+    @classmethod
+    def _has_no_training(cls, training: object) -> None:
+        if training is not None:
+            raise ValueError(_NO_TRAINING)
+
 
 class CoScheduleSpec(Model):
     model_config = ConfigDict(
         json_schema_extra=rules(
             (
-                "has(self.totalCPU) || self.jobs.all(j, !has(j.training) && !j.addMissingLimit)",
+                "has(self.totalCPU) || !has(self.jobs) || "
+                "self.jobs.all(j, !has(j.training) && !j.addMissingLimit)",
                 _NEEDS_TOTAL,
             )
         )
@@ -167,14 +224,11 @@ class CoScheduleSpec(Model):
     solver: Solver = Field(default_factory=Solver, json_schema_extra={"default": {}})
     """How the shares are computed."""
     jobs: tuple[Job, ...] = Field(
-        json_schema_extra={
-            "minItems": 1,
-            "maxItems": MAX_JOBS,
-            "x-kubernetes-list-type": "map",
-            "x-kubernetes-list-map-keys": ["name"],
-        },
+        default_factory=lambda: (Job.model_validate(_ALL_PODS),), json_schema_extra=_JOB_LIST
     )
-    """The groups of pods that share the budget. A pod belongs to the first job that matches it."""
+    """The groups of pods that share the budget. A pod belongs to the first job that matches it; a
+    later one gets only the further containers that it names. Left out, there is one job of all
+    pods, with containers ["*"] and lendUpTo 50."""
 
     @model_validator(mode="after")
     def _has_limits_to_pool(self) -> Self:
@@ -215,6 +269,35 @@ class CoScheduleSpec(Model):
             if count > 1:
                 raise ValueError(f"duplicate job name {name!r}")
         return jobs
+
+
+class ClusterCoScheduleSpec(CoScheduleSpec):
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            (
+                "has(self.totalCPU) || !has(self.jobs) || self.jobs.all(j, !j.addMissingLimit)",
+                _NEEDS_TOTAL,
+            )
+        )
+    )
+
+    jobs: tuple[ClusterJob, ...] = Field(
+        default_factory=lambda: (ClusterJob.model_validate(_ALL_PODS),), json_schema_extra=_JOB_LIST
+    )
+    """As in a CoSchedule, but with no training. Left out, there is one job of all pods, with
+    containers ["*"] and lendUpTo 50."""
+    namespace_selector: Selector | None = None
+    """The namespaces, by their labels. Left out, all but kube-* and the operator's own. An empty
+    selector matches those too."""
+    pool_by: Literal["Workload", "Namespace", "Cluster"] = "Namespace"
+    """What shares one total: the pods of one workload, those of one namespace, or all. A totalCPU
+    is for each such pool."""
+
+    def selects(self, namespace: str, labels: Mapping[str, str] | None, own: str) -> bool:
+        """`labels` are None while they are not known. `own` is the operator's namespace."""
+        if self.namespace_selector is None:
+            return namespace != own and not namespace.startswith("kube-")
+        return labels is not None and self.namespace_selector.matches(labels)
 
 
 class NodeCapacitySpec(Model):

@@ -1,4 +1,4 @@
-"""What the operator writes back: the status of both resources, and the reasons in it."""
+"""What the operator writes back: the status of each resource, and the reasons in it."""
 
 from enum import StrEnum
 from typing import Any, Literal
@@ -72,6 +72,8 @@ class BoundBy(StrEnum):
     STOPPED_LENDING = "StoppedLending"
     NODE_AUTOSCALER = "NodeAutoscaler"
     BURST = "Burst"
+    POD_LEVEL = "PodLevelResources"
+    IGNORED = "Ignored"
     HOME_SHARE = "HomeShare"
     STARTING = "Starting"
     OTHER_LOAD = "OtherLoad"
@@ -103,7 +105,7 @@ class PodShare(Report):
     job: str
     """The job that selects it."""
     container: str
-    """The container that is resized."""
+    """The container that is resized, or (pod) under a pod-level limit."""
     node: str
     """Where it runs."""
     demand: str
@@ -126,6 +128,8 @@ class PodShare(Report):
 class SkippedPod(Report):
     name: str
     """The pod."""
+    container: str | None = None
+    """The container that is meant, if several of the pod's are selected."""
     reason: str
     """Why it is not resized, as one word."""
     message: str
@@ -220,7 +224,55 @@ class CoScheduleStatus(Report):
     jobs: list[JobTotals] | None = None
     """Totals for each job."""
     pods: list[PodShare] | None = None
-    """The managed pods; of more than 100, the 100 furthest from their target or demand."""
+    """The managed containers; of more than 100, the 100 furthest from their target or demand."""
+    skipped: list[SkippedPod] | None = None
+    """The skipped pods; at most the 100 that are charged most."""
+
+
+class SkipCount(Report):
+    reason: str
+    """Why they are not resized, as one word."""
+    containers: int
+    """How many."""
+
+
+class PoolsStatus(Report):
+    observed_generation: int | None = None
+    """The generation of the ClusterCoSchedule's spec that this status describes."""
+    conditions: list[Condition] = Field(default_factory=list, json_schema_extra=_BY_TYPE)
+    """Those of a CoSchedule. Each tells of the first pool in which something is amiss."""
+    pools: int | None = None
+    """Pools that have pods, or had some in the last minute."""
+    total: str | None = None
+    """The sum of their totals."""
+    allocated: str | None = None
+    """CPU that the pods hold of their shares, plus what skipped pods are charged."""
+    lent: str | None = None
+    """CPU that resized containers lack of their home shares, because others have it."""
+    over_budget: str | None = None
+    """By how much present limits exceed their pools' totals."""
+    burst: BurstStatus | None = None
+    """The sum of the pools' savings, with spec.burst."""
+    managed_pods: int | None = None
+    """Pods being managed."""
+    skipped_pods: int | None = None
+    """Pods with a container that is selected but not resized."""
+    skip_reasons: list[SkipCount] | None = None
+    """Those containers, by reason."""
+
+
+class ClusterCoScheduleStatus(PoolsStatus):
+    namespaces: int | None = None
+    """Namespaces with selected pods. Each has a CoScheduleReport of the same name."""
+
+
+class CoScheduleReportStatus(PoolsStatus):
+    mode: str | None = None
+    """The ClusterCoSchedule's."""
+    pool_by: str | None = None
+    """The same. With Cluster, total is the sum of this namespace's home shares and charges."""
+    pods: list[PodShare] | None = None
+    """The managed containers; of more than 100, the 100 furthest from their target or demand."""
     skipped: list[SkippedPod] | None = None
     """The skipped pods; at most the 100 that are charged most."""
 

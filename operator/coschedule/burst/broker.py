@@ -159,10 +159,12 @@ class Broker:
 
     def _has_ended(self, uid: str) -> bool:
         """On that node. A sensor keeps a group's savings while a new leader has yet to plan it."""
-        schedule = self._state.resources.get(uid)
-        spec = schedule.spec if isinstance(schedule, Schedule) else None
-        bursts = spec is not None and spec.burst is not None and spec.mode == "Apply"
-        return uid in self._groups or (self._is_informed() and not bursts)
+        schedule = self._state.schedule(uid)
+        spec = schedule.spec if schedule else None
+        if uid in self._groups or (spec and spec.burst and spec.mode == "Apply"):
+            return uid in self._groups
+        # The pools of a ClusterCoSchedule are made as its pods are placed.
+        return self._is_informed() and (schedule is not None or self._state.is_settled(""))
 
     def _set_terms(self, group: _Group, terms: Mapping[str, Terms]) -> None:
         uid, before, group.terms = group.schedule.uid, group.terms, terms

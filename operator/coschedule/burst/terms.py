@@ -9,7 +9,7 @@ import numpy as np
 
 from coschedule.api.spec import Job
 from coschedule.members.sizes import highest_limit
-from coschedule.model.records import Container, Pod
+from coschedule.model.pods import Container, Pod
 from coschedule.plan import PoolPlan
 from coschedule.sensor.terms import ContainerTerms, Terms
 from coschedule.state import State
@@ -26,11 +26,12 @@ def terms_by_node(state: State, plan: PoolPlan) -> dict[str, Terms]:
     burst = plan.pool.spec.burst
     if burst is None or not plan.pool.applies:
         return {}
-    rules, part = state.namespaces[plan.pool.schedule.namespace].cpu_rules, _part_earned(plan)
+    part = _part_earned(plan)
     containers: dict[str, dict[str, ContainerTerms]] = defaultdict(dict)
     for pod, own, job, home in _entrants(plan):
         if own.id and own.limit and pod.node and (node := state.nodes[pod.node].record):
-            highest = min(job.max or math.inf, highest_limit(pod, own, rules), node.capacity)
+            allowed = highest_limit(pod, own, state.rules_for(pod))
+            highest = 0 if pod.ignored else min(job.max or math.inf, allowed, node.capacity)
             containers[node.name][own.id] = ContainerTerms(
                 pod=pod.uid,
                 limit=own.limit if pod.confirmed(own) else 0,

@@ -10,6 +10,7 @@ from coschedule.cli.options import Context, Kubeconfig, namespace_name
 from coschedule.errors import CoScheduleError, printable
 
 if TYPE_CHECKING:
+    from coschedule.model.records import Object
     from coschedule.model.snapshot import Snapshot
 
 
@@ -56,13 +57,17 @@ def plan(
         snapshot, shown = _live(kubeconfig, context, shown, all_namespaces)
     if all_namespaces:
         shown = None
+
+    def is_shown(record: "Object") -> bool:
+        return shown is None or record.namespace in ("", shown)
+
     planned = plan_once(snapshot, trace=trace)
     plans = sorted(
-        (each for each in planned.pools if shown in (None, each.pool.schedule.namespace)),
-        key=lambda each: (each.pool.schedule.namespace, each.pool.schedule.name),
+        (each for each in planned.pools if is_shown(each.pool.schedule)),
+        key=lambda each: (each.pool.schedule.namespace, each.pool.schedule.label),
     )
     for broken in (*snapshot.schedules, *snapshot.capacities):
-        if broken.fault and broken.namespace in ("", shown or broken.namespace):
+        if broken.fault and is_shown(broken):
             _note(f"{broken.name} is left out: {broken.fault}")
     for fault in (member.fault for each in plans for member in each.members.each):
         if fault:
@@ -70,17 +75,18 @@ def plan(
     if snapshot.usage.fault and plans:
         _note(f"some usage is unknown: {snapshot.usage.fault}")
     schedules = {each.uid: each for each in snapshot.schedules}
-    for note in filter(None, (difference(each, schedules[each.pool.uid]) for each in plans)):
-        _note(note)
+    for each in plans:
+        if note := difference(each, schedules.get(each.pool.uid, each.pool.schedule)):
+            _note(note)
     if not plans:
         _note(f"no CoSchedule in namespace {shown}; try -A" if shown else "no CoSchedule")
     if output == "json":
         print(json.dumps({"schedules": [as_json(each, trace=trace) for each in plans]}, indent=2))
     elif plans:
         print("\n\n".join(as_text(each, planned.managed_after(each)) for each in plans))
-    for each in snapshot.schedules:
-        if each.uid in planned.faults and shown in (None, each.namespace):
-            raise CoScheduleError(f"{each.name} could not be planned: {planned.faults[each.uid]!r}")
+    for failed in filter(is_shown, planned.failed):
+        error = planned.faults[failed.uid]
+        raise CoScheduleError(f"{failed.label} could not be planned: {error!r}")
 
 
 def _note(message: str) -> None:

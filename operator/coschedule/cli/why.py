@@ -80,7 +80,8 @@ def _failure(error: "ApiError", operator: str) -> str:
 
 def _lines(pod: "PodExplanation") -> Iterator[str]:
     node = f" on {pod.node}" if pod.node else ""
-    schedule = f", in CoSchedule {pod.schedule} (mode {pod.mode})" if pod.schedule else ""
+    kind, _, name = (pod.schedule or "").rpartition("/")
+    schedule = f", in {kind or 'CoSchedule'} {name} (mode {pod.mode})" if name else ""
     yield f"{pod.namespace}/{pod.name}{node}{schedule}"
     for container in pod.containers:
         yield ""

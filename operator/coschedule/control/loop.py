@@ -15,16 +15,17 @@ from coschedule.control.planning import Planning
 from coschedule.control.ports import Cluster, Watcher
 from coschedule.control.publisher import Publisher
 from coschedule.control.readings import Readings
+from coschedule.control.reporting import Reporting
 from coschedule.control.waiting import until
 from coschedule.control.writer import Grounds, Writer
-from coschedule.model.records import Schedule
+from coschedule.members.member import history_key
 from coschedule.model.steps import Steps
-from coschedule.model.writes import Write
-from coschedule.report import statement
+from coschedule.model.writes import Change, Write
 from coschedule.report.changes import reason_for_release
 from coschedule.report.overview import Overview
 from coschedule.resize.release import releases
 from coschedule.resize.setbacks import LOOK_AGAIN, Setbacks
+from coschedule.state.releases import Release
 from coschedule.state.work import Task, Work
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,7 @@ class ControlLoop:
             self._overview.changes,
             now,
         )
+        self._reporting = Reporting(self._overview, self._publisher, self._agenda, self._setbacks)
         self._planning = Planning(
             state=state,
             agenda=self._agenda,
@@ -75,12 +77,14 @@ class ControlLoop:
             broker=broker,
             overview=self._overview,
             watcher=watcher,
-            report=self._report,
+            report=self._reporting.report,
             now=now,
         )
         state.dirty.wake = self._woken.set
         state.on_departure = self._setbacks.forget
-        state.on_schedule = self._edited
+        state.on_schedule = self._readings.consider
+        if reservations:
+            state.on_selection = reservations.edited
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -103,9 +107,7 @@ class ControlLoop:
             self._reservations.trust(True)
 
     def _settle_all(self) -> Steps[None]:
-        for namespace in list(self._state.namespaces):
-            yield from self._state.settle(namespace)
-            yield
+        yield from self._state.settle("")
         for uid in self._state.pools:
             self._state.mark_pool(uid)
 
@@ -129,7 +131,9 @@ class ControlLoop:
             case Task.RELEASE:
                 yield from self._release(work)
             case Task.REPORT:
-                self._report(work.key)
+                self._reporting.report(work.key)
+            case Task.TELL_TENANT:
+                self._reporting.tell_tenant(work)
             case Task.TRIAGE:
                 yield from self._readings.triage()
             case Task.SURVEY:
@@ -146,49 +150,39 @@ class ControlLoop:
             self._watcher.failed()
             self._agenda.later(work, LOOK_AGAIN)
 
-    def _edited(self, old: Schedule | None, new: Schedule | None) -> None:
-        if new:
-            self._readings.consider(new)
-        if self._reservations:
-            self._reservations.edited(old, new)
-
     def _release(self, work: Work) -> Steps[None]:
-        state, started = self._state, self._now()
-        yield from state.settle(work.namespace)
+        state, lane, started = self._state, work.namespace, self._now()
+        yield from state.settle(lane)
         self._agenda.drop(work)
-        space = state.namespaces.get(work.namespace)
-        if not (space and space.released):
+        if not state.releases.in_lane(lane):
             self._writer.cancel(work)
             return
-        wanted = yield from releases(state, space, self._overview.plans, self._setbacks, started)
+        wanted = yield from releases(state, lane, self._overview.plans, self._setbacks, started)
+
+        def release_of(change: Change) -> Release | None:
+            return state.releases.of(change.pod, change.container.name)
 
         def still_released(write: Write) -> bool:
-            return space.is_settled and write.pod.name in space.released
+            return state.is_settled(write.pod.namespace) and all(map(release_of, write.changes))
 
         self._writer.withdraw(work)
-        released, unfinished = dict(space.released), self._writer.unfinished
-        writes = [w for w in wanted if w.pod.name in released and w.pod.uid not in unfinished]
-        grounds = Grounds(
-            still_released, lambda write: reason_for_release(released[write.pod.name])
-        )
+        idle = (write for write in wanted if write.pod.uid not in self._writer.unfinished)
+        writes = [write for write in idle if all(map(release_of, write.changes))]
+        # Once a write is accepted, its release may be over.
+        reasons = {
+            history_key(change.pod, change.container): reason_for_release(release)
+            for write in writes
+            for change in write.resizes
+            if (release := release_of(change))
+        }
+        grounds = Grounds(still_released, lambda c: reasons[history_key(c.pod, c.container)])
         self._writer.queue(work, writes, Priority.RESIZE, grounds)
         self._agenda.rest(work, self._now() - started)
-        pods = [each.placement.pod for each in space.released.values()]
+        placements = [own[0].placement for own in state.releases.in_lane(lane).values()]
         # A refusal changes no pod, and the status of a schedule that is off must show it.
-        for pool in space.pools.values():
+        for pool in dict.fromkeys(pool for each in placements for pool in each.pools):
             if pool.spec.mode == "Off":
-                state.dirty.mark(Work(Task.REPORT, work.namespace, pool.uid))
+                state.dirty.mark(pool.work._replace(task=Task.REPORT))
+        pods = [each.pod for each in placements]
         if wait := self._setbacks.next_look(pods, self._now()) or LOOK_AGAIN * bool(wanted):
             self._agenda.later(work, wait)
-
-    def _report(self, uid: str) -> None:
-        if (resource := self._state.resources.get(uid)) is None:
-            self._overview.verdicts.pop(uid, None)
-            self._publisher.forget(uid)
-            return
-        said = statement(self._overview, resource, self._setbacks.refusal, self._setbacks.timeout)
-        if said:
-            wait = self._publisher.publish(said)
-            self._overview.verdicts[uid] = said.verdicts
-            if wait:
-                self._agenda.later(Work(Task.REPORT, resource.namespace, uid), wait)

@@ -76,12 +76,15 @@ class Planning:
         if wait := self.readings.awaited(work.namespace):
             self.agenda.later(work, wait)
             return
-        if first.faults:
-            state.namespaces[work.namespace].place_again(list(first.faults))
+        for pod, _ in first.faults.values():
+            state.namespaces[pod.namespace].place_again([pod.name])
         yield from state.settle(work.namespace)
         yield from scopes.survey_nodes(state, first)
         if attempt := self._attempts.get(first):
             attempt.outdated = True
+            return
+        if state.retire_if_unused(first) or state.pools.get(work.key) is not first:
+            state.dirty.mark(work)
             return
         together, missed = scopes.companions(state, first, self._is_available)
         if self._waits_for(first, missed):
@@ -111,7 +114,7 @@ class Planning:
         said, quiet_until = self._logged.get(uid, ("", 0.0))
         if said != repr(error) or self.now() >= quiet_until:
             self._logged[uid] = repr(error), self.now() + _QUIET_AFTER_FAULT
-            names = pool.schedule.namespace, pool.schedule.name
+            names = pool.schedule.namespace, pool.schedule.label
             log.error("%s/%s: its part of a pass failed", *names, exc_info=error)
         self.overview.faults[uid] = error
         self.state.nodes.claim(pool, {})
@@ -145,7 +148,7 @@ class Planning:
             yield from scopes.survey_nodes(state, entry) if entry is not first else ()
             yield from state.settle(entry.schedule.namespace)
             with faults.of(entry.uid):
-                for error in entry.faults.values():
+                for error in entry.errors:
                     raise error
                 if scopes.is_ready(state, entry) and (entry is first or entry.applies):
                     if first.applies or entry is first:
@@ -209,7 +212,7 @@ class Planning:
             self.agenda.later(pool.work, wait)
         for uid in self._followers.pop(pool.uid, ()):
             state.mark_pool(uid)
-        if state.namespaces[pool.schedule.namespace].released:
+        if state.releases.in_lane(pool.schedule.namespace):
             state.dirty.mark(Work(Task.RELEASE, pool.schedule.namespace))
         yield
         if state.pools.get(pool.uid) is not pool:
@@ -244,3 +247,4 @@ class Planning:
             self.broker.forget(uid)
         if plan := self.overview.plans.pop(uid, None):
             self.watcher.dissolved(plan.pool.schedule)
+        self.report(uid)

@@ -13,7 +13,7 @@ from coschedule.state import State
 
 
 class Cluster(Protocol):
-    """The three writing methods raise Refusal."""
+    """The writing methods raise Refusal."""
 
     state: State
 
@@ -26,6 +26,10 @@ class Cluster(Protocol):
     async def write(self, write: Write) -> None: ...
 
     async def write_status(self, resource: Resource, status: Mapping[str, Any]) -> None: ...
+
+    async def create_report(self, namespace: str, source: Schedule) -> None: ...
+
+    async def delete_report(self, report: Resource) -> None: ...
 
     async def record(self, event: Event, now: float) -> None: ...
 

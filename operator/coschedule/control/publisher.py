@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
 from typing import Any
 
 from coschedule.control.dispatch import Call, Dispatcher, Priority
 from coschedule.control.ports import Cluster
-from coschedule.model.records import Resource
+from coschedule.model.records import Resource, Schedule
 from coschedule.model.writes import Cause, Refusal
 from coschedule.report import Statement
 from coschedule.report.events import Event, RecentEvents, news
@@ -60,6 +61,26 @@ class Publisher:
         self._namespaces[resource.uid] = resource.namespace
         self._dispatcher.replace(resource.namespace, resource.uid, Priority.STATUS, calls)
         return wait
+
+    def create_report(self, work: Work, source: Schedule) -> None:
+        """Its status follows once it is there."""
+        self._keep_report(work, partial(self._cluster.create_report, work.namespace, source))
+
+    def delete_report(self, work: Work, report: Resource) -> None:
+        self._keep_report(work, partial(self._cluster.delete_report, report))
+
+    def _keep_report(self, work: Work, send: Callable[[], Awaitable[None]]) -> None:
+        """The next plan of one of its pools tries again."""
+
+        async def call() -> None:
+            try:
+                await send()
+            except Refusal as refusal:
+                level = logging.DEBUG if refusal.cause is Cause.STALE else logging.WARNING
+                log.log(level, "%s/%s: report: %s", work.namespace, work.key, refusal.message)
+                self._dispatcher.pause(refusal.retry_after or 0)
+
+        self._dispatcher.replace(work.namespace, work, Priority.STATUS, [Call(call)])
 
     def _is_due(self, statement: Statement, age: float) -> bool:
         """Among many schedules, the figures of each are refreshed more seldom."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from coschedule.control.ports import Cluster
 from coschedule.control.waiting import until
@@ -11,6 +11,7 @@ from coschedule.model import tuning
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import Usage
 from coschedule.model.steps import Steps
+from coschedule.state.load import latest_sample
 from coschedule.state.pools import PoolEntry
 from coschedule.state.work import Task, Urgency, Work
 
@@ -36,7 +37,8 @@ class Readings:
     def consider(self, schedule: Schedule) -> None:
         """A new or edited schedule may need a reading sooner."""
         spec = schedule.spec
-        if spec and (schedule.namespace not in self._asked or spec.interval < self._interval):
+        is_new = not schedule.namespace or schedule.namespace not in self._asked
+        if spec and (is_new or spec.interval < self._interval):
             self._wanted.set()
 
     def awaited(self, namespace: str) -> float:
@@ -50,10 +52,7 @@ class Readings:
     async def run(self) -> None:
         while True:
             self._wanted.clear()
-            schedules = (
-                each for each in self._state.resources.values() if isinstance(each, Schedule)
-            )
-            specs = [(each.namespace, each.spec) for each in schedules if each.spec]
+            specs = [(where, each.spec) for where, each in self._schedules() if each.spec]
             namespaces = {namespace for namespace, _ in specs}
             self._interval = min([tuning.LONGEST_INTERVAL, *(spec.interval for _, spec in specs)])
             self._asked &= namespaces
@@ -64,6 +63,13 @@ class Readings:
             else:
                 await self._take(namespaces)
 
+    def _schedules(self) -> Iterator[tuple[str, Schedule]]:
+        """Each with a namespace that it needs read. No name stands for all of a cluster's."""
+        yield from (("", each) for each in self._state.cluster_schedules.values())
+        for space in self._state.namespaces.values():
+            needed = (each for each in space.schedules.values() if each.namespace or space.pods)
+            yield from ((space.name, each) for each in needed)
+
     def triage(self) -> Steps[None]:
         """A pool is planned once in its own interval. Those that seem starved go first."""
         before, self._marked_at = self._marked_at, {}
@@ -73,7 +79,7 @@ class Readings:
             self._marked_at[pool] = before.get(pool, -math.inf)
             if next_reading - self._marked_at[pool] > interval + 1e-3:
                 self._marked_at[pool] = self._asked_at
-                members = (role for role in pool.roles.values() if isinstance(role, Member))
+                members = (role for role in pool.all_roles if isinstance(role, Member))
                 starves = any(_seems_starved(member, usage) for member in members)
                 self._state.dirty.mark(pool.work, Urgency.CHANGE if starves else Urgency.ROUTINE)
             yield
@@ -83,7 +89,7 @@ class Readings:
         self._asked, self._asked_at = set(namespaces), self._now()
         pods = sum(len(space.pods) for space in state.namespaces.values())
         self._first_wait = _FIRST_WAIT + pods // _PODS_READ_PER_SECOND
-        usage = await self._cluster.usage(namespaces)
+        usage = await self._cluster.usage(namespaces - {""})
         earlier = state.nodes.usage
         state.nodes.observe(usage.with_nodes_of(earlier, self._now()))
         self._read = namespaces
@@ -96,6 +102,6 @@ class Readings:
 
 
 def _seems_starved(member: Member, usage: Usage) -> bool:
-    sample = usage.containers.get(member.sample_key)
+    sample = latest_sample(member.pod, member.container, usage, None)
     at_limit = member.facts.limit * (1 - tuning.READING_ERROR)
     return bool(sample and (sample.usage >= at_limit or sample.throttled >= tuning.THROTTLED))

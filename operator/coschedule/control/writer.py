@@ -8,7 +8,7 @@ from typing import NamedTuple
 from coschedule.control.dispatch import Call, Dispatcher, Priority
 from coschedule.control.ports import Cluster, Watcher
 from coschedule.control.publisher import Publisher
-from coschedule.model.writes import Cause, Refusal, Write
+from coschedule.model.writes import Cause, Change, Refusal, Write
 from coschedule.report.changes import Changes, Resize
 from coschedule.report.events import Event
 from coschedule.resize.setbacks import Setbacks
@@ -22,7 +22,7 @@ class Grounds(NamedTuple):
 
     still_right: Callable[[Write], bool]
     """Asked as a write leaves its queue."""
-    reason: Callable[[Write], str]
+    reason: Callable[[Change], str]
     """Asked once a resize is accepted."""
 
 
@@ -65,9 +65,8 @@ class Writer:
         for write in writes:
             self.unfinished[write.pod.uid] = write
             self._queued.setdefault(work, set()).add(write.pod.uid)
-            start, resizes = partial(self._start, work, write, grounds), bool(write.sizes)
-            tries = (1 if write.annotations else 2) if write.way_back else 0
-            calls.append(Call(start, tries + bool(write.annotations) + resizes, resizes))
+            start = partial(self._start, work, write, grounds)
+            calls.append(Call(start, write.requests, bool(write.resizes)))
         self._dispatcher.replace(work.namespace, work, priority, calls)
 
     def _start(self, work: Work, write: Write, grounds: Grounds) -> Awaitable[None] | None:
@@ -81,37 +80,48 @@ class Writer:
         return None
 
     async def _send(self, work: Work, write: Write, grounds: Grounds) -> None:
-        pod, size, started = write.pod, write.size, self._now()
-        refusal = None
+        pod, started, refusal = write.pod, self._now(), None
         try:
             await self._cluster.write(write)
         except Refusal as error:
             refusal = error.with_traceback(None)
-            self._setbacks.refused(write, refusal, self._now())
             self._dispatcher.pause(refusal.retry_after or 0)
-        else:
-            self._setbacks.accepted(write, self._now())
-            if sensors := self._state.nodes.sensors:
-                sensors.accepted(write)
         finally:
             del self.unfinished[pod.uid]
             self._state.dirty.mark(work)
-        if size:
+        accepted = self._take_in(write, refusal)
+        if write.resizes:
             self._watcher.resized(refusal.cause if refusal else "Accepted", self._now() - started)
+        for change in accepted:
+            if change.size:
+                self._note(change, change.size.limit, grounds.reason(change))
+        for notice in filter(None, (change.notice for change in accepted)):
+            await self._publisher.announce(Event(pod, *notice))
         if refusal is None:
-            if size:
-                self._note(write, size.limit, grounds.reason(write))
-            if write.notice:
-                await self._publisher.announce(Event(pod, *write.notice))
-        elif refusal.cause in (Cause.STALE, Cause.UNAVAILABLE, Cause.FORBIDDEN):
+            return
+        if refusal.cause in (Cause.STALE, Cause.UNAVAILABLE, Cause.FORBIDDEN):
             level = logging.DEBUG if refusal.cause is Cause.STALE else logging.WARNING
             log.log(level, "%s/%s was not changed: %s", pod.namespace, pod.name, refusal.message)
         else:
             await self._publisher.announce(Event(pod, "ResizeRefused", refusal.message))
 
-    def _note(self, write: Write, limit: int, reason: str) -> None:
-        pod, before = write.pod, write.container.limit or 0
-        log.info(
-            "resized %s/%s from %sm to %sm: %s", pod.namespace, pod.name, before, limit, reason
-        )
-        self._changes.add(pod.uid, Resize(self._now(), write.container.name, before, limit, reason))
+    def _take_in(self, write: Write, refusal: Refusal | None) -> list[Change]:
+        """Returns the changes that have landed as they were sent."""
+        accepted, now = [], self._now()
+        for change in write.changes:
+            altered = refusal is not None and change.container.name in refusal.landed
+            if refusal and (altered or not refusal.landed):
+                is_own = altered or len(write.changes) == 1
+                self._setbacks.refused(change, refusal, now, is_own=is_own)
+            else:
+                self._setbacks.accepted(change, now)
+                accepted.append(change)
+                if sensors := self._state.nodes.sensors:
+                    sensors.accepted(change)
+        return accepted
+
+    def _note(self, change: Change, limit: int, reason: str) -> None:
+        pod, own, before = change.pod, change.container.name, change.container.limit or 0
+        name = f"{pod.namespace}/{pod.name}" + f"/{own}" * (len(pod.units) > 1)
+        log.info("resized %s from %sm to %sm: %s", name, before, limit, reason)
+        self._changes.add(pod.uid, Resize(self._now(), own, before, limit, reason))

@@ -9,7 +9,8 @@ from coschedule.demand import bursts, forecast, loans, lockstep, starvation
 from coschedule.demand.declared import declared_demands
 from coschedule.demand.starting import first_whole_runs, most_chance, start_forecast, starting
 from coschedule.demand.state import BLANK, History, Peers, named
-from coschedule.members import Members, history_key
+from coschedule.members import Members
+from coschedule.members.member import history_key
 from coschedule.model import tuning
 from coschedule.model.samples import Samples
 from coschedule.model.tables import Floats, Mask, Table

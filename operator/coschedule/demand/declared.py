@@ -20,7 +20,7 @@ def _worker_demand(pool: Pool, member: Member) -> float:
     job, worker = member.job, member.pod.worker
     assert job.training
     state = pool.training.get(job.name)
-    if state is None and member.pod.original:
+    if state is None and member.original:
         return member.container.in_force  # The workers have yet to be asked.
     even = 1 / job.training.workers
     fraction = state.fractions.get(worker.index, even) if state and worker else even

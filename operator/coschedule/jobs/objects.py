@@ -13,7 +13,8 @@ from coschedule.api.spec import Job
 from coschedule.api.training import Training
 from coschedule.kube.protocol import Json
 from coschedule.model.grid import STEP, round_up
-from coschedule.model.records import WORKER_CONTAINER, Schedule
+from coschedule.model.pods import WORKER_CONTAINER
+from coschedule.model.records import Schedule
 from coschedule.training.settings import (
     MODEL_FILE,
     SETTINGS_VARIABLE,

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
 from coschedule.jobs.objects import PROGRESS_PORT, Run
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Worker
+from coschedule.model.pods import Worker
 from coschedule.training.progress import PROGRESS_PATH, Progress
 
 FINISHED = ("Converged", "OutOfRounds", "Diverged")

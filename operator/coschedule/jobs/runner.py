@@ -17,7 +17,8 @@ from coschedule.jobs import creation, objects, reports
 from coschedule.jobs.objects import NOMINAL_SHARE, Run
 from coschedule.kube.gateway import Gateway
 from coschedule.kube.protocol import Api, ApiError, Json
-from coschedule.model.records import Pod, Schedule, Worker
+from coschedule.model.pods import Pod, Worker
+from coschedule.model.records import Schedule
 from coschedule.model.snapshot import TrainingState
 from coschedule.model.writes import Cause, Refusal
 from coschedule.training.progress import Progress

@@ -15,7 +15,15 @@ from coschedule.kube.objects.kinds import Kind
 from coschedule.kube.probes import follow_probes
 from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
 from coschedule.kube.resizes import Delivery
-from coschedule.model.records import Object, Pod, ProbeFailure, Resource, Schedule
+from coschedule.model.pods import Pod, ProbeFailure
+from coschedule.model.records import (
+    Capacity,
+    ClusterSchedule,
+    Object,
+    Resource,
+    Schedule,
+    ScheduleReport,
+)
 from coschedule.model.snapshot import Usage
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.report.events import Event
@@ -28,6 +36,13 @@ ResourceWatch = Callable[[Deliver], Awaitable[None]]
 """Watches CoSchedules and NodeCapacities for ever, and delivers each event's type and object."""
 
 _RELIST_SECONDS = 15.0
+_KINDS: Mapping[type[Object], Kind[Object]] = {
+    Pod: kinds.POD,
+    Schedule: kinds.SCHEDULE,
+    ClusterSchedule: kinds.CLUSTER_SCHEDULE,
+    ScheduleReport: kinds.REPORT,
+    Capacity: kinds.CAPACITY,
+}
 
 
 class Gateway:
@@ -59,6 +74,9 @@ class Gateway:
             self._cache(needed, essential=True)
         for helpful in kinds.LIMIT_RANGE, kinds.QUOTA, kinds.HORIZONTAL, kinds.VERTICAL:
             self._cache(helpful, essential=False)
+        # A ClusterCoSchedule is for an operator that sees the whole cluster.
+        for kind in () if namespaces else (kinds.CLUSTER_SCHEDULE, kinds.NAMESPACE, kinds.REPORT):
+            self._cache(kind, essential=True, may_be_absent=True)
 
     @property
     def usable(self) -> bool:
@@ -83,14 +101,28 @@ class Gateway:
         return await self._usage(namespaces)
 
     async def write(self, write: Write) -> None:
-        if write.objection:
-            raise Refusal(Cause.REFUSED, write.objection)
+        for objection in filter(None, (each.objection for each in write.changes)):
+            raise Refusal(Cause.REFUSED, objection)
         guard, patch = _guard(write.pod), partial(self._patch, kinds.POD, write.pod)
         await Delivery(write, guard, patch, grants_in_status=self._grants_in_status).run()
 
     async def write_status(self, resource: Resource, status: Mapping[str, Any]) -> None:
         body = {"metadata": _guard(resource), "status": status}
         await self._patch(_kind_of(resource), resource, "/status", body, MERGE_PATCH)
+
+    async def create_report(self, namespace: str, source: Schedule) -> None:
+        """Its owner's deletion removes it, also with no operator."""
+        kind, owner = kinds.REPORT, kinds.CLUSTER_SCHEDULE
+        reference = {"apiVersion": owner.api_version, "kind": owner.name}
+        reference |= {"name": source.name, "uid": source.uid}
+        meta = {"name": source.name, "ownerReferences": [reference]}
+        body = {"apiVersion": kind.api_version, "kind": kind.name, "metadata": meta}
+        made = await self.send("POST", kind.path(namespace), f"create on {kind.plural}", body=body)
+        self._deliver(kind, "ADDED", made)
+
+    async def delete_report(self, report: Resource) -> None:
+        path = kinds.REPORT.path(report.namespace, report.name)
+        await self.send("DELETE", path, f"delete on {kinds.REPORT.plural}")
 
     async def record(self, event: Event, now: float) -> None:
         subject, kind = event.subject, _kind_of(event.subject)
@@ -118,9 +150,9 @@ class Gateway:
         path = f"/api/v1/namespaces/{subject.namespace}/events"
         await self.send("POST", path, "create on events", body=body)
 
-    def _cache(self, kind: Kind[Any], *, essential: bool) -> None:
+    def _cache(self, kind: Kind[Any], **need: bool) -> None:
         for scope in self.scopes if kind.namespaced else [None]:
-            cache = Cache(self._api, kind, scope, self._take, essential=essential)
+            cache = Cache(self._api, kind, scope, self._take, **need)
             cache.on_usable = lambda: self.state.dirty.wake()
             self._caches.append(cache)
 
@@ -141,7 +173,7 @@ class Gateway:
         key = involved.get("namespace", ""), involved.get("name", "")
         for cache in self._caches:
             pod = cache.records.get(key) if cache.kind is kinds.POD else None
-            ours = pod and pod.original and pod.original.container == failure.container
+            ours = pod and pod.original_of(pod.whole or pod.container(failure.container))
             if pod and ours and pod.uid == involved.get("uid"):
                 self._failures[pod.uid] = failure
                 self._take(pod)
@@ -184,6 +216,4 @@ def _guard(target: Object) -> Json:
 
 
 def _kind_of(record: Object) -> Kind[Object]:
-    if isinstance(record, Pod):
-        return kinds.POD
-    return kinds.SCHEDULE if isinstance(record, Schedule) else kinds.CAPACITY
+    return _KINDS[type(record)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import aclosing
 
 from coschedule.kube.protocol import Api, ApiError, Json
-from coschedule.model.records import ProbeFailure
+from coschedule.model.pods import ProbeFailure
 
 log = logging.getLogger(__name__)
 

@@ -1,14 +1,22 @@
 """One Write as patches to a pod: a trial of its way back, its records, and its sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from coschedule.api.annotations import Grant
-from coschedule.api.names import GRANT_ANNOTATION, GRANT_CONDITION
+from coschedule.api.annotations import Grant, Record, dump_records
+from coschedule.api.names import (
+    GRANT_ANNOTATION,
+    GRANT_CONDITION,
+    ORIGINAL_ANNOTATION,
+    ORIGINAL_CONDITION,
+)
 from coschedule.api.quantity import format_cpu
-from coschedule.kube.objects.pods import size_in
+from coschedule.kube.objects.amounts import size_in
 from coschedule.kube.protocol import MERGE_PATCH, STRATEGIC_PATCH, Json
-from coschedule.model.writes import Cause, Refusal, Size, Step, Write
+from coschedule.model.pods import Container, Pod
+from coschedule.model.writes import Cause, Change, Refusal, Size, Step, Write
+
+_DELETE = {"$patch": "delete"}
 
 
 class Patch(Protocol):
@@ -20,29 +28,32 @@ class Patch(Protocol):
 
 class Delivery:
     def __init__(self, write: Write, guard: Json, patch: Patch, *, grants_in_status: bool) -> None:
-        self._write, self._patch, self._grants_in_status = write, patch, grants_in_status
-        self._guard = guard
+        self._write, self._patch, self._guard = write, patch, guard
+        self._grants_in_status = grants_in_status or write.in_status
 
     async def run(self) -> None:
         write = self._write
-        if write.way_back:
-            await self._try_way_back(write.way_back)
+        if ways := {each.container.name: each.way_back for each in write.changes if each.way_back}:
+            await self._try_way_back(ways)
         try:
-            await self._record(write.annotations)
+            await self._record(write.changes)
         except Refusal as refusal:
             # Its own size needs no record, and must not depend on one.
-            if not (refusal.step is Step.RECORDS and write.restores):
+            restores = write.resizes and all(each.restores for each in write.resizes)
+            if not (refusal.step is Step.RECORDS and restores):
                 raise
-        if write.sizes and (landed := await self._resize(write.sizes)):
-            raise Refusal(Cause.REFUSED, self._changed(write.size, landed), landed=landed)
+        if (sizes := write.sizes) and (landed := await self._resize(sizes)):
+            raise Refusal(Cause.REFUSED, _changed(sizes, landed), landed=landed)
 
-    async def _try_way_back(self, size: Size) -> None:
-        pod, name = self._write.pod, self._write.container.name
-        if self._grants_in_status or not self._write.annotations:
-            grant = Grant(container=name, limit_millicores=size.limit, generation=pod.generation)
-            await self._record({GRANT_ANNOTATION: grant.dump()}, dry_run=True)
+    async def _try_way_back(self, sizes: Mapping[str, Size]) -> None:
+        write, (name, size) = self._write, next(iter(sizes.items()))
+        if self._grants_in_status or not any(each.records for each in write.changes):
+            generation = write.pod.generation
+            grant = Grant(container=name, limit_millicores=size.limit, generation=generation)
+            trial = Change(write.pod, Container(name=name, limit=None), {GRANT_ANNOTATION: grant})
+            await self._record([trial], dry_run=True)
         try:
-            landed = await self._resize({name: size}, dry_run=True)
+            landed = await self._resize(sizes, dry_run=True)
         except Refusal as refusal:
             if refusal.cause in (Cause.QUOTA, Cause.INFEASIBLE):
                 return  # There is no room for it now, which plans know of.
@@ -50,20 +61,21 @@ class Delivery:
                 raise
             why = refusal.message
         else:
-            if landed is None:
+            if not landed:
                 return
-            why = self._changed(size, landed)
+            why = _changed(sizes, landed)
         message = f"it could not return to {format_cpu(size.limit)}: {why}"
         raise Refusal(Cause.REFUSED, message, step=Step.WAY_BACK)
 
-    async def _record(self, records: Mapping[str, str | None], *, dry_run: bool = False) -> None:
-        annotations, condition = self._placed(records)
+    async def _record(self, changes: Sequence[Change], *, dry_run: bool = False) -> None:
+        """Annotations go first, so that none is left to be believed once a condition is removed."""
+        annotations, conditions = self._placed(changes)
         try:
             if annotations:
                 body = {"metadata": self._guard | {"annotations": annotations}}
                 await self._send("", body, MERGE_PATCH, dry_run)
-            if condition:
-                status = {"metadata": self._guard, "status": {"conditions": [condition]}}
+            if conditions:
+                status = {"metadata": self._guard, "status": {"conditions": conditions}}
                 await self._send("/status", status, STRATEGIC_PATCH, dry_run)
         except Refusal as refusal:
             webhook_is_down = "failed calling webhook" in refusal.message
@@ -71,37 +83,37 @@ class Delivery:
                 refusal.step = Step.RECORDS
             raise
 
-    def _placed(
-        self, records: Mapping[str, str | None]
-    ) -> tuple[dict[str, str | None], Json | None]:
-        """The annotations to patch, and the condition."""
-        write, annotations, condition = self._write, dict(records), {"type": GRANT_CONDITION}
-        if self._grants_in_status and (grant := annotations.get(GRANT_ANNOTATION)):
-            del annotations[GRANT_ANNOTATION]
-            return annotations, condition | {"status": "True", "message": grant}
-        removes = annotations.get(GRANT_ANNOTATION, "") is None and write.pod.grant_is_condition
-        # Otherwise the permission may be gone. A grant can stay once a resize spends it.
-        in_the_way = write.pod.unused_grant(write.container) and not write.sizes
-        if removes and (self._grants_in_status or in_the_way):
-            return annotations, condition | {"$patch": "delete"}
-        return annotations, None
+    def _placed(self, changes: Sequence[Change]) -> tuple[dict[str, str | None], list[Json]]:
+        """The annotations to patch, and the conditions."""
+        write, pod, conditions = self._write, self._write.pod, []
+        stored = {ORIGINAL_ANNOTATION: pod.originals, GRANT_ANNOTATION: pod.grants}
+        annotations = {
+            key: _rewritten(records, changes, key)
+            for key, records in stored.items()
+            if any(key in each.records for each in changes)
+        }
+        if write.in_status and ORIGINAL_ANNOTATION in annotations:
+            conditions.append(_condition(ORIGINAL_CONDITION, annotations[ORIGINAL_ANNOTATION]))
+        removing = [each for each in changes if each.records.get(GRANT_ANNOTATION, "") is None]
+        removed = {pod.grant_of(each.container) for each in removing} - {None}
+        if self._grants_in_status and (grants := annotations.get(GRANT_ANNOTATION)):
+            conditions.append(_condition(GRANT_CONDITION, grants))
+            annotations[GRANT_ANNOTATION] = None
+            if removed.isdisjoint(pod.annotated_grants):
+                del annotations[GRANT_ANNOTATION]
+        elif removed.difference(pod.annotated_grants):
+            # Otherwise the permission may be gone. A grant can stay once a resize spends it.
+            unused = any(pod.unused_grant(each.container) for each in removing)
+            if self._grants_in_status or (unused and not write.resizes):
+                conditions.append(_condition(GRANT_CONDITION, None))
+        return annotations, conditions
 
-    async def _resize(self, sizes: Mapping[str, Size], *, dry_run: bool = False) -> Size | None:
-        """The container's size, if admission made it another than was sent."""
-        spec: Json = {}
-        for container in self._write.pod.containers:
-            if size := sizes.get(container.name):
-                resources = {"limits": {"cpu": format_cpu(size.limit)}}
-                # A new limit with no request beside it would be copied into the request.
-                if size.request != container.request or container.limit is None:
-                    resources["requests"] = {"cpu": format_cpu(size.request)}
-                kind = "initContainers" if container.sidecar else "containers"
-                spec.setdefault(kind, []).append({"name": container.name, "resources": resources})
-        body = {"metadata": self._guard, "spec": spec}
+    async def _resize(self, sizes: Mapping[str, Size], *, dry_run: bool = False) -> dict[str, Size]:
+        """Returns the sizes that admission made others than were sent."""
+        body = {"metadata": self._guard, "spec": resized_spec(self._write.pod, sizes)}
         answer = await self._send("/resize", body, STRATEGIC_PATCH, dry_run)
-        name = self._write.container.name
-        landed = Size(*size_in(answer, name))
-        return landed if landed != sizes.get(name, landed) else None
+        landed = {name: size_in(answer, name) for name in sizes}
+        return {name: size for name, size in landed.items() if size != sizes[name]}
 
     async def _send(self, part: str, body: Json, content_type: str, dry_run: bool) -> Json:
         answer = await self._patch(part, body, content_type, dry_run=dry_run)
@@ -109,8 +121,39 @@ class Delivery:
             self._guard = self._guard | {"resourceVersion": answer["metadata"]["resourceVersion"]}
         return answer
 
-    @staticmethod
-    def _changed(sent: Size | None, landed: Size) -> str:
-        if sent and sent.limit == landed.limit:
-            return f"admission changes its request to {format_cpu(landed.request)}"
-        return f"admission changes its limit to {format_cpu(landed.limit)}"
+
+def resized_spec(pod: Pod, sizes: Mapping[str, Size]) -> Json:
+    """The part of a pod's spec that gives its containers these sizes."""
+    spec: Json = {}
+    for container in pod.units:
+        if size := sizes.get(container.name):
+            resources = {"limits": {"cpu": format_cpu(size.limit)}}
+            # A new limit with no request beside it would be copied into the request.
+            if size.request != container.request or container.limit is None:
+                resources["requests"] = {"cpu": format_cpu(size.request)}
+            if container is pod.whole:
+                return {"resources": resources}
+            kind = "initContainers" if container.sidecar else "containers"
+            spec.setdefault(kind, []).append({"name": container.name, "resources": resources})
+    if pod.pod_level and pod.pod_level.sums:
+        after = [sizes.get(c.name, Size(c.limit or 0, c.request)) for c in pod.containers]
+        sums = {"limits": sum(s.limit for s in after), "requests": sum(s.request for s in after)}
+        spec["resources"] = {side: {"cpu": format_cpu(sums[side])} for side in pod.pod_level.sums}
+    return spec
+
+
+def _rewritten(records: Sequence[Record], changes: Sequence[Change], key: str) -> str | None:
+    own: dict[str, Record | None] = {each.container: each for each in records}
+    own |= {each.container.name: each.records[key] for each in changes if key in each.records}
+    return dump_records(list(filter(None, own.values())))
+
+
+def _condition(kind: str, message: str | None) -> Json:
+    return {"type": kind} | ({"status": "True", "message": message} if message else _DELETE)
+
+
+def _changed(sent: Mapping[str, Size], landed: Mapping[str, Size]) -> str:
+    name, size = next(iter(landed.items()))
+    if sent[name].limit == size.limit:
+        return f"admission changes its request to {format_cpu(size.request)}"
+    return f"admission changes its limit to {format_cpu(size.limit)}"

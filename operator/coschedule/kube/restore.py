@@ -15,12 +15,13 @@ from coschedule.kube.client.cache import Cache, Key
 from coschedule.kube.gateway import Gateway
 from coschedule.kube.objects import kinds
 from coschedule.kube.protocol import NO_ANSWER, Api, ApiError
-from coschedule.model.records import CpuRule, Node, Object, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import CpuRule, Node, Object, Schedule
 from coschedule.model.snapshot import Usage
-from coschedule.model.writes import Cause, Refusal, Write
+from coschedule.model.writes import Cause, Change, Refusal, Write
 from coschedule.resize.release import way_back
 from coschedule.state import State
-from coschedule.state.releases import ENDED, has_own_size
+from coschedule.state.releases import ENDED, has_own_size, lane_of
 
 T = TypeVar("T", bound=Object)
 
@@ -30,7 +31,7 @@ _PASSING = Cause.STALE, Cause.UNAVAILABLE, Cause.QUOTA
 """A quota counts a shrink a moment late."""
 _MOST_RESIZES = 3
 """Of one pod. Something else that changes its size must not be fought."""
-_MANAGED = 'a running operator manages it; set mode: "Off" on CoSchedule {}, or pause the operator'
+_MANAGED = 'a running operator manages it; set mode: "Off" on {}, or pause the operator'
 
 
 class Result(Enum):
@@ -79,13 +80,14 @@ class Restorer:
         for _, pod in sorted(self._pods.items()):
             if pod.obstacle is Skip.UNREADABLE:
                 tell(Outcome(pod, Result.FAILED, "its record is damaged, or of a later version"))
-            elif pod.original and pod.obstacle not in ENDED:
+            elif pod.originals and pod.obstacle not in ENDED:
+                schedule = self._schedule_of(pod)
                 if why := self._why_kept(pod):
                     tell(Outcome(pod, Result.KEPT, why))
-                elif beside_operator and _applies(self._schedule_of(pod)):
-                    tell(Outcome(pod, Result.FAILED, _MANAGED.format(pod.original.schedule)))
+                elif beside_operator and schedule and _applies(schedule):
+                    tell(Outcome(pod, Result.FAILED, _MANAGED.format(schedule.title)))
                 else:
-                    groups[pod.namespace, pod.original.schedule].append(pod)
+                    groups[lane_of(pod), pod.originals[0].schedule].append(pod)
         async with asyncio.TaskGroup() as tasks:
             watches = [tasks.create_task(cache.follow()) for cache in caches if groups]
             await asyncio.gather(*(self._restore_group(pods, tell) for pods in groups.values()))
@@ -95,9 +97,11 @@ class Restorer:
     async def _read_surroundings(self) -> None:
         """Each can be done without: the CRDs may be gone, and a tenant may not list nodes."""
         self._nodes = {each.name: each for each in await self._optional(kinds.NODE, None)}
+        for schedule in await self._optional(kinds.CLUSTER_SCHEDULE, None):
+            self._schedules["", schedule.reference] = schedule
         for scope in self._scopes:
-            for schedule in await self._optional(kinds.SCHEDULE, scope):
-                self._schedules[schedule.namespace, schedule.name] = schedule
+            for own in await self._optional(kinds.SCHEDULE, scope):
+                self._schedules[own.namespace, own.reference] = own
             for each in await self._optional(kinds.LIMIT_RANGE, scope):
                 self._rules[each.namespace] += each.rules
 
@@ -116,70 +120,85 @@ class Restorer:
             changed.set()
 
     def _schedule_of(self, pod: Pod) -> Schedule | None:
-        assert pod.original
-        return self._schedules.get((pod.namespace, pod.original.schedule))
+        reference = pod.originals[0].schedule
+        return self._schedules.get((pod.namespace, reference)) or self._schedules.get(
+            ("", reference)
+        )
 
     def _why_kept(self, pod: Pod) -> str | None:
-        assert pod.original
         if pod.ignored:
             return None
         if not has_own_size(pod):
             return "a training worker has no size but its share"
         schedule = self._schedule_of(pod)
         spec = schedule.spec if schedule else None
-        keeps = (spec or pod.original).on_delete == "Keep" and not (spec and spec.mode == "Off")
+        on_delete = spec.on_delete if spec else pod.originals[0].on_delete
+        keeps = on_delete == "Keep" and not (spec and spec.mode == "Off")
         return "its onDelete is Keep" if keeps and self._obeys_on_delete else None
 
     async def _restore_group(self, pods: Sequence[Pod], tell: Callable[[Outcome], None]) -> None:
         """Borrowers first, so that the sum never passes both what it was and what it will be."""
 
-        async def restore(pod: Pod) -> None:
+        done: dict[str, list[str]] = defaultdict(list)
+        failed: set[str] = set()
+
+        async def restore(pod: Pod, names: Sequence[str], *, is_last: bool) -> None:
             try:
-                tell(Outcome(pod, Result.RESTORED, await self._restore(pod)))
+                done[pod.uid] += await self._restore(pod, names)
             except _Failure as failure:
+                failed.add(pod.uid)
                 tell(Outcome(pod, Result.FAILED, str(failure)))
+            else:
+                if is_last:
+                    tell(Outcome(pod, Result.RESTORED, ", ".join(done[pod.uid])))
 
-        grows = {pod.name: self._grows(pod) for pod in pods}
-        for lenders in False, True:
-            await asyncio.gather(*(restore(pod) for pod in pods if grows[pod.name] == lenders))
+        steps = [(pod, self._borrowers_and_lenders(pod)) for pod in pods]
+        await asyncio.gather(
+            *(restore(p, b, is_last=not lenders) for p, (b, lenders) in steps if b)
+        )
+        rest = [(pod, lenders) for pod, (_, lenders) in steps if lenders and pod.uid not in failed]
+        await asyncio.gather(*(restore(pod, lenders, is_last=True) for pod, lenders in rest))
 
-    def _grows(self, pod: Pod) -> bool:
-        """It may have been asked to already."""
-        write = self._way_back(pod)
-        limit = write.size.limit if write.size else write.container.limit or 0
-        return bool(write.reserves) or 0 < write.container.in_force < limit
+    def _borrowers_and_lenders(self, pod: Pod) -> tuple[list[str], list[str]]:
+        """The names of its containers. A lender may have been asked to grow already."""
+        found: tuple[list[str], list[str]] = [], []
+        for change in self._ways_back(pod, [each.container for each in pod.originals]):
+            own = change.container
+            limit = change.size.limit if change.size else own.limit or 0
+            found[bool(change.reserves) or 0 < own.in_force < limit].append(own.name)
+        return found
 
-    def _way_back(self, pod: Pod) -> Write:
-        return way_back(pod, self._nodes.get(pod.node or ""), self._rules[pod.namespace])
+    def _ways_back(self, pod: Pod, names: Sequence[str]) -> list[Change]:
+        node, rules = self._nodes.get(pod.node or ""), self._rules[pod.namespace]
+        return [
+            way_back(pod, each, node, rules) for each in pod.originals if each.container in names
+        ]
 
-    async def _restore(self, first: Pod) -> str:
-        """Returns what was done. A pod that fails keeps its record, for another attempt."""
+    async def _restore(self, first: Pod, names: Sequence[str]) -> list[str]:
+        """Returns what was done to those containers. If it fails they keep their records."""
         key, deadline = (first.namespace, first.name), None
-        before = self._way_back(first).container.in_force
         resized: list[int] = []  # The generations that took a resize.
         while (pod := self._pods.get(key)) and pod.uid == first.uid and pod.obstacle not in ENDED:
-            if pod.original is None:
-                return "its record was removed meanwhile"
-            changed, write, wait = self._changed[key], self._way_back(pod), self._timeout
+            if not (changes := self._ways_back(pod, names)):
+                return ["its record was removed meanwhile"]
+            resizes = [each for each in changes if each.size or each.objection]
+            changed, wait = self._changed[key], self._timeout
             if pod.generation in resized:
                 delay: str | None = "its resize was accepted, and changed nothing"
-            elif (delay := self._delay(write)) is None:
-                if write.sizes and len(resized) == _MOST_RESIZES:
+            elif (delay := self._delay(resizes or changes)) is None:
+                if resizes and len(resized) == _MOST_RESIZES:
                     raise _Failure("something else keeps changing its size")
-                refusal = await self._send(write)
-                resizes, done = (
-                    write.sizes or write.objection,
-                    f"{before}m -> {write.container.limit}m",
-                )
+                refusal = await self._send(Write(pod, resizes or changes, pod.records_in_status))
                 if refusal is None and resizes:
                     resized.append(pod.generation)
                     continue
+                done = [_moved(first, each.container) for each in changes]
                 if refusal is None:
                     return done
                 if refusal.cause not in _PASSING:
                     if resizes:
                         raise _Failure(refusal.message)
-                    return f"{done}, but its record stays: {refusal.message}"
+                    return [*done, f"but its record stays: {refusal.message}"]
                 delay, wait = refusal.message, max(_RETRY, refusal.retry_after or 0)
                 # Our own grant changes the pod, and must not cut the pause short.
                 changed = changed if refusal.cause is Cause.STALE else asyncio.Event()
@@ -187,16 +206,19 @@ class Restorer:
             if (left := deadline - self._clock()) < 1e-3:
                 raise _Failure(delay)
             await until(changed, min(wait, left))
-        return "it has ended"
+        return ["it has ended"]
 
-    def _delay(self, write: Write) -> str | None:
+    def _delay(self, changes: Sequence[Change]) -> str | None:
+        return next(filter(None, map(self._delay_of, changes)), None)
+
+    def _delay_of(self, change: Change) -> str | None:
         """Why its record cannot be removed yet. It raises if waiting would not help."""
-        pod, node = write.pod, self._nodes.get(write.pod.node or "")
-        if pod.original and pod.original.limit_millicores is None and node is None:
+        pod, own, node = change.pod, change.container, self._nodes.get(change.pod.node or "")
+        if (record := pod.original_of(own)) and record.limit_millicores is None and node is None:
             raise _Failure("its added limit cannot be lifted while its node is not known")
-        if write.sizes or write.objection or pod.pending or pod.confirmed(write.container):
+        if change.size or change.objection or pod.pending or pod.confirmed(own):
             return None
-        asked = f"its spec has {write.container.limit}m, but"
+        asked = f"its spec has {own.limit}m, but"
         if node and not node.ready:
             raise _Failure(f"{asked} its node is not ready")
         if pod.verdict is Skip.INFEASIBLE:
@@ -213,9 +235,15 @@ class Restorer:
         return None
 
 
-def _applies(schedule: Schedule | None) -> bool:
+def _moved(first: Pod, container: Container) -> str:
+    before = first.container(container.name) or container
+    name = f"{container.name} " * (len(first.originals) > 1)
+    return f"{name}{before.in_force}m -> {container.limit}m"
+
+
+def _applies(schedule: Schedule) -> bool:
     """Only its status shows that the operator is paused."""
-    if not (schedule and schedule.spec and schedule.spec.mode == "Apply"):
+    if not (schedule.spec and schedule.spec.mode == "Apply"):
         return False
     reasons = {each.get("reason") for each in schedule.status.get("conditions", ())}
     return not reasons & {"Paused", "Restoring"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from coschedule.members.facts import Facts, Flag
 from coschedule.members.member import Member, Role, Skipped, managed
-from coschedule.model.records import Container, Pod
+from coschedule.model.pods import Pod
 from coschedule.model.snapshot import Hold
 from coschedule.model.tables import Floats, Integers, Mask
 
@@ -20,13 +20,17 @@ _FLAGS = [name for name, kind in Facts.__annotations__.items() if kind is Flag]
 _numbers = operator.attrgetter(*_NAMES)
 
 
-def history_key(pod: Pod, container: Container) -> str:
-    return f"{pod.uid}/{container.name}"
+def _order(pod: Pod) -> tuple[str, int, str]:
+    return pod.namespace, len(pod.name), pod.name
+
+
+def count_pods(roles: Iterable[Role]) -> int:
+    return len({role.pod.uid for role in roles})
 
 
 @dataclass(slots=True, kw_only=True)
 class Members(Facts[Floats, Mask]):
-    """One pool's, in the order of their pods' names. Nothing changes it once it is made."""
+    """One pool's, by their pods' namespaces and names. Nothing changes it once it is made."""
 
     each: Sequence[Member]
     skipped: Sequence[Skipped]
@@ -43,7 +47,7 @@ class Members(Facts[Floats, Mask]):
 
     @classmethod
     def of(cls, roles: Iterable[Role]) -> Self:
-        ordered = sorted(roles, key=lambda role: (len(role.pod.name), role.pod.name))
+        ordered = sorted(roles, key=lambda role: _order(role.pod))
         each = [role for role in ordered if isinstance(role, Member)]
         numbers = itertools.chain.from_iterable(_numbers(member.facts) for member in each)
         table = np.fromiter(numbers, np.float64).reshape(-1, len(_NAMES)).T.copy()
@@ -56,7 +60,7 @@ class Members(Facts[Floats, Mask]):
         return cls(
             each=each,
             skipped=[role for role in ordered if isinstance(role, Skipped)],
-            keys=[history_key(member.pod, member.container) for member in each],
+            keys=[member.key for member in each],
             nodes=nodes,
             node=np.array([position[member.node.name] for member in each], np.int64),
             sharing=np.array([counts[member.node.name] for member in each], np.int64),
@@ -70,6 +74,11 @@ class Members(Facts[Floats, Mask]):
     @property
     def roles(self) -> list[Role]:
         return [*self.each, *self.skipped]
+
+    @property
+    def pods(self) -> list[Pod]:
+        """Each once, however many of its containers are selected."""
+        return list({role.pod.uid: role.pod for role in self.roles}.values())
 
     @property
     def managed(self) -> list[Member]:

@@ -42,7 +42,11 @@ class Facts(Generic[Number, Flag]):
     range_high: Number
     job_low: Number
     job_high: Number
-    """These six are its Sizes."""
+    pod_low: Number
+    pod_high: Number
+    """These eight are its Sizes."""
+    ignored: Flag
+    """Its pod has asked to be left alone, in a pool that cannot let it go."""
     has_deadly_probe: Flag
     crash_looping: Flag
     stopped_lending: Flag

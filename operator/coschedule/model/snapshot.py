@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from coschedule.api.status import Skip, TrainingStatus
+from coschedule.model.pods import Pod
 from coschedule.model.records import (
     Autoscaler,
     Capacity,
     LimitRange,
+    NamespaceLabels,
     Node,
-    Pod,
     Quota,
     Schedule,
 )
@@ -74,7 +75,7 @@ class Sensed:
 
 @dataclass(frozen=True, slots=True)
 class Hold:
-    """What a failed resize asks of the next plan for that pod."""
+    """What a failed resize asks of the next plan for that container."""
 
     reason: Skip
     message: str
@@ -114,6 +115,7 @@ class Snapshot:
     schedules: Sequence[Schedule]
     pods: Sequence[Pod]
     nodes: Mapping[str, Node]
+    namespaces: Sequence[NamespaceLabels] = ()
     capacities: Sequence[Capacity] = ()
     limit_ranges: Sequence[LimitRange] = ()
     quotas: Sequence[Quota] = ()

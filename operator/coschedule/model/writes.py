@@ -1,11 +1,12 @@
 """A change to one pod, and the ways in which it can be refused."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
-from coschedule.model.records import Container, Pod
+from coschedule.api.annotations import Record
+from coschedule.model.pods import Container, Pod
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,18 +20,20 @@ class Notice(NamedTuple):
     message: str
 
 
+Records = Mapping[str, Record | None]
+"""By annotation, one container's new records. None removes one."""
+
+
 @dataclass(frozen=True, slots=True)
-class Write:
-    """Annotations, then sizes. Each lands only on the version of the pod that was seen."""
+class Change:
+    """To one container."""
 
     pod: Pod
     container: Container
-    """The one that the pod's records are about."""
-    annotations: Mapping[str, str | None] = field(default_factory=dict)
-    sizes: Mapping[str, Size] = field(default_factory=dict)
-    """By container. They land together, in one patch."""
+    records: Records = field(default_factory=dict)
+    size: Size | None = None
     reserves: int = 0
-    """What the container must be charged while this write is under way."""
+    """What the container must be charged while this is under way."""
     objection: str | None = None
     """Why it must not be sent. It then counts as refused."""
     way_back: Size | None = None
@@ -39,16 +42,50 @@ class Write:
     """An event for the pod, once this has landed."""
 
     @property
-    def size(self) -> Size | None:
-        return self.sizes.get(self.container.name)
-
-    @property
     def restores(self) -> bool:
         """It gives the container its original size."""
-        original, size = self.pod.original, self.size
+        original, size = self.pod.original_of(self.container), self.size
         if original is None or size is None:
             return False
         return size == Size(original.limit_millicores or size.limit, original.request_millicores)
+
+    @property
+    def is_grant(self) -> bool:
+        """It only announces an increase."""
+        return bool(self.reserves) and self.size is None
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """The records of a pod's containers, then their sizes in one patch.
+
+    Each lands only on the version of the pod that was seen.
+    """
+
+    pod: Pod
+    changes: Sequence[Change]
+    in_status: bool = False
+    """The records go into the pod's status, which tenants cannot write."""
+
+    @property
+    def resizes(self) -> list[Change]:
+        return [change for change in self.changes if change.size]
+
+    @property
+    def sizes(self) -> dict[str, Size]:
+        """By container."""
+        return {each.container.name: each.size for each in self.changes if each.size}
+
+    @property
+    def requests(self) -> int:
+        """About how many calls it takes."""
+        records = any(each.records for each in self.changes)
+        tries = any(each.way_back for each in self.changes) * (1 if records else 2)
+        return tries + records + bool(self.resizes)
+
+    def reserves(self, container: Container) -> int:
+        own = (each for each in self.changes if each.container.name == container.name)
+        return sum(each.reserves for each in own)
 
 
 class Cause(StrEnum):
@@ -75,12 +112,12 @@ class Refusal(Exception):
         retry_after: float | None = None,
         *,
         step: Step | None = None,
-        landed: Size | None = None,
+        landed: Mapping[str, Size] | None = None,
     ) -> None:
-        """`landed` is the size that admission put in place of the one that was sent."""
+        """`landed` are the sizes, by container, that admission put in place of those sent."""
         super().__init__(message)
         self.cause = cause
         self.message = message
         self.retry_after = retry_after
         self.step = step
-        self.landed = landed
+        self.landed = landed or {}

@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 from coschedule.api.crd import Schema, definitions
-from coschedule.kube.objects.pods import cpu_in
+from coschedule.kube.objects.amounts import cpu_in
 from coschedule.kube.protocol import Json
 from coschedule.preview.templates import WORKLOADS, pod_template, selects
 
-OWN_KINDS = ("CoSchedule", "NodeCapacity")
+OWN_KINDS = ("CoSchedule", "ClusterCoSchedule", "NodeCapacity")
 
 _TYPES: dict[str, tuple[type, ...]] = {
     "string": (str,),
@@ -54,6 +54,7 @@ def _spec_schemas() -> dict[str, Schema]:
             "spec"
         ]
         for each in specs
+        if each["names"]["kind"] in OWN_KINDS
     }
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coschedule.model.records import DerivedSchedule, Schedule
 from coschedule.plan import PoolPlan
 from coschedule.report import conditions
 from coschedule.report.reasons import why
@@ -12,6 +13,7 @@ def as_json(plan: PoolPlan, *, trace: bool) -> dict[str, Any]:
     document = {
         "namespace": pool.schedule.namespace,
         "name": pool.schedule.name,
+        **_of_cluster(pool.schedule),
         "mode": pool.spec.mode,
         "objective": pool.spec.objective,
         "totalMillicores": plan.total,
@@ -28,6 +30,7 @@ def as_json(plan: PoolPlan, *, trace: bool) -> dict[str, Any]:
         "pods": [
             {
                 "name": share.member.pod.name,
+                "namespace": share.member.pod.namespace,
                 "job": share.member.job.name,
                 "container": share.member.container.name,
                 "node": share.member.node.name,
@@ -46,6 +49,8 @@ def as_json(plan: PoolPlan, *, trace: bool) -> dict[str, Any]:
         "skipped": [
             {
                 "name": skipped.pod.name,
+                "namespace": skipped.pod.namespace,
+                "container": skipped.container.name if skipped.container else None,
                 "reason": skipped.reason,
                 "message": skipped.message,
                 "chargedMillicores": skipped.charge,
@@ -56,3 +61,9 @@ def as_json(plan: PoolPlan, *, trace: bool) -> dict[str, Any]:
     iterates = [iterate.tolist() for iterate in plan.division.result.trace]
     document |= {"burstSeconds": pool.spec.burst} if pool.spec.burst else {}
     return document | ({"trace": iterates} if trace else {})
+
+
+def _of_cluster(schedule: Schedule) -> dict[str, Any]:
+    if not isinstance(schedule, DerivedSchedule):
+        return {}
+    return {"kind": "ClusterCoSchedule", "workload": schedule.workload or None}

@@ -13,6 +13,7 @@ from coschedule.kube.protocol import Json
 from coschedule.model.records import Node, Object, Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
 from coschedule.preview.manifests import Manifest, Note, read_manifests
+from coschedule.preview.namespaces import with_plain_namespaces
 from coschedule.preview.placement import Placement, on_ample_nodes
 from coschedule.preview.workloads import stand_ins
 from coschedule.usage.metrics_api import container_samples, node_samples
@@ -29,16 +30,18 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot
     def raws(kind: str) -> list[Json]:
         return [manifest.raw for manifest in found[kind]]
 
-    if not found["CoSchedule"]:
+    if not (found["CoSchedule"] or found["ClusterCoSchedule"]):
         raise InputError(f"{', '.join(map(source_name, paths))}: no CoSchedule was found")
     # One that has yet to be applied will be the youngest.
-    schedules = [replace(s, created=s.created or math.inf) for s in records(kinds.SCHEDULE)]
+    given = *records(kinds.SCHEDULE), *records(kinds.CLUSTER_SCHEDULE)
+    schedules = [replace(each, created=each.created or math.inf) for each in given]
     pods = [_record(kinds.POD, each) for each in found["Pod"] if _is_sound(each, schedules, note)]
     nodes = {node.name: node for node in records(kinds.NODE)}
     capacities = records(kinds.CAPACITY)
     placement = Placement(list(zip(nodes.values(), raws("Node"), strict=True)), pods)
     pods += stand_ins(found, pods, placement, note)
-    if pods and not {pod.namespace for pod in pods} & {each.namespace for each in schedules}:
+    used = {pod.namespace for pod in pods}
+    if pods and not any(each.namespace in {"", *used} for each in schedules):
         note(
             f"the CoSchedule is in namespace {schedules[0].namespace} and the pods are in "
             f"{pods[0].namespace}; -n sets that of objects which name none"
@@ -51,6 +54,7 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot
         schedules=schedules,
         pods=pods,
         nodes=nodes,
+        namespaces=with_plain_namespaces(records(kinds.NAMESPACE), pods, schedules, note),
         capacities=capacities,
         limit_ranges=records(kinds.LIMIT_RANGE),
         quotas=records(kinds.QUOTA),
@@ -64,7 +68,7 @@ def _is_sound(pod: Manifest, schedules: Sequence[Schedule], note: Note) -> bool:
     if not pod.fault:
         return True
     meta = pod.raw["metadata"]
-    specs = (each.spec for each in schedules if each.spec and each.namespace == meta["namespace"])
+    specs = (s.spec for s in schedules if s.spec and s.namespace in ("", meta["namespace"]))
     selectors = [job.selector for spec in specs for job in spec.jobs]
     if any(not each or each.matches(meta.get("labels") or {}) for each in selectors):
         raise InputError(f"{pod.where}: {pod.fault}")

@@ -10,6 +10,7 @@ from coschedule.kube.objects import kinds
 from coschedule.kube.protocol import NO_ANSWER, Api, ApiError
 from coschedule.model.records import Object
 from coschedule.model.snapshot import Snapshot
+from coschedule.preview.namespaces import with_plain_namespaces
 from coschedule.preview.placement import on_ample_nodes
 from coschedule.usage.metrics_api import MetricsApi
 
@@ -19,7 +20,7 @@ T = TypeVar("T", bound=Object)
 async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], None]) -> Snapshot:
     """Of the whole cluster if that is allowed, because other namespaces share the nodes."""
 
-    async def read(kind: kinds.Kind[T], *, needed: bool = True) -> list[T]:
+    async def read(kind: kinds.Kind[T], *, needed: bool = True, quiet: bool = False) -> list[T]:
         for scope in dict.fromkeys((None, namespace if kind.namespaced else None)):
             cache = Cache(api, kind, scope)
             try:
@@ -37,11 +38,16 @@ async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], N
         hint = "; are the CRDs installed?" if failure.status == 404 else ""
         if needed:
             raise CoScheduleError(f"cannot list {kind.plural}: {failure}{hint}")
-        note(f"cannot list {kind.plural}, so they are left out: {failure}")
+        if not (quiet and failure.status == 404):
+            note(f"cannot list {kind.plural}, so they are left out: {failure}")
         return []
 
     schedules = await read(kinds.SCHEDULE)
+    above = await read(kinds.CLUSTER_SCHEDULE, needed=False, quiet=True)
+    labels = await read(kinds.NAMESPACE, needed=False) if above else []
+    schedules += above
     pods = await read(kinds.POD)
+    managed = {each.namespace for each in (*schedules, *(pods if above else ()))} - {""}
     nodes = {node.name: node for node in await read(kinds.NODE, needed=False)}
     capacities = await read(kinds.CAPACITY, needed=False)
     if pods and not nodes:
@@ -51,10 +57,11 @@ async def read_snapshot(api: Api, namespace: str | None, note: Callable[[str], N
         schedules=schedules,
         pods=pods,
         nodes=nodes,
+        namespaces=with_plain_namespaces(labels, pods, schedules, note),
         capacities=capacities,
         limit_ranges=await read(kinds.LIMIT_RANGE, needed=False),
         quotas=await read(kinds.QUOTA, needed=False),
         autoscalers=await read(kinds.HORIZONTAL, needed=False),
-        usage=await MetricsApi(api)({schedule.namespace for schedule in schedules}),
+        usage=await MetricsApi(api)(managed),
         now=time.time(),
     )

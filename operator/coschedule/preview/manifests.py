@@ -29,6 +29,8 @@ _SUFFIXES = (".yaml", ".yml", ".json")
 _TYPE = ("apiVersion", "kind")
 _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
     "CoSchedule": (GROUP, shapes.Named),
+    "ClusterCoSchedule": (GROUP, shapes.Named),
+    "Namespace": ("", shapes.Named),
     "NodeCapacity": (GROUP, shapes.Named),
     "Pod": ("", shapes.Pod),
     "Node": ("", shapes.Node),
@@ -39,7 +41,8 @@ _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
     "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
 }
 _SPELLINGS = {kind.lower(): kind for kind in (*_KINDS, *WORKLOADS)}
-_CLUSTER_SCOPED = ("NodeCapacity", "Node", "NodeMetrics")
+_CLUSTER_SCOPED = ("ClusterCoSchedule", "Namespace", "NodeCapacity", "Node", "NodeMetrics")
+_SCHEDULES = ("CoSchedule", "ClusterCoSchedule")
 _HOOKS = {"helm.sh/hook": "a Helm hook", "argocd.argoproj.io/hook": "an Argo CD hook"}
 
 
@@ -101,7 +104,7 @@ def _objects_in(path: Path, note: Note, *, is_patch: bool) -> Iterator[Json]:
         for place, raw in _items(document, f"{source}: document {number}", {}):
             named = f"{place} ({name})" if (name := _name(raw)) else place
             # A patch replaces the whole list of jobs, so one that has it can stand alone.
-            if is_patch and not (raw["kind"] == "CoSchedule" and _field(raw, "spec", "jobs")):
+            if is_patch and not (raw["kind"] in _SCHEDULES and _field(raw, "spec", "jobs")):
                 continue
             if not _is_read(raw, named):
                 if reason := _why_left_out(raw):
@@ -153,13 +156,14 @@ def _items(document: Any, place: str, implied: Json) -> Iterator[tuple[str, Json
 def _is_read(raw: Json, place: str) -> bool:
     kind, version = raw["kind"], raw["apiVersion"]
     group = version.rpartition("/")[0]
-    if group == GROUP or (version and kind == "CoSchedule"):
+    if (group == GROUP and kind != "CoScheduleReport") or (version and kind in _SCHEDULES):
         if not kind:
             raise InputError(f"{place}: kind: required")
         if version != API_VERSION:
             raise InputError(f"{place}: {kind[:60]}: apiVersion: must be {API_VERSION}")
         if kind not in OWN_KINDS:
-            raise InputError(f"{place}: kind: {kind[:60]!r} is not CoSchedule or NodeCapacity")
+            known = "CoSchedule or NodeCapacity, nor ClusterCoSchedule"
+            raise InputError(f"{place}: kind: {kind[:60]!r} is not {known}")
     return kind in WORKLOADS or (kind in _KINDS and (not version or group == _KINDS[kind][0]))
 
 

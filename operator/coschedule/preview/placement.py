@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from coschedule.api.status import Skip
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Capacity, Node, Pod, Schedule
+from coschedule.model.pods import Pod
+from coschedule.model.records import Capacity, Node, Schedule
 
 ANY_NODE = "(any)"
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from coschedule.errors import printable
+from coschedule.members.member import Role
+from coschedule.model.records import DerivedSchedule
 from coschedule.plan import PoolPlan, Share
 from coschedule.report import conditions
 from coschedule.report.reasons import why
@@ -19,7 +21,11 @@ def as_text(plan: PoolPlan, managed: Mapping[str, int]) -> str:
 def _lines(plan: PoolPlan, managed: Mapping[str, int]) -> Iterator[str]:
     costs, result = plan.costs, plan.division.result
     schedule, spec = plan.pool.schedule, plan.pool.spec
-    yield f"{schedule.namespace}/{schedule.name} ({spec.objective}, {spec.mode})"
+    name = f"{schedule.namespace}/{schedule.name}"
+    if isinstance(schedule, DerivedSchedule):
+        place = "/".join(filter(None, (schedule.namespace, schedule.workload)))
+        name = f"{place or 'all namespaces'} in {schedule.title}"
+    yield f"{name} ({spec.objective}, {spec.mode})"
     yield f"total {plan.total}m = {plan.planned}m allocated + {plan.unplaced}m unplaced"
     if spec.burst:
         yield (
@@ -41,7 +47,8 @@ def _lines(plan: PoolPlan, managed: Mapping[str, int]) -> Iterator[str]:
         yield from _columns([[*header, "BOUND BY", "WHY"], *map(_row, plan.shares)], "<<<><>>>><<")
     if plan.members.skipped:
         rows = [
-            [s.pod.name, f"{s.charge}m", f"{s.reason}: {s.message}"] for s in plan.members.skipped
+            [_name(plan, s), f"{s.charge}m", f"{s.reason}: {s.message}"]
+            for s in plan.members.skipped
         ]
         yield from _columns([["SKIPPED", "CHARGED", "WHY"], *rows], "<><")
     if plan.shares:
@@ -56,10 +63,14 @@ def _lines(plan: PoolPlan, managed: Mapping[str, int]) -> Iterator[str]:
         yield from _columns([["ROUND", "SUM", "SHARES"], *rows], ">><")
 
 
+def _name(plan: PoolPlan, role: Role) -> str:
+    return f"{role.pod.namespace}/{role.name}" if plan.pool.spans_namespaces else role.name
+
+
 def _row(share: Share) -> list[str]:
     member, now = share.member, share.member.container.in_force
     return [
-        member.pod.name,
+        _name(share.plan, member),
         member.job.name,
         member.node.name,
         f"{round(share.demand.millicores)}m",

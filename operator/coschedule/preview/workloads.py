@@ -8,7 +8,7 @@ from coschedule.api.status import Skip
 from coschedule.errors import InputError
 from coschedule.kube.objects.pods import controller_of, parse_pod
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Pod
+from coschedule.model.pods import Pod
 from coschedule.preview import templates
 from coschedule.preview.manifests import Manifest, Note
 from coschedule.preview.placement import Placement

@@ -13,7 +13,8 @@ from coschedule.api.annotations import Original
 from coschedule.api.quantity import format_cpu
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.model.grid import STEP
-from coschedule.model.records import Container, Node, Pod, Schedule
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import Node, Schedule
 from coschedule.model.snapshot import Sample, Snapshot, Usage
 from coschedule.offline import Planner
 from coschedule.replay.real import Limits
@@ -122,8 +123,8 @@ class _Cluster:
 def _pod(origin: _Origin, resized_to: int | None) -> Pod:
     """Once resized, it carries the record of its first size, from which its home share follows."""
     container = Container(name=_NAME, limit=resized_to or origin.limit, request=origin.request)
-    name, record = origin.name, _record(origin) if resized_to else None
-    return Pod(name=name, uid=name, containers=(container,), labels={}, node=_NAME, original=record)
+    name, own = origin.name, (_record(origin),) if resized_to else ()
+    return Pod(name=name, uid=name, containers=(container,), labels={}, node=_NAME, originals=own)
 
 
 @lru_cache(maxsize=MAX_PODS)

@@ -38,11 +38,11 @@ def bursting(plan: PoolPlan, savings: Savings | None) -> Verdict:
     return Verdict(True, "Bursting", f"{savings.containers} containers can spend the savings")
 
 
-def figures(savings: Savings) -> BurstStatus:
+def figures(*pools: Savings) -> BurstStatus:
     return BurstStatus(
-        saved_seconds=round(savings.saved, 2),
-        spent_seconds=round(savings.spending.spent, 2),
-        dry_seconds=round(savings.spending.dry_seconds, 1),
+        saved_seconds=round(sum(each.saved for each in pools), 2),
+        spent_seconds=round(sum(each.spending.spent for each in pools), 2),
+        dry_seconds=round(sum(each.spending.dry_seconds for each in pools), 1),
     )
 
 

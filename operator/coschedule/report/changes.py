@@ -7,7 +7,7 @@ from typing import NamedTuple
 from coschedule.api.status import Skip
 from coschedule.members.member import Skipped
 from coschedule.model.tables import Floats
-from coschedule.model.writes import Write
+from coschedule.model.writes import Change
 from coschedule.plan import PoolPlan, Share
 from coschedule.report.reasons import why
 from coschedule.state.releases import Release, Terms
@@ -39,19 +39,19 @@ class Changes:
         return self._by_pod.get(pod_uid, ())
 
 
-def reason_for_resize(plan: PoolPlan, write: Write) -> str:
+def reason_for_resize(plan: PoolPlan, change: Change) -> str:
     """Why the plan resizes that container, and who is on the other side."""
-    if (share := plan.share_of(write.pod, write.container)) is None:
-        skipped = (each for each in plan.members.skipped if each.pod.uid == write.pod.uid)
+    if (share := plan.share_of(change.pod, change.container)) is None:
+        skipped = (each for each in plan.members.skipped if each.container is change.container)
         return next((each.message for each in skipped), "")
     bound = f" ({share.bound_by})" if share.bound_by else ""
-    partial = write.size and write.size.limit != share.limit
+    partial = change.size and change.size.limit != share.limit
     way = f"on its way to {share.limit}m" if partial else ""
     return "; ".join(filter(None, (why(share) + bound, way, _partners(share))))
 
 
 def reason_for_release(release: Release) -> str:
-    role = release.placement.role
+    role = release.placement.role(release.original.container)
     if isinstance(role, Skipped) and role.reason in (Skip.OFF, Skip.IGNORED, Skip.AUTOSCALED):
         cause = role.message
     elif release.terms is Terms.ON_DELETE:
@@ -80,5 +80,9 @@ def _largest(plan: PoolPlan, amounts: Floats, *, but: int) -> str:
     amounts[but] = 0
     count = int((amounts > 0).sum())
     first = (-amounts).argsort(kind="stable")[: min(count, _PARTNERS_NAMED)].tolist()
-    names = ", ".join(plan.members.each[index].pod.name for index in first)
+    own, partners = plan.members.each[but].pod, map(plan.members.each.__getitem__, first)
+    names = ", ".join(
+        each.name if each.pod.namespace == own.namespace else f"{each.pod.namespace}/{each.name}"
+        for each in partners
+    )
     return f"{names} and {count - _PARTNERS_NAMED} more" if count > _PARTNERS_NAMED else names

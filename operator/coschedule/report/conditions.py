@@ -1,6 +1,7 @@
 """Small checks on a pool's plan, each giving one condition's verdict."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,18 @@ import numpy as np
 from coschedule.api.status import BoundBy, Skip, TrainingStatus
 from coschedule.members.member import Member
 from coschedule.model.grid import STEP, round_down
+from coschedule.model.pods import Container, Pod
+from coschedule.model.records import DerivedSchedule
 from coschedule.model.writes import Cause, Refusal
 from coschedule.plan import PoolPlan
 from coschedule.state.autoscaling import Untraced, acts_on
 
 _HELD_UP = (Skip.STUCK, Skip.DEFERRED, Skip.INFEASIBLE, Skip.QUOTA, Skip.REFUSED)
+IDLE = "NothingToManage"
 _NAMES_SHOWN = 5
 _OTHER_LOAD, _NO_ROOM = "OtherLoad", "NoRoomToStart"
+
+RefusalOf = Callable[[Pod, Container], Refusal | None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +48,7 @@ def feasible(plan: PoolPlan) -> Verdict:
         return Verdict(False, "MinimumsExceedCeiling", message)
     for member in plan.members.each:
         if clash := _clash(member):
-            return Verdict(False, "BoundsConflict", f"pod {member.pod.name}: {clash}")
+            return Verdict(False, "BoundsConflict", f"pod {member.name}: {clash}")
     if nodes := _nodes_that_cut(plan):
         message = f"limits count against the ceiling of {listed(nodes)}, so pods are cut below"
         advice = "their own limits; leave out totalCPU, or set counts: Usage on a NodeCapacity"
@@ -64,7 +70,7 @@ def _starts_without_room(plan: PoolPlan) -> list[str]:
     at_risk = np.flatnonzero(plan.demand.starting & members.has_deadly_probe).tolist()
     spare = plan.budget.millicores - sum(m.sizes.low for m in members.each) if at_risk else 0
     return [
-        member.pod.name
+        member.name
         for member in map(members.each.__getitem__, at_risk)
         if min(round_down(int(member.facts.original)), member.sizes.high) - member.sizes.low
         > max(spare, 0)
@@ -85,11 +91,12 @@ def _clash(member: Member) -> str | None:
         lows = {
             sizes.request_low: BoundBy.REQUEST,
             sizes.qos_low: BoundBy.QOS_CLASS,
+            sizes.pod_low: BoundBy.POD_LEVEL,
             sizes.range_low: BoundBy.LIMIT_RANGE,
         }
         rule = lows.get(sizes.low, BoundBy.MINIMUM)
         return f"{rule} keeps it at {sizes.low}m, above the job's max of {job.max}m"
-    if sizes.high < job.min:
+    if sizes.high < job.min and sizes.high != sizes.pod_high:
         rule = BoundBy.LIMIT_RANGE if sizes.high == sizes.range_high else BoundBy.MAXIMUM
         return f"{rule} keeps it at {sizes.high}m, below the job's min of {job.min}m"
     return None
@@ -101,13 +108,13 @@ def converged(plan: PoolPlan, refusals: Sequence[tuple[str, Refusal]]) -> Verdic
             return Verdict(False, refusal.cause, f"pod {pod}: {refusal.message}")
     for skipped in plan.members.skipped:
         if skipped.reason in _HELD_UP:
-            return Verdict(False, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
+            return Verdict(False, skipped.reason, f"pod {skipped.name}: {skipped.message}")
     moving = [share.member for share in plan.moving]
     if moving and not plan.pool.applies:
         return Verdict(False, "RecommendOnly", f"Apply mode would resize {len(moving)} of the pods")
     for member in moving:
         if member.pod.verdict:
-            message = f"pod {member.pod.name}: {member.pod.resize_message}"
+            message = f"pod {member.name}: {member.pod.resize_message}"
             return Verdict(False, member.pod.verdict, message)
     if moving or not plan.division.result.converged:
         return Verdict(False, "Resizing", "CPU is being moved")
@@ -134,11 +141,13 @@ def demand_known(plan: PoolPlan) -> Verdict:
 def conflict(plan: PoolPlan) -> Verdict:
     for skipped in plan.members.skipped:
         if skipped.reason in (Skip.CONTESTED, Skip.CLAIMED):
-            return Verdict(True, skipped.reason, f"pod {skipped.pod.name}: {skipped.message}")
+            return Verdict(True, skipped.reason, f"pod {skipped.name}: {skipped.message}")
     rivals = [each for each in plan.pool.autoscalers if each.workload]
-    workloads = {role.pod.workload for role in plan.members.roles} if rivals else set()
+    workloads = defaultdict(set)
+    for role in plan.members.roles if rivals else ():
+        workloads[role.pod.namespace].add(role.pod.workload)
     for rival in sorted(rivals, key=lambda rival: (rival.kind, rival.name)):
-        if rival.workload and any(acts_on(rival, each) for each in workloads):
+        if rival.workload and any(acts_on(rival, each) for each in workloads[rival.namespace]):
             message = f"{rival.kind} {rival.name} acts on the CPU of the same pods"
             if isinstance(rival, Untraced):
                 target = " ".join(rival.workload)
@@ -184,9 +193,12 @@ def ready(
         if training:
             return training
         skipped = plan.members.skipped
+        if isinstance(plan.pool.schedule, DerivedSchedule):
+            # Nobody asked for this very pool, so nothing is amiss if it has nothing to do.
+            return Verdict(True, IDLE, "no container can be resized")
         if not skipped:
             return Verdict(False, "NoPods", "no pod matches")
-        return Verdict(False, "AllSkipped", f"pod {skipped[0].pod.name}: {skipped[0].message}")
+        return Verdict(False, "AllSkipped", f"pod {skipped[0].name}: {skipped[0].message}")
     if not plan.pool.applies:
         return Verdict(True, "Recommending", "the recommended shares are in status")
     if not was_ready:

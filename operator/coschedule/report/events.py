@@ -13,7 +13,7 @@ _PASSING_SKIPS = (
     *(Skip.STARTING, Skip.UNSCHEDULED, Skip.TERMINATING, Skip.FINISHED),
     *(Skip.OFF, Skip.IGNORED),
 )
-_PASSING_REASONS = (
+PASSING_REASONS = (
     *("Resizing", "RecommendOnly", "PodsStarting", "AllSkipped", "NoPods"),
     *("Starting", "Running", "Restoring", "PastCeiling"),
 )
@@ -31,13 +31,13 @@ def news(subject: Object, before: Mapping[str, Any], after: Mapping[str, Any]) -
     known = {(each["type"], each.get("reason")) for each in before.get("conditions", ())}
     for condition in after["conditions"]:
         kind, reason = condition["type"], condition["reason"]
-        if (kind, reason) in known or reason in _PASSING_REASONS:
+        if (kind, reason) in known or reason in PASSING_REASONS:
             continue
         if (condition["status"] == "True") == (kind == "Conflict"):
             yield Event(subject, reason, condition["message"])
         elif kind == "Trained":
             yield Event(subject, "Trained", condition["message"], warning=False)
-        elif kind == "Converged" and after["managedPods"]:
+        elif kind == "Converged" and after.get("managedPods"):
             message = (
                 f"{after['allocated']} of {after['total']} is shared by {after['managedPods']} pods"
             )

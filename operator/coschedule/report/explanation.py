@@ -4,12 +4,12 @@ from coschedule.api.explanation import Change, ContainerExplanation, PodExplanat
 from coschedule.api.quantity import format_cpu
 from coschedule.members.member import Skipped
 from coschedule.members.sizes import original_size
-from coschedule.model.records import Container
+from coschedule.model.pods import Container
 from coschedule.report.changes import reason_for_release
 from coschedule.report.overview import Overview
 from coschedule.report.reasons import why
 from coschedule.report.status import timestamp
-from coschedule.state.pools import Placement
+from coschedule.state.placements import Placement
 
 
 def explain(overview: Overview, namespace: str, name: str) -> PodExplanation | None:
@@ -22,9 +22,9 @@ def explain(overview: Overview, namespace: str, name: str) -> PodExplanation | N
         namespace=namespace,
         name=name,
         node=placement.pod.node,
-        schedule=pool.schedule.name if pool else None,
+        schedule=pool.schedule.reference if pool else None,
         mode=pool.spec.mode if pool else None,
-        containers=[_container(overview, placement, each) for each in placement.pod.containers],
+        containers=[_container(overview, placement, each) for each in placement.pod.units],
     )
 
 
@@ -51,17 +51,17 @@ def _container(overview: Overview, placement: Placement, own: Container) -> Cont
 
 
 def _standing(overview: Overview, placement: Placement, own: Container) -> dict[str, str | None]:
-    pod, role = placement.pod, placement.role
-    release = overview.state.namespaces[pod.namespace].released.get(pod.name)
-    if release and pod.original and pod.original.container == own.name:
+    pod, role = placement.pod, placement.role(own)
+    if release := overview.state.releases.of(pod, own.name):
         return {"why": reason_for_release(release)}
     if not placement.pools:
         return {"why": "no CoSchedule selects its pod"}
     uid = placement.pools[0].uid
     if fault := overview.faults.get(uid):
         return {"why": f"the operator failed on its CoSchedule: {fault!r}"}
-    if role and role.container and role.container.name != own.name:
-        return {"why": f"job {role.job.name} manages the container {role.container.name}"}
+    if role is None and (first := placement.roles[0]).container:
+        return {"why": f"job {first.job.name} manages the container {first.container.name}"}
+    role = role or placement.roles[0]
     if isinstance(role, Skipped):
         return {"skipped": role.reason, "why": role.message}
     plan = overview.plans.get(uid)

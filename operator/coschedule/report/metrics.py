@@ -5,6 +5,9 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
+from coschedule.members import count_pods
 from coschedule.model.records import Schedule
 from coschedule.plan import PoolPlan
 from coschedule.report import training
@@ -64,7 +67,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "training_loss": (_JOB, "The loss over all workers' rows."),
     "training_disagreement": (_JOB, "How far the workers' models are from their mean."),
     "training_outcome": ((*_JOB, "outcome"), "Always 1; the label is the run's state."),
-    "pod_limit_cores": (_POD, "The pod's limit in force."),
+    "pod_limit_cores": (_POD, "The limits in force of the pod's managed containers, summed."),
     "pod_target_cores": (_POD, "The share that the pod should have."),
     "pod_home_cores": (
         _POD,
@@ -90,11 +93,14 @@ Reading = tuple[str, tuple[str, ...], float]
 
 def readings(overview: Overview, *, per_pod: bool) -> Iterator[Reading]:
     """CPU is in millicores. The overview may change while they are being taken."""
-    for uid, schedule in list(overview.state.resources.items()):
+    derived = {uid: pool.schedule for uid, pool in overview.state.pools.items()}
+    for uid, schedule in list((derived | overview.state.resources).items()):
+        if not isinstance(schedule, Schedule):
+            continue
         for kind, verdict in overview.verdicts.get(uid, {}).items():
-            yield "condition", (schedule.namespace, schedule.name, kind), verdict.holds
+            yield "condition", (schedule.namespace, schedule.label, kind), verdict.holds
         plan = overview.plans.get(uid)
-        if plan and isinstance(schedule, Schedule) and uid not in overview.faults:
+        if plan and uid not in overview.faults:
             # Status reports such a fault; here it must not cost the others their series.
             with contextlib.suppress(Exception):
                 yield from [
@@ -113,8 +119,18 @@ def readings(overview: Overview, *, per_pod: bool) -> Iterator[Reading]:
             yield "node_sensor_up", (name,), node.sensor.fault is None
 
 
+def _key(plan: PoolPlan) -> tuple[str, str]:
+    return plan.pool.schedule.namespace, plan.pool.schedule.label
+
+
+def _pod_keys(plan: PoolPlan) -> Iterator[tuple[str, ...]]:
+    """For each member. Those of one pod and job share their series."""
+    label = plan.pool.schedule.label
+    return ((each.pod.namespace, label, each.job.name, each.pod.name) for each in plan.members.each)
+
+
 def _schedule(plan: PoolPlan) -> Iterator[Reading]:
-    key, costs = (plan.pool.schedule.namespace, plan.pool.schedule.name), plan.costs
+    key, costs = _key(plan), plan.costs
     values = {
         "budget_cores": plan.total,
         "allocated_cores": plan.books.allocated,
@@ -130,31 +146,32 @@ def _schedule(plan: PoolPlan) -> Iterator[Reading]:
         "cost_gap": costs.gap,
         "cost_gap_ratio": costs.relative_gap,
         "solver_rounds": plan.division.result.rounds,
-        "managed_pods": len(plan.members.each),
+        "managed_pods": count_pods(plan.members.each),
         "unknown_usage_pods": len(plan.unmeasured),
         "starved_below_home_pods": starved_below_home(plan),
     }
     yield from ((name, key, value) for name, value in values.items() if value is not None)
-    for reason, count in Counter(skipped.reason for skipped in plan.members.skipped).items():
+    skipped = dict.fromkeys((each.reason, each.pod.uid) for each in plan.members.skipped)
+    for reason, count in Counter(reason for reason, _ in skipped).items():
         yield "skipped_pods", (*key, reason), count
 
 
 def _throttling(plan: PoolPlan, per_pod: bool) -> Iterator[Reading]:
-    key, known = (plan.pool.schedule.namespace, plan.pool.schedule.name), []
+    known: dict[tuple[str, ...], float] = {}
     columns = plan.demand.measured.tolist(), plan.pool.samples.throttled.tolist()
-    for member, measured, throttled in zip(plan.members.each, *columns, strict=True):
+    for key, measured, throttled in zip(_pod_keys(plan), *columns, strict=True):
         if measured and not math.isnan(throttled):
-            known.append(throttled)
-            if per_pod:
-                yield "pod_throttled_ratio", (*key, member.job.name, member.pod.name), throttled
+            known[key] = max(throttled, known.get(key, 0))
+    for key, throttled in known.items() if per_pod else ():
+        yield "pod_throttled_ratio", key, throttled
     if known:
-        yield "throttled_ratio", key, max(known)
+        yield "throttled_ratio", _key(plan), max(known.values())
 
 
 def _burst(plan: PoolPlan, overview: Overview) -> Iterator[Reading]:
     if not (plan.pool.spec.burst and plan.pool.applies):
         return
-    key = plan.pool.schedule.namespace, plan.pool.schedule.name
+    key = _key(plan)
     savings, hindered = overview.savings(plan.pool.uid), Counter[str]()
     yield "burst_saved_seconds", key, savings.saved if savings else 0
     if savings is None:
@@ -168,7 +185,7 @@ def _burst(plan: PoolPlan, overview: Overview) -> Iterator[Reading]:
 def _training(plan: PoolPlan, schedule: Schedule) -> Iterator[Reading]:
     for job, state in training.states(plan.pool, schedule).items():
         if state is not None:
-            key = plan.pool.schedule.namespace, plan.pool.schedule.name, job
+            key = *_key(plan), job
             yield "training_outcome", (*key, state.outcome), 1
             for figure in "round", "loss", "disagreement":
                 if (value := getattr(state, figure)) is not None:
@@ -176,12 +193,16 @@ def _training(plan: PoolPlan, schedule: Schedule) -> Iterator[Reading]:
 
 
 def _shares(plan: PoolPlan, per_pod: bool) -> Iterator[Reading]:
-    key = plan.pool.schedule.namespace, plan.pool.schedule.name
+    key = _key(plan)
     limits, demands = plan.members.limit, plan.needs
     for name, column in ("job_limit_cores", limits), ("job_demand_cores", demands):
         for job, value in plan.by_job(column).items():
             yield name, (*key, job), value
-    columns = limits.tolist(), plan.limits.tolist(), demands.tolist(), plan.home.tolist()
-    for member, *values in zip(plan.members.each, *columns, strict=True) if per_pod else ():
-        for name, value in zip(("limit", "target", "demand", "home"), values, strict=True):
-            yield f"pod_{name}_cores", (*key, member.job.name, member.pod.name), value
+    if not per_pod:
+        return
+    pods: dict[tuple[str, ...], int] = {}
+    places = [pods.setdefault(each, len(pods)) for each in _pod_keys(plan)]
+    columns = {"limit": limits, "target": plan.limits, "demand": demands, "home": plan.home}
+    for name, amounts in columns.items() if pods else ():
+        for pod, value in zip(pods, np.bincount(places, amounts).tolist(), strict=True):
+            yield f"pod_{name}_cores", pod, value

@@ -1,43 +1,43 @@
 """The conditions of a CoSchedule that is off. Both hold once every pod has its original size."""
 
-from collections.abc import Callable
-
 from coschedule.api.status import Skip
 from coschedule.members.member import Skipped
 from coschedule.members.sizes import original_size
-from coschedule.model.records import Pod
+from coschedule.model.pods import Pod
 from coschedule.model.writes import Cause, Refusal
 from coschedule.plan import PoolPlan
-from coschedule.report.conditions import Verdict, listed
+from coschedule.report.conditions import RefusalOf, Verdict, listed
 from coschedule.state.releases import ENDED, has_own_size
 
 
-def judge(
-    plan: PoolPlan, refusal_of: Callable[[Pod], Refusal | None], *, paused: bool
-) -> dict[str, Verdict]:
+def judge(plan: PoolPlan, refusal_of: RefusalOf, *, paused: bool) -> dict[str, Verdict]:
     cause = "the operator is paused" if paused else "the mode is Off"
     waiting = [each.pod for each in plan.members.skipped if _is_on_its_way(each)]
     if not waiting:
         message = f"{cause}, and every pod has its original size"
         ready = Verdict(True, "Paused", message) if paused else Verdict(True, "Off", message)
         return {"Ready": ready, "Converged": Verdict(True, "Restored", message)}
-    names = listed([pod.name for pod in waiting])
+    names = listed(list(dict.fromkeys(pod.name for pod in waiting)))
     restoring = Verdict(False, "Restoring", f"{cause}; not restored yet: {names}")
-    troubles = filter(None, (_trouble(pod, refusal_of(pod)) for pod in waiting))
+    troubles = filter(
+        None, (_trouble(pod, refusal_of(pod, c)) for pod in waiting for c in pod.units)
+    )
     return {"Ready": restoring, "Converged": next(troubles, restoring)}
 
 
 def _is_on_its_way(skipped: Skipped) -> bool:
     """Its record says little: a policy can keep it there, and a timeout removes it."""
-    pod, original = skipped.pod, skipped.pod.original
+    pod = skipped.pod
     if skipped.reason is not Skip.OFF or pod.obstacle in ENDED or not has_own_size(pod):
         return False
     if pod.obstacle is Skip.UNREADABLE:
         return True
-    if (own := pod.container(original.container) if original else skipped.container) is None:
-        return False
-    resized = (own.limit, own.request) != original_size(pod, own)
-    return resized or not (pod.pending or pod.confirmed(own))
+    return any(
+        (own.limit, own.request) != original_size(pod, own)
+        or not (pod.pending or pod.confirmed(own))
+        for own in pod.units
+        if own is skipped.container or pod.original_of(own)
+    )
 
 
 def _trouble(pod: Pod, refusal: Refusal | None) -> Verdict | None:

@@ -25,11 +25,14 @@ class Overview:
     """By the type of condition."""
     changes: Changes = field(default_factory=Changes)
 
+    def savings_of(self, plan: PoolPlan) -> Savings | None:
+        return self.savings(plan.pool.uid) if plan.pool.spec.burst else None
+
     @property
     def nodes(self) -> dict[str, NodeView]:
         """Those with managed containers of schedules in Apply mode."""
         return {
             name: entry.view
             for name, entry in sorted(self.state.nodes.entries.items())
-            if entry.view and any(each.pools[0].applies for each in entry.residents.values())
+            if entry.view and any(each.pool.applies for each in entry.residents.values())
         }

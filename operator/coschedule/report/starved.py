@@ -1,7 +1,7 @@
 """How many pods are waiting for CPU that they lent."""
 
 from coschedule.api.status import Skip
-from coschedule.members.member import Skipped
+from coschedule.members.member import Skipped, history_key
 from coschedule.members.sizes import original_size
 from coschedule.model.grid import round_down
 from coschedule.model.tables import Floats, Mask
@@ -39,8 +39,8 @@ def _home(plan: PoolPlan) -> Floats:
 
 def _is_starved_lender(pool: Pool, skipped: Skipped) -> bool:
     pod, container = skipped.pod, skipped.container
-    if not (container and pod.original) or skipped.reason in (Skip.TERMINATING, Skip.FINISHED):
+    if not (container and skipped.original) or skipped.reason in (Skip.TERMINATING, Skip.FINISHED):
         return False
     limit, original = container.in_force, round_down(original_size(pod, container)[0] or 0)
-    usage = pool.skipped_usage.get(pod.uid)
+    usage = pool.skipped_usage.get(history_key(pod, container))
     return usage is not None and limit < original and usage >= limit * (1 - READING_ERROR)

@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -21,12 +22,14 @@ from coschedule.api.status import (
     SkippedPod,
     TrainingStatus,
 )
-from coschedule.model.records import Capacity, Node, Pod, Resource, Schedule
+from coschedule.members import count_pods
+from coschedule.members.member import Skipped
+from coschedule.model.records import Capacity, Node, Resource, Schedule
 from coschedule.model.savings import Savings
-from coschedule.model.writes import Refusal
+from coschedule.model.tables import Integers
 from coschedule.plan import PoolPlan, Share
 from coschedule.report import burst, conditions, off, training
-from coschedule.report.conditions import Verdict
+from coschedule.report.conditions import RefusalOf, Verdict
 from coschedule.report.reasons import why
 
 
@@ -37,7 +40,7 @@ def timestamp(seconds: float) -> str:
 def judge(
     plan: PoolPlan,
     schedule: Schedule,
-    refusal_of: Callable[[Pod], Refusal | None],
+    refusal_of: RefusalOf,
     now: float,
     patience: float,
     savings: Savings | None = None,
@@ -49,8 +52,8 @@ def judge(
     of_training = {"Trained": trained} if trained else {}
     if plan.pool.spec.mode == "Off":
         return off.judge(plan, refusal_of, paused=paused) | of_training
-    pods = (member.pod for member in plan.members.managed)
-    refusals = [(pod.name, refusal) for pod in pods if (refusal := refusal_of(pod))]
+    managed = plan.members.managed
+    refusals = [(m.name, refusal) for m in managed if (refusal := refusal_of(m.pod, m.container))]
     before = present_conditions(schedule).get("Ready", {})
     was_ready = (before.get("status"), before.get("observedGeneration")) == (
         "True",
@@ -97,11 +100,11 @@ def schedule_status(
     costs = plan.costs
     figures = {
         "burst": burst.figures(savings) if savings and plan.pool.applies else None,
-        "skipped_pods": len(plan.members.skipped),
+        "skipped_pods": count_pods(plan.members.skipped),
         "total": format_cpu(plan.total),
         "lent": format_cpu(plan.lent),
         "jobs": _job_totals(plan, training.states(plan.pool, schedule)),
-        "pods": [_pod_share(share) for share in _most_telling(plan)],
+        "pods": [pod_share(share) for share in most_telling(plan, np.arange(len(plan.members)))],
         "cost": _figure(costs.in_force),
         "optimal_cost": _figure(costs.optimal),
         "equal_split_cost": _figure(costs.equal_split),
@@ -119,13 +122,18 @@ def has_news(
     fields = substance.model_dump(mode="json", by_alias=True, exclude_none=True)
     if any(written.get(key) != value for key, value in fields.items()):
         return True
-    listed = {each.get("name"): each for each in written.get("pods", ())}
+    listed = listed_shares(written)
     for index, member in enumerate(plan.members.each):
-        if was := listed.get(member.pod.name):
+        if was := listed.get((member.pod.name, member.container.name)):
             present = format_cpu(member.container.in_force), _usage_source(plan, index)
             if (was.get("limit"), was.get("usageSource")) != present:
                 return True
     return False
+
+
+def listed_shares(status: Mapping[str, Any]) -> dict[tuple[str, str], Mapping[str, Any]]:
+    """Those in a status that is written, by pod and container."""
+    return {(each.get("name"), each.get("container")): each for each in status.get("pods") or ()}
 
 
 def _substance(
@@ -134,22 +142,27 @@ def _substance(
     members, books = plan.members, plan.books
     return CoScheduleStatus(
         observed_generation=schedule.generation,
-        conditions=_conditions(schedule, verdicts, now),
+        conditions=conditions_of(schedule, verdicts, now),
         allocated=format_cpu(books.allocated),
         in_transit=format_cpu(books.in_transit),
         unplaced=format_cpu(books.unplaced),
         over_budget=format_cpu(max(plan.charged - plan.total, 0)),
-        managed_pods=len(members),
-        skipped=[
-            SkippedPod(
-                name=skipped.pod.name,
-                reason=skipped.reason,
-                message=skipped.message[:MAX_MESSAGE],
-                charged=format_cpu(skipped.charge),
-            )
-            for skipped in heapq.nlargest(MAX_PODS_IN_STATUS, members.skipped, lambda s: s.charge)
-        ],
+        managed_pods=count_pods(members.each),
+        skipped=most_charged(members.skipped),
     )
+
+
+def most_charged(skipped: Iterable[Skipped]) -> list[SkippedPod]:
+    return [
+        SkippedPod(
+            name=each.pod.name,
+            container=each.container.name if each.container and not each.alone else None,
+            reason=each.reason,
+            message=each.message[:MAX_MESSAGE],
+            charged=format_cpu(each.charge),
+        )
+        for each in heapq.nlargest(MAX_PODS_IN_STATUS, skipped, lambda each: each.charge)
+    ]
 
 
 def not_ready(resource: Resource, error: Exception | None = None) -> dict[str, Verdict]:
@@ -163,7 +176,7 @@ def bare_status(
     schedule: Schedule, verdicts: Mapping[str, Verdict], now: float
 ) -> CoScheduleStatus:
     return CoScheduleStatus(
-        observed_generation=schedule.generation, conditions=_conditions(schedule, verdicts, now)
+        observed_generation=schedule.generation, conditions=conditions_of(schedule, verdicts, now)
     )
 
 
@@ -175,7 +188,7 @@ def capacity_status(capacity: Capacity, nodes: Sequence[Node], now: float) -> No
         verdicts = {"Ready": Verdict(True, "InUse", "the ceiling applies to the matching nodes")}
     return NodeCapacityStatus(
         observed_generation=capacity.generation,
-        conditions=_conditions(capacity, verdicts, now),
+        conditions=conditions_of(capacity, verdicts, now),
         nodes=count,
     )
 
@@ -184,7 +197,9 @@ def present_conditions(resource: Resource) -> dict[str, Mapping[str, Any]]:
     return {each["type"]: each for each in resource.status.get("conditions", ())}
 
 
-def _conditions(resource: Resource, verdicts: Mapping[str, Verdict], now: float) -> list[Condition]:
+def conditions_of(
+    resource: Resource, verdicts: Mapping[str, Verdict], now: float
+) -> list[Condition]:
     present, result = present_conditions(resource), []
     for kind, verdict in verdicts.items():
         before = present.get(kind, {})
@@ -208,29 +223,32 @@ def _figure(value: float) -> float:
 
 
 def _job_totals(plan: PoolPlan, runs: Mapping[str, TrainingStatus | None]) -> list[JobTotals]:
-    skipped: dict[str, list[int]] = {job.name: [] for job in plan.pool.spec.jobs}
+    skipped, managed = defaultdict(list), defaultdict(list)
     for each in plan.members.skipped:
-        skipped[each.job.name].append(each.charge)
-    pods, demand = plan.by_job(np.ones(plan.limits.size)), plan.by_job(np.rint(plan.needs))
+        skipped[each.job.name].append(each)
+    for member in plan.members.each:
+        managed[member.job.name].append(member)
+    demand = plan.by_job(np.rint(plan.needs))
     return [
         JobTotals(
             name=name,
-            pods=int(pods[name]),
-            skipped=len(skipped[name]),
+            pods=count_pods(managed[name]),
+            skipped=count_pods(skipped[name]),
             demand=format_cpu(int(demand[name])),
-            allocated=format_cpu(int(allocated) + sum(skipped[name])),
+            allocated=format_cpu(int(allocated) + sum(each.charge for each in skipped[name])),
             training=runs.get(name),
         )
         for name, allocated in plan.by_job(plan.arrived).items()
     ]
 
 
-def _most_telling(plan: PoolPlan) -> list[Share]:
-    if len(plan.members.each) <= MAX_PODS_IN_STATUS:
-        return plan.shares
-    limit = plan.members.limit
-    order = np.lexsort((limit - plan.needs, -np.abs(plan.limits - limit)))
-    return list(map(plan.share, order[:MAX_PODS_IN_STATUS].tolist()))
+def most_telling(plan: PoolPlan, among: Integers) -> list[Share]:
+    """Of the members at those positions."""
+    if among.size > MAX_PODS_IN_STATUS:
+        limit = plan.members.limit[among]
+        order = np.lexsort((limit - plan.needs[among], -np.abs(plan.limits[among] - limit)))
+        among = among[order[:MAX_PODS_IN_STATUS]]
+    return list(map(plan.share, among.tolist()))
 
 
 def _usage_source(plan: PoolPlan, index: int) -> str | None:
@@ -239,7 +257,7 @@ def _usage_source(plan: PoolPlan, index: int) -> str | None:
     return "Sensor" if plan.pool.sensed[index] else "Metrics"
 
 
-def _pod_share(share: Share) -> PodShare:
+def pod_share(share: Share) -> PodShare:
     member, demand = share.member, share.demand
     return PodShare(
         name=member.pod.name,

@@ -9,7 +9,7 @@ from coschedule.api.status import Skip
 from coschedule.members.member import Member
 from coschedule.members.sizes import original_size
 from coschedule.model.grid import STEP, round_down
-from coschedule.model.records import Pod
+from coschedule.model.pods import Container, Pod
 from coschedule.model.snapshot import Hold
 from coschedule.state import State
 
@@ -38,7 +38,7 @@ def hold_behind(
     state: State,
     member: Member,
     barrier: Barrier,
-    barrier_of: Callable[[Pod], Barrier | None],
+    barrier_of: Callable[[Member], Barrier | None],
     now: float,
 ) -> Hold:
     """A pod that lacked room on its node or in a quota may grow by what is free there now.
@@ -52,7 +52,7 @@ def hold_behind(
         grown = [
             each.container.held_request - each.sizes.requests.at(own.kept)
             for each in node.members
-            if (own := barrier_of(each.pod)) and own.reason is Skip.DEFERRED
+            if (own := barrier_of(each)) and own.reason is Skip.DEFERRED
         ]
         free = member.node.allocatable - node.requested + sum(grown)
         fits = barrier.kept + int(free / len(grown) / ratio)
@@ -62,9 +62,8 @@ def hold_behind(
     return _hold(barrier, now, fits)
 
 
-def has_lent(member: Member) -> bool:
-    original = original_size(member.pod, member.container)[0]
-    return member.container.in_force < round_down(original or 0)
+def has_lent(pod: Pod, container: Container) -> bool:
+    return container.in_force < round_down(original_size(pod, container)[0] or 0)
 
 
 def _hold(barrier: Barrier, now: float, fits: int) -> Hold:

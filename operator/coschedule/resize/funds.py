@@ -53,7 +53,7 @@ class Funds:
     def _node(self, node: Node) -> Account:
         if node.name not in self._nodes:
             coming = sum(
-                self._adds(member, self._unfinished[member.pod.uid].reserves)
+                self._adds(member, self._unfinished[member.pod.uid].reserves(member.container))
                 for member in self._state.nodes[node.name].members
                 if member.pod.uid in self._unfinished
             )
@@ -66,8 +66,8 @@ class Funds:
         return max(min(claimed, load.box) + load.other_load + load.used - load.ceiling, 0)
 
     def _uncounted(self, member: Member) -> int:
-        nodes, pod = self._state.nodes, member.pod
-        resident = nodes[member.node.name].residents.get((pod.namespace, pod.name))
+        nodes = self._state.nodes
+        resident = nodes[member.node.name].residents.get(member.key)
         return nodes.uncounted(resident) if resident else 0
 
     def _adds(self, member: Member, limit: int) -> int:
@@ -77,7 +77,7 @@ class Funds:
 
     def _coming(self, member: Member) -> int:
         write = self._unfinished.get(member.pod.uid)
-        return max(write.reserves - int(member.facts.charge), 0) if write else 0
+        return max(write.reserves(member.container) - int(member.facts.charge), 0) if write else 0
 
 
 def is_affordable(state: State, plan: PoolPlan, write: Write) -> bool:
@@ -85,10 +85,13 @@ def is_affordable(state: State, plan: PoolPlan, write: Write) -> bool:
     schedule, pod = plan.pool.schedule, write.pod
     if not (state.is_current(schedule) and schedule.uid in state.pools):
         return False
-    granted = write.size and write.size.limit == pod.unused_grant(write.container)
-    if not (write.size and granted and write.size.limit > (write.container.limit or 0)):
-        return True
-    member = state.pools[schedule.uid].roles.get(pod.name)
-    if not (state.namespaces[pod.namespace].is_settled and isinstance(member, Member)):
-        return False
-    return Funds(state, plan, {}).free_for(member, write.size.limit) >= 0
+    for change in write.resizes:
+        own, limit = change.container, change.size.limit if change.size else 0
+        if limit == pod.unused_grant(own) and limit > (own.limit or 0):
+            roles = state.pools[schedule.uid].roles.get(pod.uid, ())
+            member = next((r for r in roles if r.container and r.container.name == own.name), None)
+            if not (state.is_settled(schedule.namespace) and isinstance(member, Member)):
+                return False
+            if Funds(state, plan, {}).free_for(member, limit) < 0:
+                return False
+    return True

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from coschedule.api.annotations import StoppedLending
-from coschedule.model.records import Container, Pod, ProbeFailure
+from coschedule.api.names import WHOLE_POD
+from coschedule.model.pods import Container, Pod, ProbeFailure
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1800, 86400
 _AFTERMATH = 30.0
@@ -38,7 +39,7 @@ class Health:
             return None
         if ended:
             return "restarted"
-        if failure:
+        if failure and container.name in (failure.container, WHOLE_POD):
             return f"failed its {failure.probe} probe"
         return "failed its readiness probe" if before.ready and not container.ready else None
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from coschedule.members import history_key
 from coschedule.members.member import Member
 from coschedule.model.tables import Floats
 from coschedule.plan import PoolPlan
@@ -30,5 +29,5 @@ class Homes:
             return int(member.facts.original)
         if pool.uid not in self._indexed and (planned := self._planned.get(pool.uid)):
             self._indexed[pool.uid] = dict(zip(planned[0], planned[1].tolist(), strict=True))
-        home = self._indexed.get(pool.uid, {}).get(history_key(member.pod, member.container))
+        home = self._indexed.get(pool.uid, {}).get(member.key)
         return int(home or member.container.in_force or member.facts.original)

@@ -1,4 +1,4 @@
-"""What is remembered of one pod's resizes, and for how long each finding stands."""
+"""What is remembered of one container's resizes, and for how long each finding stands."""
 
 import math
 from collections.abc import Callable
@@ -9,8 +9,8 @@ from coschedule.api.annotations import StoppedLending
 from coschedule.api.status import Skip
 from coschedule.members.member import Member
 from coschedule.members.sizes import original_size
-from coschedule.model.records import Container, Pod
-from coschedule.model.writes import Cause, Refusal, Size, Step, Write
+from coschedule.model.pods import Container, Pod
+from coschedule.model.writes import Cause, Change, Refusal, Size, Step
 from coschedule.resize.barriers import Barrier
 from coschedule.resize.health import Health, next_stop
 from coschedule.resize.policies import Policy, learned
@@ -95,23 +95,23 @@ class Ledger:
         if not (self.policy and self.policy_pause.stands(now, self.schedule_generation)):
             self.policy = self.records_refusal = None
         harm = self.health.harm(pod, container, now)
-        if pod.has_stopped_lending(now) or (self.stop and now >= self.stop.until):
+        if pod.has_stopped_lending(container, now) or (self.stop and now >= self.stop.until):
             self.stop = None
-        elif harm and pod.original and not self.stop:
+        elif harm and member.original and not self.stop:
             # At its own limit or above, the same would have happened without us.
             lent = self.health.lowest_limit < min(home(), member.facts.original)
-            self.stop = next_stop(pod.stop, harm, now) if lent else None
+            self.stop = next_stop(pod.stop(container), harm, now) if lent else None
 
-    def landed(self, write: Write, size: Size, now: float) -> None:
-        changed = size != Size(write.container.limit or 0, write.container.request)
-        self.rivalry.ours = write.pod.generation + changed, size.limit
-        if changed and (self.waiting_since is None or write.pod.verdict):
+    def landed(self, change: Change, size: Size, now: float) -> None:
+        changed = size != Size(change.container.limit or 0, change.container.request)
+        self.rivalry.ours = change.pod.generation + changed, size.limit
+        if changed and (self.waiting_since is None or change.pod.verdict):
             self.waiting_since = now
 
-    def learn(self, write: Write, refusal: Refusal, now: float) -> bool:
+    def learn(self, change: Change, refusal: Refusal, now: float) -> bool:
         """Whether that narrowed what the pod is allowed."""
         known = self.policy or Policy()
-        if (policy := learned(known, write, refusal)) == known:
+        if (policy := learned(known, change, refusal)) == known:
             return False
         seconds = self._next_pause() if refusal.cause is Cause.REFUSED else self.timeout
         self.policy, self.policy_pause = policy, Pause(now + seconds, self.schedule_generation)

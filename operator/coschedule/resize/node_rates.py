@@ -32,9 +32,9 @@ class NodeRates:
         self, writes: Sequence[Write], unfinished: Iterable[Write], now: float
     ) -> list[Write]:
         """Those that may go now, in their order. Where some must wait, the largest changes go."""
-        taken = Counter(write.pod.node for write in unfinished if write.sizes)
+        taken = Counter(write.pod.node for write in unfinished if write.resizes)
         waiting = set()
-        for write in sorted((write for write in writes if write.sizes), key=_urgency):
+        for write in sorted((write for write in writes if write.resizes), key=_urgency):
             node = write.pod.node
             taken[node] += 1
             if taken[node] > BURST - max(self._paid_until.get(node, now) - now, 0) * RATE + 1e-6:
@@ -44,5 +44,5 @@ class NodeRates:
 
 def _urgency(write: Write) -> float:
     """An increase is paid for already, and somebody waits for it."""
-    change = write.size.limit - (write.container.limit or 0) if write.size else 0
-    return -math.inf if change > 0 else change
+    steps = [each.size.limit - (each.container.limit or 0) for each in write.changes if each.size]
+    return -math.inf if max(steps) > 0 else sum(steps)

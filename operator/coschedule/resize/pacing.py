@@ -42,8 +42,9 @@ def in_slices(
         return list(shares)
     asked = plan.members.asked.copy()
     for share in shares:
-        if (write := under_way.get(share.member.pod.uid)) and write.size:
-            asked[share.index] = min(asked[share.index], write.size.limit)
+        write = under_way.get(share.member.pod.uid)
+        if write and (size := write.sizes.get(share.member.container.name)):
+            asked[share.index] = min(asked[share.index], size.limit)
     rooms = []
     for quota in quotas:
         free = quota.account.free + quota.own - quota.rate @ asked

@@ -6,7 +6,7 @@ from coschedule.api.status import Skip
 from coschedule.members.sizes import original_size
 from coschedule.model.grid import round_down, round_up
 from coschedule.model.snapshot import Hold
-from coschedule.model.writes import Refusal, Step, Write
+from coschedule.model.writes import Change, Refusal, Step
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,17 +31,17 @@ class Policy:
         return Hold(Skip.REFUSED, self.message, at_least or None, at_most, keeps_loan=True)
 
 
-def learned(known: Policy, write: Write, refusal: Refusal) -> Policy:
-    """`known`, narrowed by what became of a write."""
+def learned(known: Policy, change: Change, refusal: Refusal) -> Policy:
+    """`known`, narrowed by what became of a change."""
     policy = replace(known, message=refusal.message)
     if refusal.step is Step.WAY_BACK:
         return replace(policy, lends=False)
     if refusal.step is Step.RECORDS:
         return replace(policy, lends=False, borrows=False, takes_records=False)
-    if not (write.size and refusal.landed):
+    if not (change.size and (size := refusal.landed.get(change.container.name))):
         return known
-    before, sent, landed = write.container.limit or 0, write.size.limit, refusal.landed.limit
-    original = original_size(write.pod, write.container)[0] or 0
+    before, sent, landed = change.container.limit or 0, change.size.limit, size.limit
+    original = original_size(change.pod, change.container)[0] or 0
     if landed < sent and sent > before and sent >= original:
         policy = replace(policy, at_most=landed)
     elif sent < landed and sent < before and sent <= original:

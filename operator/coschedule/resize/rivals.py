@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coschedule.model.records import Container, Pod
+from coschedule.model.pods import Container, Pod
 
 _MOST_OVERWRITES = 3
 _FIRST_PAUSE, _LONGEST_PAUSE = 600.0, 86400.0

@@ -10,9 +10,9 @@ from functools import partial
 from coschedule.api.annotations import StoppedLending
 from coschedule.api.status import Skip
 from coschedule.members.member import Member
-from coschedule.model.records import Container, Pod
+from coschedule.model.pods import Container, Pod
 from coschedule.model.snapshot import Hold
-from coschedule.model.writes import Cause, Refusal, Step, Write
+from coschedule.model.writes import Cause, Change, Refusal, Step, Write
 from coschedule.plan import PoolPlan
 from coschedule.resize import stuck
 from coschedule.resize.barriers import Barrier, has_lent, hold_behind
@@ -36,40 +36,42 @@ class Setbacks:
     timeout: float = DEFAULT_TIMEOUT
     confirmations: list[float] = field(default_factory=list)
     """Seconds that each lately confirmed resize took; the reader empties it."""
-    _ledgers: dict[str, Ledger] = field(default_factory=dict)
+    _ledgers: dict[str, dict[str, Ledger]] = field(default_factory=dict)
+    """By pod UID and container."""
     _recounts: dict[str, float] = field(default_factory=dict)
     """By schedule UID, until when its increases wait for a quota's recount."""
     _homes: Homes = field(default_factory=Homes)
     _rates: NodeRates = field(default_factory=NodeRates)
 
     def review(self, state: State, pool: PoolEntry, now: float) -> None:
-        """Puts a hold on each pod that cannot be moved now, or not in one direction."""
-        space, barred = state.namespaces[pool.schedule.namespace], []
+        """Puts a hold on each container that cannot be moved now, or not in one direction."""
+        barred = []
         for member in pool.members.managed:
             pod, container = member.pod, member.container
-            ledger = self._ledger(pod, container)
+            space, ledger = state.namespaces[pod.namespace], self._ledger(pod, container)
             ledger.schedule_generation = pool.schedule.generation
-            if member.facts.stopped_lending and not pod.has_stopped_lending(now):
+            if member.facts.stopped_lending and not pod.has_stopped_lending(container, now):
                 space.place_again([pod.name])
             if ledger.cleared is pod and not ledger.needs_review:
                 continue
             if pod.verdict is Skip.DEFERRED:
                 node = member.node
                 ledger.node_is_full = state.nodes[node.name].requested > node.allocatable
-                if has_lent(member):
+                if has_lent(pod, container):
                     state.nodes.owe_lender(node.name, now + self.timeout)
             ledger.take_in(member, partial(self._homes.of, pool, member), now)
             hold = self._review(pool, member, ledger, now)
             ledger.cleared = None if hold else pod
             if hold:
-                space.hold(pod, hold)
+                space.hold(member, hold)
             elif ledger.barrier:
                 barred.append((member, ledger.barrier))
             else:
                 policy = ledger.policy
-                space.hold(pod, policy.hold(self._homes.of(pool, member)) if policy else None)
+                space.hold(member, policy.hold(self._homes.of(pool, member)) if policy else None)
         for member, barrier in barred:
-            space.hold(member.pod, hold_behind(state, member, barrier, self._barrier, now))
+            hold = hold_behind(state, member, barrier, self._barrier, now)
+            state.namespaces[member.pod.namespace].hold(member, hold)
 
     def follow(self, plan: PoolPlan) -> None:
         self._homes.follow(plan)
@@ -81,8 +83,8 @@ class Setbacks:
         self._recounts.pop(uid, None)
         self._homes.forget(uid)
 
-    def _barrier(self, pod: Pod) -> Barrier | None:
-        ledger = self._ledgers.get(pod.uid)
+    def _barrier(self, member: Member) -> Barrier | None:
+        ledger = self._known(member.pod, member.container)
         return ledger.barrier if ledger and ledger.cleared else None
 
     def waited(self, pod: Pod, container: Container, now: float) -> float | None:
@@ -106,7 +108,7 @@ class Setbacks:
     def next_look(self, pods: Iterable[Pod], now: float) -> float:
         """Seconds until these pods need one for a retry or a timeout, or 0 if they need none."""
         waits = []
-        for ledger in filter(None, (self._ledgers.get(pod.uid) for pod in pods)):
+        for ledger in (each for pod in pods for each in self._ledgers.get(pod.uid, {}).values()):
             if (due := max(ledger.retry_at, ledger.turn_at)) > now:
                 waits.append(min(due - now + 1e-3, LOOK_AGAIN))
             if (
@@ -116,8 +118,8 @@ class Setbacks:
                 waits.append(LOOK_AGAIN)
         return min(waits, default=0)
 
-    def may_write(self, pod: Pod, now: float) -> bool:
-        ledger = self._ledgers.get(pod.uid)
+    def may_write(self, pod: Pod, container: Container, now: float) -> bool:
+        ledger = self._known(pod, container)
         if ledger is None or ledger.retry_at <= now:
             return True
         return ledger.outdated is not None and pod.version > ledger.outdated
@@ -130,76 +132,89 @@ class Setbacks:
         going = {write.pod.uid for write in admitted}
         for write in writes:
             if write.pod.uid not in going:
-                self._ledger(write.pod, write.container).turn_at = now + 1 / RATE
+                self._ledger(write.pod, write.changes[0].container).turn_at = now + 1 / RATE
         return admitted
 
-    def refusal(self, pod: Pod) -> Refusal | None:
-        ledger = self._ledgers.get(pod.uid)
+    def refusal(self, pod: Pod, container: Container) -> Refusal | None:
+        ledger = self._known(pod, container)
         return (ledger.refusal or ledger.records_refusal) if ledger else None
 
-    def is_troubled(self, pod: Pod) -> bool:
-        ledger = self._ledgers.get(pod.uid)
+    def refusals(self, change: Change) -> int:
+        """In a row, if the last was more than a conflict or a busy API server."""
+        ledger = self._known(change.pod, change.container)
+        return ledger.refusals if ledger and ledger.is_forbidden else 0
+
+    def is_troubled(self, member: Member) -> bool:
+        ledger = self._known(member.pod, member.container)
         return bool(ledger and (ledger.refusal or ledger.stop))
 
-    def unrecorded_stop(self, pod: Pod) -> StoppedLending | None:
-        ledger = self._ledgers.get(pod.uid)
+    def unrecorded_stop(self, member: Member) -> StoppedLending | None:
+        ledger = self._known(member.pod, member.container)
         return ledger.stop if ledger else None
 
-    def takes_records(self, pod: Pod) -> bool:
-        ledger = self._ledgers.get(pod.uid)
+    def takes_records(self, pod: Pod, container: Container) -> bool:
+        ledger = self._known(pod, container)
         return not (ledger and ledger.records_refusal)
 
-    def doubts_way_back(self, pod: Pod, now: float) -> bool:
-        ledger = self._ledgers.get(pod.uid)
-        if ledger is None:
+    def doubts_way_back(self, member: Member, now: float) -> bool:
+        if (ledger := self._known(member.pod, member.container)) is None:
             return True
         # One that is known to have none shrinks only if it must, for a total or a ceiling.
         return now >= ledger.trusted_until and not (ledger.policy and not ledger.policy.lends)
 
     def sending(self, write: Write, now: float) -> None:
-        ledger = self._ledger(write.pod, write.container)
-        if write.size:
-            ledger.rivalry.ours = None
+        for change in write.changes:
+            ledger = self._ledger(write.pod, change.container)
+            if change.size:
+                ledger.rivalry.ours = None
+        if write.resizes:
             self._rates.spend(write.pod.node, now)
 
-    def accepted(self, write: Write, now: float) -> None:
-        if write.size and (ledger := self._ledgers.get(write.pod.uid)):
-            self.forget_refusal(write.pod)
-            ledger.landed(write, write.size, now)
-            if write.way_back:
+    def accepted(self, change: Change, now: float) -> None:
+        if change.size and (ledger := self._known(change.pod, change.container)):
+            self.forget_refusal(change.pod, change.container)
+            ledger.landed(change, change.size, now)
+            if change.way_back:
                 ledger.trusted_until = now + _WAY_BACK_TRUSTED
 
-    def forget_refusal(self, pod: Pod) -> None:
-        if (ledger := self._ledgers.get(pod.uid)) and ledger.refusal:
+    def forget_refusal(self, pod: Pod, container: Container) -> None:
+        if (ledger := self._known(pod, container)) and ledger.refusal:
             ledger.refusal, ledger.refusals, ledger.retry_at = None, 0, 0.0
 
-    def refused(self, write: Write, refusal: Refusal, now: float) -> None:
-        if (ledger := self._ledgers.get(write.pod.uid)) is None:
+    def refused(self, change: Change, refusal: Refusal, now: float, *, is_own: bool) -> None:
+        """Unless it `is_own`, it may have been for a sibling's sake, and teaches nothing."""
+        if (ledger := self._known(change.pod, change.container)) is None:
             return  # The pod has gone meanwhile.
         if ledger.refusal is None:
             ledger.refused_since = now
         ledger.refusal = refusal
         ledger.refusals += 1
         early = refusal.cause is Cause.STALE and ledger.refusals < _PERSISTENT
-        ledger.outdated = write.pod.version if early else None
+        ledger.outdated = change.pod.version if early else None
         delay = min(0.125 * 2 ** min(ledger.refusals, 10), _LONGEST_RETRY)
         ledger.retry_at = now + max(delay, refusal.retry_after or 0)
+        if not is_own:
+            return
         persistent = ledger.refusals >= _PERSISTENT and now - ledger.refused_since >= self.timeout
-        wanted = write.size.limit if write.size else write.reserves
-        if refusal.landed:
-            ledger.landed(write, refusal.landed, now)
+        wanted = change.size.limit if change.size else change.reserves
+        if landed := refusal.landed.get(change.container.name):
+            ledger.landed(change, landed, now)
         if refusal.cause is Cause.INFEASIBLE:
-            ledger.bar(Skip.INFEASIBLE, refusal.message, write.container, wanted, now)
-        elif _shows_policy(refusal, ledger.refusals) and ledger.learn(write, refusal, now):
+            ledger.bar(Skip.INFEASIBLE, refusal.message, change.container, wanted, now)
+        elif _shows_policy(refusal, ledger.refusals) and ledger.learn(change, refusal, now):
             return
         elif persistent and wanted and refusal.cause not in (Cause.FORBIDDEN, Cause.STALE):
             reason = Skip.QUOTA if refusal.cause is Cause.QUOTA else Skip.REFUSED
-            ledger.bar(reason, refusal.message, write.container, wanted, now)
+            ledger.bar(reason, refusal.message, change.container, wanted, now)
+
+    def _known(self, pod: Pod, container: Container) -> Ledger | None:
+        ledgers = self._ledgers.get(pod.uid)
+        return ledgers.get(container.name) if ledgers else None
 
     def _ledger(self, pod: Pod, container: Container) -> Ledger:
-        ledger = self._ledgers.get(pod.uid)
-        if ledger is None:
-            ledger = self._ledgers[pod.uid] = Ledger.of(pod, container, self.timeout)
+        if (ledger := self._known(pod, container)) is None:
+            ledger = Ledger.of(pod, container, self.timeout)
+            self._ledgers.setdefault(pod.uid, {})[container.name] = ledger
         return ledger
 
     def _review(self, pool: PoolEntry, member: Member, ledger: Ledger, now: float) -> Hold | None:
@@ -209,8 +224,9 @@ class Setbacks:
             message = "something else keeps resizing it, so it is left alone for now"
             return Hold(Skip.CONTESTED, message)
         overdue = waited is not None and waited >= self.timeout
-        if pod.verdict and (overdue or pod.verdict is Skip.INFEASIBLE):
-            if ledger.judged_generation != pod.generation:
+        if pod.verdict and (overdue or pod.verdict is Skip.INFEASIBLE or _holds_up_lender(member)):
+            is_own = container.is_changing or not any(each.is_changing for each in pod.units)
+            if is_own and ledger.judged_generation != pod.generation:
                 ledger.judged_generation, ledger.stuck = pod.generation, None
                 ledger.bar(pod.verdict, pod.resize_message, container, container.limit, now)
             return Hold(pod.verdict, f"the kubelet refused its resize: {pod.resize_message}")
@@ -225,6 +241,14 @@ class Setbacks:
             return ledger.stuck.hold(member, overdue=overdue, refused=ledger.is_forbidden)
         ledger.stuck = None
         return None
+
+
+def _holds_up_lender(member: Member) -> bool:
+    """No container can grow while a sibling's resize is deferred, not even to its own size."""
+    pod, own = member.pod, member.container
+    if member.alone or not own.is_changing or has_lent(pod, own):
+        return False
+    return any(has_lent(pod, each) for each in pod.units if each is not own and each.in_force)
 
 
 def _shows_policy(refusal: Refusal, refusals: int) -> bool:

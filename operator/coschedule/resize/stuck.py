@@ -42,7 +42,7 @@ def judge(member: Member, since: float, home: int, *, pooled: bool) -> Stuck:
     limit, original = container.limit or 0, original_size(pod, container)[0] or 0
     if not limit or (not pooled and member.facts.declared_demand <= limit < container.in_force):
         back_to = limit  # It has asked for no more.
-    elif not pod.original or limit == original:
+    elif not member.original or limit == original:
         back_to = limit  # The size is its owner's.
     elif pooled:
         back_to = original or home

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from coschedule.api.status import BoundBy
 from coschedule.members.member import Member, Skipped, stop_message
 from coschedule.model.grid import STEP, round_down
-from coschedule.model.writes import Notice, Size, Write
+from coschedule.model.writes import Change, Notice, Size, Write
 from coschedule.plan import PoolPlan, Share
 from coschedule.resize.funds import Funds
+from coschedule.resize.gathering import by_pod
 from coschedule.resize.pacing import awaits_recount, in_slices
 from coschedule.resize.records import adoption, grant, has_outdated_record, overwriting, revocation
 from coschedule.resize.setbacks import Setbacks
@@ -23,6 +24,11 @@ from coschedule.state import State
 
 _PATIENCE = 3.0
 """Seconds for which a taker waits for its donors before it accepts a part of its increase."""
+_DOUBTED = Notice(
+    "RecordNotBelieved",
+    "its pool spans namespaces, so its present size is taken as its original one, and not what its "
+    "coschedule.dev/original annotation said",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,21 +62,23 @@ def plan_transfers(
         shares = _paced(plan, shares, funds, setbacks, unfinished, now)
     waits = _Waits(_donors_are_giving(state, shares, setbacks, now), recount)
     free = [share for share in shares if share.member.pod.uid not in unfinished]
-    writes = list(_member_writes(plan, free, funds, waits, setbacks, now))
+    changes = list(_member_changes(plan, free, funds, waits, setbacks, now))
     for skipped in plan.members.skipped:
-        idle = skipped.pod.uid not in unfinished and setbacks.may_write(skipped.pod, now)
-        if idle and skipped.container:
+        own, idle = skipped.container, skipped.pod.uid not in unfinished
+        if own and idle and setbacks.may_write(skipped.pod, own, now):
             paid = _may_return(state, plan, funds, skipped, setbacks, now)
-            writes += filter(None, [withdrawal(pool, skipped, paid=paid)])
+            changes += filter(None, [withdrawal(pool, skipped, paid=paid)])
     possible = [
-        each if setbacks.takes_records(each.pod) else _without_records(each) for each in writes
+        each if setbacks.takes_records(each.pod, each.container) else _without_records(each)
+        for each in changes
     ]
-    writes = list(filter(None, possible))
+    changes = list(filter(None, possible))
+    writes = by_pod(changes, setbacks.refusals, in_status=pool.spans_namespaces)
     returning = any(
         each.container and each.back_to not in (None, each.container.limit)
         for each in plan.members.skipped
     )
-    urgent = returning or any(write.notice for write in writes)
+    urgent = returning or any(change.notice for change in changes)
     return Transfers(
         setbacks.admit(writes, unfinished.values(), now),
         keep_a_promise=plan.starves or plan.is_over_budget or pool.reserved.limits > 0 or urgent,
@@ -98,7 +106,7 @@ def _to_do(plan: PoolPlan, setbacks: Setbacks) -> list[Share]:
     return [
         plan.share(index)
         for index, (member, moves) in members
-        if moves or has_outdated_record(plan.pool, member.pod) or setbacks.is_troubled(member.pod)
+        if moves or has_outdated_record(plan.pool, member) or setbacks.is_troubled(member)
     ]
 
 
@@ -108,19 +116,19 @@ def _donors_are_giving(
     """A donor of another pool may be freeing room on the node of a taker."""
 
     def gives(member: Member, limit: int) -> bool:
-        if member.facts.charge <= limit or setbacks.refusal(member.pod):
+        if member.facts.charge <= limit or setbacks.refusal(member.pod, member.container):
             return False
         return (setbacks.waited(member.pod, member.container, now) or 0) < _PATIENCE
 
     if any(gives(share.member, share.limit) for share in shares):
         return True
-    own = {share.member.pod.uid for share in shares}
+    own = {share.member.key for share in shares}
     nodes = {share.member.node.name for share in shares if share.limit > share.member.facts.asked}
     return any(
-        gives(each.role, each.claim.millicores)
+        gives(each.member, each.claim.millicores)
         for node in sorted(nodes)
         for each in state.nodes[node].applied
-        if isinstance(each.role, Member) and each.pod.uid not in own
+        if not each.is_aside and each.member.key not in own
     )
 
 
@@ -143,35 +151,35 @@ def _paced(
     return shares
 
 
-def _member_writes(
+def _member_changes(
     plan: PoolPlan, shares: list[Share], funds: Funds, waits: _Waits, setbacks: Setbacks, now: float
-) -> Iterator[Write]:
+) -> Iterator[Change]:
     pool, takers = plan.pool, []
     for share in shares:
-        pod, container = share.member.pod, share.member.container
+        member = share.member
+        pod, container, may_write = member.pod, member.container, setbacks.may_write
         sized = (container.limit, container.request) == (share.limit, share.request)
-        if (stop := setbacks.unrecorded_stop(pod)) and setbacks.takes_records(pod):
-            if setbacks.may_write(pod, now):
+        if (stop := setbacks.unrecorded_stop(member)) and setbacks.takes_records(pod, container):
+            if may_write(pod, container, now):
                 notice = Notice(BoundBy.STOPPED_LENDING, stop_message(stop))
-                yield Write(pod, container, adoption(pool, share.member, stop), notice=notice)
-        elif sized and not pod.unused_grant(container) and not has_outdated_record(pool, pod):
-            setbacks.forget_refusal(pod)
+                yield Change(pod, container, adoption(pool, member, stop), notice=notice)
+        elif sized and not pod.unused_grant(container) and not has_outdated_record(pool, member):
+            setbacks.forget_refusal(pod, container)
         elif share.limit > (container.limit or 0):
             takers.append(share)
-        elif setbacks.may_write(pod, now) and not pod.grows_unseen(container):
-            annotations = adoption(pool, share.member) | overwriting(pod, container)
-            sizes = {} if sized else {container.name: Size(share.limit, share.request)}
-            tries = sizes and setbacks.doubts_way_back(pod, now)
-            yield Write(
-                pod, container, annotations, sizes, way_back=_home(share) if tries else None
-            )
+        elif may_write(pod, container, now) and not pod.grows_unseen(container):
+            records = adoption(pool, member) | overwriting(pod, container)
+            size = None if sized else Size(share.limit, share.request)
+            tries = size and setbacks.doubts_way_back(member, now)
+            way_back, doubt = _home(share) if tries else None, _DOUBTED if pod.doubted else None
+            yield Change(pod, container, records, size, way_back=way_back, notice=doubt)
     # Judged before new grants are spent: is the pool, or the node, over its limit as it stands?
     solvent = [funds.available(share) >= 0 for share in takers]
     for share, within in sorted(zip(takers, solvent, strict=True), key=lambda t: -_shortfall(t[0])):
-        if setbacks.may_write(share.member.pod, now) and (
-            write := _increase(pool, share, funds, waits, within, setbacks)
+        if setbacks.may_write(share.member.pod, share.member.container, now) and (
+            change := _increase(pool, share, funds, waits, within, setbacks)
         ):
-            yield write
+            yield change
 
 
 def _home(share: Share) -> Size | None:
@@ -189,17 +197,18 @@ def _shortfall(share: Share) -> float:
 
 def _increase(
     pool: Pool, share: Share, funds: Funds, waits: _Waits, solvent: bool, setbacks: Setbacks
-) -> Write | None:
+) -> Change | None:
     member = share.member
     pod, container = member.pod, member.container
     granted, least = pod.unused_grant(container), member.sizes.low
-    if granted and setbacks.takes_records(pod):
+    takes_records = setbacks.takes_records(pod, container)
+    if granted and takes_records:
         usable = max(least, (container.limit or 0) + 1) <= granted <= share.limit
         # Only a share may be off the grid. A grant that a release left behind may be so too.
         if not (solvent and usable and granted in (share.limit, round_down(granted))):
-            return Write(pod, container, revocation(pod, container))
+            return Change(pod, container, revocation(pod, container))
         size = Size(granted, member.sizes.requests.at(granted))
-        return Write(pod, container, adoption(pool, member), {container.name: size})
+        return Change(pod, container, adoption(pool, member), size)
     if waits.for_recount or not pod.confirmed(container):
         return None
     charge = int(member.facts.charge)
@@ -213,19 +222,19 @@ def _increase(
     ):
         return None
     funds.spend(member, limit)
-    if pod.original and pod.original_is_stored and not setbacks.takes_records(pod):
+    if member.original and pod.originals_are_stored and not takes_records:
         size = Size(limit, member.sizes.requests.at(limit))
-        return Write(pod, container, sizes={container.name: size}, reserves=limit)
-    annotations = adoption(pool, member) | grant(pod, container, limit)
-    return Write(pod, container, annotations, reserves=limit)
+        return Change(pod, container, size=size, reserves=limit)
+    records = adoption(pool, member) | grant(pod, container, limit)
+    return Change(pod, container, records, reserves=limit)
 
 
-def _without_records(write: Write) -> Write | None:
+def _without_records(change: Change) -> Change | None:
     """For a pod that refuses all updates but resizes. Its hold keeps it at its home share.
 
     An increase then has no grant. Only our memory charges it, for as long as it is under way.
     """
-    pod = write.pod
-    if not (pod.original and pod.original_is_stored):
-        return write  # Its original size would be lost.
-    return replace(write, annotations={}, way_back=None) if write.sizes else None
+    pod = change.pod
+    if not (pod.original_of(change.container) and pod.originals_are_stored):
+        return change  # Its original size would be lost.
+    return replace(change, records={}, way_back=None) if change.size else None

@@ -1,26 +1,30 @@
-"""Writes to skipped pods: they take back what could land much later, and return what was lent."""
+"""Changes to skipped containers: they take back what could land late, and return loans."""
 
+from coschedule.api.names import ORIGINAL_ANNOTATION
 from coschedule.api.quantity import format_cpu
 from coschedule.api.status import Skip
 from coschedule.members.member import Skipped
 from coschedule.members.sizes import original_size
 from coschedule.model.grid import round_up
-from coschedule.model.records import Container, Pod
-from coschedule.model.writes import Notice, Size, Write
+from coschedule.model.pods import Container, Pod
+from coschedule.model.writes import Change, Notice, Size
 from coschedule.resize.records import adoption, grant, overwriting, revocation
 from coschedule.scope import Pool
 
 _LEFT_ALONE = Skip.FINISHED, Skip.TERMINATING, Skip.RELEASING, Skip.AUTOSCALED, Skip.IGNORED
 
 
-def withdrawal(pool: Pool, skipped: Skipped, *, paid: bool) -> Write | None:
+def withdrawal(pool: Pool, skipped: Skipped, *, paid: bool) -> Change | None:
     """`paid` says that an increase to its `back_to` may be sent."""
     pod, container = skipped.pod, skipped.container
     if container is None or skipped.reason in _LEFT_ALONE:
         return None
-    if skipped.back_to and (write := _way_home(pool, skipped, container, skipped.back_to, paid)):
-        return write
-    annotations = revocation(pod, container)
+    if skipped.back_to and (change := _way_home(pool, skipped, container, skipped.back_to, paid)):
+        return change
+    records = revocation(pod, container)
+    if pool.spans_namespaces and skipped.original and not pod.records_in_status:
+        # Only this leader knows that the record is ours, until it is in the pod's status.
+        records[ORIGINAL_ANNOTATION] = skipped.original
     # In a pool, a size that its owner chose takes nothing from the others.
     owners = pool.spec.total_cpu is None and _is_owners(pod, container)
     if pod.verdict and skipped.reason is pod.verdict and container.in_force and not owners:
@@ -31,31 +35,32 @@ def withdrawal(pool: Pool, skipped: Skipped, *, paid: bool) -> Write | None:
         # Going back up to an outdated limit would be an increase that nobody has paid for.
         unsure = pod.applying and limit > (container.limit or 0)
         if (limit, admitted) != (container.limit, container.request) and not unsure:
-            annotations = adoption(pool, skipped) | overwriting(pod, container)
-            return Write(pod, container, annotations, {container.name: Size(limit, admitted)})
-    return Write(pod, container, annotations) if annotations else None
+            records = adoption(pool, skipped) | overwriting(pod, container)
+            return Change(pod, container, records, Size(limit, admitted))
+    return Change(pod, container, records) if records else None
 
 
 def _is_owners(pod: Pod, container: Container) -> bool:
     """The resize that is under way."""
     new_request = "requests" in container.owner_set and container.request != container.allocated
-    return pod.original is None or "limits" in container.owner_set or new_request
+    untouched = pod.original_of(container) is None
+    return untouched or "limits" in container.owner_set or new_request
 
 
 def _way_home(
     pool: Pool, skipped: Skipped, container: Container, limit: int, paid: bool
-) -> Write | None:
+) -> Change | None:
     pod, aside = skipped.pod, skipped.aside
     original, request = original_size(pod, container)
     if limit == container.limit or pod.grows_unseen(container):
         return None
     if aside and limit != original:
         request = aside.sizes.requests.at(limit)
-    sizes, records = {container.name: Size(limit, request)}, adoption(pool, skipped)
+    size, records = Size(limit, request), adoption(pool, skipped)
     notice = Notice("ResizeTakenBack", f"it returns to {format_cpu(limit)}: {skipped.message}")
     if limit < (container.limit or 0):
-        return Write(pod, container, records | overwriting(pod, container), sizes, notice=notice)
+        return Change(pod, container, records | overwriting(pod, container), size, notice=notice)
     if pod.unused_grant(container) or not paid:
         return None
     records |= grant(pod, container, max(limit, pod.charge(container, exact=original)))
-    return Write(pod, container, records, sizes, reserves=limit, notice=notice)
+    return Change(pod, container, records, size, reserves=limit, notice=notice)

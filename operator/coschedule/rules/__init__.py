@@ -33,6 +33,7 @@ from coschedule.rules import (
     scheduler,
     sizes,
     starts,
+    tenants,
     unknowns,
 )
 from coschedule.rules.rule import Outlook, Rule
@@ -41,6 +42,7 @@ from coschedule.scope import Pool
 SIZE_RULES: tuple[Rule[Pool], ...] = (
     Rule(BoundBy.REQUEST, sizes.fixed_request),
     Rule(BoundBy.QOS_CLASS, sizes.stays_burstable),
+    Rule(BoundBy.POD_LEVEL, sizes.pod_level),
     Rule(BoundBy.LIMIT_RANGE, sizes.limit_range),
     Rule(BoundBy.MINIMUM, sizes.job_minimum),
     Rule(BoundBy.MAXIMUM, sizes.job_maximum),
@@ -55,6 +57,7 @@ SIZE_RULES: tuple[Rule[Pool], ...] = (
 """These know no demand. Home shares are worked out within their bounds."""
 
 DEMAND_RULES: tuple[Rule[Outlook], ...] = (
+    Rule(BoundBy.IGNORED, tenants.asks_to_be_left_alone),
     Rule(BoundBy.STARTING, starts.no_room_to_start),
     Rule(BoundBy.STARTING, starts.start_comes_first),
     Rule(BoundBy.QUOTA, quotas.no_way_back),
@@ -64,6 +67,7 @@ DEMAND_RULES: tuple[Rule[Outlook], ...] = (
     Rule(BoundBy.SHORT_BURSTS, bursts.short_bursts),
     Rule(BoundBy.EXEC_PROBE, bursts.exec_probe),
     Rule(BoundBy.LEND_UP_TO, lending.lend_up_to),
+    Rule(BoundBy.HOME_SHARE, tenants.own_declared_need),
     Rule(BoundBy.STOPPED_LENDING, failed_probes.stopped_lending),
     Rule(BoundBy.FIRST_REPORTS, unknowns.first_reports),
     Rule(BoundBy.HISTORY_LOST, unknowns.history_lost),

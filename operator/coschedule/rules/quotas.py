@@ -37,5 +37,5 @@ def no_way_back(outlook: Outlook) -> Found:
 def _freeing_nothing(member: Member, side: Side) -> int:
     """The amount below which a shrink frees nothing, since an init container counts for more."""
     pod = member.pod
-    others = (each for each in pod.containers if each is not member.container)
+    others = (each for each in pod.units if each is not member.container)
     return pod.init_peak[side] - sum(side.amount(pod, each) for each in others)

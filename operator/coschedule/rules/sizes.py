@@ -15,6 +15,12 @@ def stays_burstable(pool: Pool) -> Found:
     yield AtLeast(pool.members.qos_low)
 
 
+def pod_level(pool: Pool) -> Found:
+    """A pod-level limit is at least each container's, and of no use above the sum of them all."""
+    yield AtLeast(pool.members.pod_low)
+    yield AtMost(pool.members.pod_high)
+
+
 def limit_range(pool: Pool) -> Found:
     """A LimitRange of its namespace sets a minimum, a maximum, or a ratio to the request."""
     yield AtLeast(pool.members.range_low)

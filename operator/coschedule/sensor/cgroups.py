@@ -13,9 +13,12 @@ from coschedule.sensor.spender import Opened
 
 PERIOD = 0.1
 """Seconds. The scheduler hands out a quota this often, at the kubelet's default."""
+POD_PREFIX = "pod-"
+"""An ID that begins so stands for a whole pod, which has a pod-level limit."""
 _DEEPEST, _LONGEST_FILE = 7, 1024
 # Bare under cgroupfs. Under systemd it is `cri-containerd-ID.scope` or `crio-ID.scope`.
 _CONTAINER = re.compile(r"(?:^|[-:])([0-9a-f]{64})(?:\.scope)?$")
+_WHOLE_POD = re.compile(POD_PREFIX + "[0-9a-f]{32}")
 
 
 class Counters(NamedTuple):
@@ -151,6 +154,20 @@ def _field(text: bytes, key: bytes) -> int:
     return int(rest.partition(b"\n")[0]) if found else 0
 
 
+class _Place(NamedTuple):
+    own: Path
+    """The cgroup whose usage counts."""
+    levels: list[Path]
+    """All that can throttle it, from the innermost."""
+    ends_in_shared: bool
+    """The last is its pod's, which has other containers too."""
+
+
+def _pod_of(path: Path) -> str:
+    """The UID in the name of a pod's cgroup. Under systemd it has underscores, and `.slice`."""
+    return path.name.rpartition("pod")[2].removesuffix(".slice").replace("_", "-")
+
+
 class Tree:
     """A node's cgroup tree, of either version."""
 
@@ -166,36 +183,59 @@ class Tree:
     def find(self, wanted: Mapping[str, str]) -> dict[str, Cgroup]:
         """Those of the containers that are there. `wanted` gives each container ID's pod UID."""
         found = {}
-        for name, levels in self._locate(wanted).items():
+        for name, place in self._locate(wanted).items():
             with contextlib.suppress(OSError):
-                found[name] = self._nested(levels)
+                found[name] = self._nested(place)
         return found
 
     def open_quotas(self, wanted: Mapping[str, str]) -> dict[str, Opened]:
         """The same, for burst."""
         found = {}
-        for name, levels in self._locate(wanted).items():
+        for name, place in self._locate(wanted).items():
             with contextlib.suppress(OSError, ValueError), contextlib.ExitStack() as undo:
-                meter = undo.enter_context(contextlib.closing(self._open(levels[0])))
-                quotas = (contextlib.closing(CgroupQuota(str(level))) for level in levels)
-                found[name] = Opened(meter, [undo.enter_context(each) for each in quotas])
+                meter = undo.enter_context(contextlib.closing(self._open(place.own)))
+                quotas = (contextlib.closing(CgroupQuota(str(level))) for level in place.levels)
+                files = [undo.enter_context(each) for each in quotas]
+                found[name] = Opened(meter, files, place.ends_in_shared)
                 undo.pop_all()
         return found
 
-    def _locate(self, wanted: Mapping[str, str]) -> dict[str, list[Path]]:
+    def _locate(self, wanted: Mapping[str, str]) -> dict[str, _Place]:
         found = {}
+        wholes = {uid: name for name, uid in wanted.items() if _WHOLE_POD.fullmatch(name)}
         for folder, children, _ in os.walk(self._cpu):
             path = Path(folder)
             match = _CONTAINER.search(path.name)
             if match or len(path.parts) - len(self._cpu.parts) >= _DEEPEST:
                 children.clear()
             uid = wanted.get(match[1]) if match else None
-            # CRI-O's monitor process has a cgroup with the same ID.
-            if match and uid and f"pod{uid}" in folder.replace("_", "-") and "conmon" not in folder:
-                with contextlib.suppress(OSError, ValueError):
-                    if not self._is_placeholder(path):
-                        found[match[1]] = self._levels(path, uid)
+            with contextlib.suppress(OSError, ValueError):
+                if match and uid and self._is_container(path, uid):
+                    levels = self._levels(path)
+                    in_pod = _pod_of(path.parent) == uid
+                    found[match[1]] = _Place(levels[0], levels + [path.parent] * in_pod, in_pod)
+                elif wholes and not match and (name := wholes.get(_pod_of(path))):
+                    found[name] = self._whole_pod(path, children)
         return found
+
+    def _is_container(self, path: Path, uid: str) -> bool:
+        # CRI-O's monitor process has a cgroup with the same ID.
+        is_named = f"pod{uid}" in str(path).replace("_", "-") and "conmon" not in str(path)
+        return is_named and not self._is_placeholder(path)
+
+    def _whole_pod(self, path: Path, children: Sequence[str]) -> _Place:
+        """Each container with no limit of its own has the pod's, and can be throttled by it.
+
+        They are told by their quota. Burst may have raised all of these, but by the same amount.
+        """
+        quota, inner = self._quota(path), list[Path]()
+        for child in (path / name for name in sorted(children) if _CONTAINER.search(name)):
+            inner += self._levels(child) if quota and self._quota(child) == quota else []
+        return _Place(path, [*inner, path], ends_in_shared=False)
+
+    def _quota(self, path: Path) -> int:
+        with contextlib.closing(self._open(path)) as cgroup:
+            return cgroup.quota()
 
     def _is_placeholder(self, path: Path) -> bool:
         """gVisor runs a container in its sandbox's cgroup, and leaves an empty one in its name.
@@ -207,23 +247,18 @@ class Tree:
             unused = not cgroup.counters().seconds
         return unused and processes.exists() and not processes.read_bytes()
 
-    def _levels(self, path: Path, uid: str) -> list[Path]:
-        """Those that can throttle the container, from the innermost."""
-        in_pod = f"pod{uid}" in path.parent.name.replace("_", "-")
-        levels = [path, path.parent] if in_pod else [path]
+    def _levels(self, path: Path) -> list[Path]:
+        """A container's own, from the innermost."""
         # crun puts the processes one level down, and may put the quota there too.
-        if (path / "container").is_dir():
-            with contextlib.closing(self._open(path / "container")) as inner:
-                if inner.quota():
-                    return [path / "container", *levels]
-        return levels
+        inner = path / "container"
+        return [inner, path] if inner.is_dir() and self._quota(inner) else [path]
 
-    def _nested(self, levels: Sequence[Path]) -> Cgroup:
+    def _nested(self, place: _Place) -> Cgroup:
         around = []
-        for path in levels[1:]:
+        for path in (each for each in place.levels if each != place.own):
             with contextlib.suppress(OSError):
                 around.append(self._open(path))
-        return Nested(levels[0], self._accounting_of(levels[0]), around)
+        return Nested(place.own, self._accounting_of(place.own), around)
 
     def _open(self, path: Path) -> Cgroup:
         return Cgroup(path, self._accounting_of(path))

@@ -17,7 +17,7 @@ from coschedule.sensor.quota_files import CgroupQuota, is_raised
 
 Party = Literal["sensor", "guard"]
 Levels = Sequence[tuple[str, int]]
-"""A container's cgroups, from the innermost, each with its quota without burst."""
+"""The folders of cgroups, each with its quota without burst."""
 
 _TIME = struct.Struct("d")
 
@@ -62,19 +62,19 @@ class FolderJournal:
 
     def reset_all(self) -> int:
         """Returns how many quotas were raised. Any other is the kubelet's, and may be newer."""
-        count = 0
+        levels = []
         for entry in self._folder.glob("*.json"):
             with contextlib.suppress(OSError, ValueError):
-                for folder, quota in json.loads(entry.read_text()):
-                    count += _reset(folder, quota)
-        return count
+                levels += [(folder, quota) for folder, quota in json.loads(entry.read_text())]
+        # Under cgroup v1 a pod's quota cannot go below that of any of its containers.
+        return sum(_reset(*each) for each in sorted(levels, key=lambda each: -len(each[0])))
 
     def clear(self) -> None:
         for entry in self._folder.glob("*.json"):
             entry.unlink(missing_ok=True)
 
     def _entry(self, container: str) -> Path:
-        """Only IDs that name a cgroup get here, and those are hexadecimal."""
+        """Only names that were matched to a cgroup get here, and those have no slash."""
         return self._folder / f"{container}.json"
 
 

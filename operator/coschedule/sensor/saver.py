@@ -9,6 +9,7 @@ from coschedule.savings.group import Group
 from coschedule.savings.node import NodeLoad, raises
 from coschedule.savings.timing import GUARD_WAITS
 from coschedule.sensor.journal import Journal
+from coschedule.sensor.quota import PodLevels
 from coschedule.sensor.spender import Meter, Opened, Spender
 from coschedule.sensor.statements import Bookkeeper, Statements
 from coschedule.sensor.terms import Statement, Terms, Trouble
@@ -48,6 +49,7 @@ class Saver:
     def __init__(self, cgroups: Cgroups, journal: Journal, clock: Callable[[], float]) -> None:
         self._cgroups, self._journal, self._clock = cgroups, journal, clock
         self._tenants: dict[str, _Tenant] = {}
+        self._pods: PodLevels = {}
         self._load, self._node_seconds = NodeLoad(), cgroups.node.seconds()
         self._looked_at, self._looks = clock(), 0
         self._search_at, self._search_pause = math.inf, _FIRST_SEARCH_PAUSE
@@ -185,7 +187,7 @@ class Saver:
         for name, opened in self._cgroups.open_quotas(wanted).items() if wanted else ():
             tenant = missing.pop(name)
             try:
-                tenant.spenders[name] = spender = Spender(name, opened, self._journal)
+                tenant.spenders[name] = spender = Spender(name, opened, self._journal, self._pods)
                 tenant.savings.accounts.append(spender.account)
                 spender.follow(tenant.terms.containers[name], now)
             except (OSError, ValueError):

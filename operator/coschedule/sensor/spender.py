@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from coschedule.savings.account import Account
 from coschedule.savings.timing import PERIOD
 from coschedule.sensor.journal import Journal
-from coschedule.sensor.quota import Quota, is_same_limit
+from coschedule.sensor.quota import PodLevels, Quota, is_same_limit
 from coschedule.sensor.quota_files import QuotaFile
 from coschedule.sensor.terms import ContainerTerms, Trouble
 
@@ -28,6 +28,8 @@ class Opened(NamedTuple):
     meter: Meter
     files: Sequence[QuotaFile]
     """From the innermost cgroup."""
+    ends_in_shared: bool = False
+    """The last is that of a pod, whose other containers may burst too."""
 
     def close(self) -> None:
         self.meter.close()
@@ -38,11 +40,11 @@ class Opened(NamedTuple):
 class Spender:
     """Its methods raise OSError once the container is gone."""
 
-    def __init__(self, name: str, opened: Opened, journal: Journal) -> None:
+    def __init__(self, name: str, opened: Opened, journal: Journal, pods: PodLevels) -> None:
         self.account = Account(limit=0, earns=0, most=0, claim=1)
         self.trouble: Trouble | None = None
         self._meter, self._seconds = opened.meter, opened.meter.seconds()
-        self._quota = Quota(name, opened.files, journal)
+        self._quota = Quota(name, opened.files, journal, pods if opened.ends_in_shared else None)
         self._terms = ContainerTerms(pod="", limit=0, earns=0, highest=0, claim=1)
         self._differs_since = math.inf
         self._paused_until, self._paused_for = -math.inf, Trouble.OTHER_WRITER

@@ -41,6 +41,9 @@ KINDS = WORKLOADS | {
     "HorizontalPodAutoscaler": Served("autoscaling/v2", "horizontalpodautoscalers"),
     "VerticalPodAutoscaler": Served("autoscaling.k8s.io/v1", "verticalpodautoscalers"),
     "CoSchedule": Served(API_VERSION, "coschedules"),
+    "ClusterCoSchedule": Served(API_VERSION, "clustercoschedules", namespaced=False),
+    "CoScheduleReport": Served(API_VERSION, "coschedulereports"),
+    "Namespace": Served("v1", "namespaces", namespaced=False),
     "NodeCapacity": Served(API_VERSION, "nodecapacities", namespaced=False),
 }
 

@@ -8,7 +8,8 @@ could lead to. A wrong guess costs some lending, where a missed one would multip
 from collections import Counter
 from dataclasses import dataclass, fields
 
-from coschedule.model.records import Autoscaler, Pod
+from coschedule.model.pods import Pod
+from coschedule.model.records import Autoscaler
 
 Workload = tuple[str, str]
 """Kind and name."""

@@ -1,4 +1,4 @@
-"""One namespace: its records, and the role that each of its pods has under them.
+"""One namespace: its records, and the roles that each of its pods has under them.
 
 A record is taken in at once. What would take long, such as matching pods against selectors, waits
 for the namespace's turn.
@@ -8,45 +8,58 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from coschedule.api.spec import Job, OnDelete
+from coschedule.api.spec import Job
 from coschedule.api.status import Skip
-from coschedule.members.member import Member, Role, Skipped, Surroundings, role_of
+from coschedule.members.member import Member, Role, Skipped
+from coschedule.members.roles import Surroundings, roles_of
 from coschedule.members.selection import Match, Selection, selectors_of
 from coschedule.members.sizes import highest_limit
 from coschedule.model.grid import round_down
-from coschedule.model.records import Autoscaler, CpuRule, LimitRange, Node, Pod, Quota, Schedule
+from coschedule.model.pods import Pod
+from coschedule.model.records import (
+    CLUSTER_PREFIX,
+    Autoscaler,
+    ClusterSchedule,
+    CpuRule,
+    LimitRange,
+    Node,
+    Quota,
+    Schedule,
+)
 from coschedule.model.snapshot import Hold
 from coschedule.model.steps import Steps
 from coschedule.state.autoscaling import Autoscaling, acts_on
-from coschedule.state.pools import Placement, PoolEntry
+from coschedule.state.belief import believed
+from coschedule.state.placements import Placement
+from coschedule.state.pools import PoolEntry
 from coschedule.state.quotas import Quotas
-from coschedule.state.releases import Release, Terms, switched_off, terms_of
+from coschedule.state.releases import Release, releases_of, switched_off
 from coschedule.state.shared import Shared
 from coschedule.state.work import Task, Urgency, Work
 
 _SOME_NODE = Node(name="", allocatable=0, capacity=0)
+_NO_HOLDS: Mapping[str, Hold] = {}
 
 
 class Namespace:
     def __init__(self, name: str, shared: Shared) -> None:
         self.name = name
+        self.labels: Mapping[str, str] | None = None
+        """If they are known."""
         self.pods: dict[str, Pod] = {}
-        self.schedules: dict[str, Schedule] = {}
-        self.pools: dict[str, PoolEntry] = {}
-        """These three are by name."""
         self.placements: dict[str, Placement] = {}
-        self.released: dict[str, Release] = {}
-        """Pods that were resized, and are ours to move no longer."""
-        self.on_delete: dict[str, OnDelete] = {}
-        """By schedule, also a deleted one. It is newer than the copies recorded on pods."""
+        self.pools: dict[str, PoolEntry] = {}
+        """These three are by name. The pools are those of its own CoSchedules."""
+        self.schedules: dict[str, Schedule] = {}
+        """By reference, its own and the ClusterCoSchedules that select it."""
         self.quotas = Quotas()
         self.cpu_rules: Sequence[CpuRule] = ()
         self._shared = shared
         self._ranges: dict[str, LimitRange] = {}
         self._selection = Selection()
         self._adopted: dict[str, Schedule] = {}
-        self._holds: dict[str, Hold] = {}
-        """By pod UID."""
+        self._holds: dict[str, dict[str, Hold]] = {}
+        """By pod UID and container."""
         self._autoscaling = Autoscaling()
         self._edited: dict[str, None] = {}
         """The schedules whose records are newer than those adopted."""
@@ -63,30 +76,33 @@ class Namespace:
 
     @property
     def is_empty(self) -> bool:
-        records = self.pods, self.schedules, self.quotas, self._ranges, self.autoscalers
-        return self.is_settled and not any(records)
+        if self.pods or self.labels or self.quotas or self._ranges or self.autoscalers:
+            return False
+        has_own = any(each.namespace for each in self.schedules.values())
+        return self.is_settled and not (has_own or self._shared.derived.any_in(self.name))
 
     def put_pod(self, name: str, pod: Pod | None) -> None:
-        was = self.placements.get(name)
-        self._place_under(self._autoscaling.count(self.pods.get(name), pod))
+        was, old = self.placements.get(name), self.pods.get(name)
+        self._place_under(self._autoscaling.count(old, pod))
         if pod is None:
             self.pods.pop(name, None)
             self._pending.pop(name, None)
             self._replace(name, None)
             return
         self.pods[name] = pod
-        if was and name not in self._pending and was.pod.labels == pod.labels:
-            self._place(pod, was.matches, news=was.pod != pod)
+        if was and was.pod.labels == pod.labels and self._has_current_matches(name):
+            self._place(pod, was.matches, news=old != pod)
         else:
             self.place_again([name])
 
-    def put_schedule(self, name: str, schedule: Schedule | None) -> None:
-        old = self.schedules.pop(name, None)
+    def put_schedule(self, reference: str, schedule: Schedule | None) -> None:
+        old = self.schedules.pop(reference, None)
         if schedule:
-            self.schedules[name] = schedule
+            self.schedules[reference] = schedule
         if schedule != old:
-            self._edited[name] = None
+            self._edited[reference] = None
             self._mark(Task.PLACE)
+            self._shared.selected(self.name, old, schedule)
 
     def put_range(self, name: str, record: LimitRange | None) -> None:
         self._ranges.pop(name, None)
@@ -106,12 +122,12 @@ class Namespace:
     def put_autoscaler(self, key: tuple[str, str], record: Autoscaler | None) -> None:
         self._place_under(self._autoscaling.put(key, record))
 
-    def hold(self, pod: Pod, hold: Hold | None) -> None:
-        if self._holds.get(pod.uid) != hold:
-            self._holds.pop(pod.uid, None)
-            if hold:
-                self._holds[pod.uid] = hold
-            self._place(pod, self.placements[pod.name].matches)
+    def hold(self, member: Member, hold: Hold | None) -> None:
+        pod, name = member.pod, member.container.name
+        if (holds := self._holds.get(pod.uid, _NO_HOLDS)).get(name) != hold:
+            others = {each: own for each, own in holds.items() if each != name}
+            self._holds[pod.uid] = others | ({name: hold} if hold else {})
+            self._place(self.pods[pod.name], self.placements[pod.name].matches)
 
     def place_again(self, names: Sequence[str]) -> None:
         self._pending |= dict.fromkeys(names, True)
@@ -126,135 +142,169 @@ class Namespace:
             name, anyway = self._pending.popitem()
             pod, was = self.pods[name], self.placements.get(name)
             matches = self._selection.matches(pod.labels)
-            # What becomes of a pod that we resized also depends on the schedule in its record.
-            if anyway or not was or matches != was.matches or (pod.original and not was.is_applied):
+            # What becomes of a resized container also depends on the schedule in its record.
+            may_be_released = pod.originals and not (was and _all_are_applied(was))
+            if anyway or not was or matches != was.matches or may_be_released:
                 self._place(pod, matches)
             yield
         for pool in self.quotas.affected():
-            self._shared.dirty.mark(pool.work, Urgency.CHANGE)
-        if not self.released and len(self.on_delete) > len(self.schedules):
-            self.on_delete = {n: each for n, each in self.on_delete.items() if n in self.schedules}
+            if self._shared.pools.get(pool.uid) is pool:
+                self._shared.dirty.mark(pool.work, Urgency.CHANGE)
+            else:
+                self.quotas.forget(pool)
+        self._shared.releases.tidy(self.name, self.schedules)
 
-    def foresee(self, pod: Pod) -> tuple[Schedule, Role] | None:
+    def foresee(self, pod: Pod) -> tuple[Schedule, Sequence[Role]] | None:
         """What a running pod would be, on whichever node.
 
-        None if no schedule selects it, or if a LimitRange will refuse its limit.
+        None if no schedule selects it, or if a LimitRange will refuse one of its limits.
         """
-        if not (matches := self._selection.matches(pod.labels)):
+        if self._awaits_cluster_edit or not (matches := self._selection.matches(pod.labels)):
             return None
-        pool, job = self._pool_and_job(matches[0])
-        role = role_of(pod, job, self._surroundings(pod, pool, _SOME_NODE, overbooked=False))
-        own = role.container
-        if own and round_down(own.limit or 0) > highest_limit(pod, own, self.cpu_rules):
-            return None
-        return pool.schedule, role
+        pool = self._pool(matches[0], pod)
+        pod = believed(pod, None, admitted_by_us=False) if pool.spans_namespaces else pod
+        around = self._surroundings(pod, pool, _SOME_NODE, overbooked=False)
+        roles = roles_of(pod, _jobs(pool, matches[0]), around)
+        for own in filter(None, (role.container for role in roles)):
+            if round_down(own.limit or 0) > highest_limit(pod, own, self.cpu_rules):
+                return None
+        return pool.schedule, roles
+
+    @property
+    def _awaits_cluster_edit(self) -> bool:
+        """A pool that spans namespaces may be under the new spec already."""
+        return any(each.startswith(CLUSTER_PREFIX) for each in self._edited)
+
+    def _has_current_matches(self, name: str) -> bool:
+        return name not in self._pending and not self._awaits_cluster_edit
 
     def _place_under(self, autoscalers: Sequence[Autoscaler]) -> None:
         for each in autoscalers:
             self.place_again([n for n, pod in self.pods.items() if acts_on(each, pod.workload)])
 
-    def _adopt(self, name: str) -> Steps[None]:
-        old, latest = self._adopted.get(name), self.schedules.get(name)
+    def _adopt(self, reference: str) -> Steps[None]:
+        old, latest = self._adopted.get(reference), self.schedules.get(reference)
         # Its status would soon be outdated, and is most of its size.
-        new = latest and replace(latest, status={})
+        new = replace(latest, status={}) if latest and latest.status else latest
         before, selectors = selectors_of(old), selectors_of(new)
         same = bool(old and new and old.uid == new.uid) and len(before) == len(selectors)
         for one, other in zip(before, selectors, strict=False) if same else ():
             same = same and one == other
             yield
         finder = None if same else (yield from self._selection.prepare(selectors))
-        if self._adopted.get(name) is not old or name not in self._edited:
+        if self._adopted.get(reference) is not old or reference not in self._edited:
             return
-        if self.schedules.get(name) == new:
-            del self._edited[name]
-        pool = self.pools.get(name)
-        self._pending |= dict.fromkeys([*pool.roles, *pool.faults] if pool else (), True)
-        if not (same and pool and new and new.spec and pool.spec.mode == new.spec.mode):
-            self._pending = dict.fromkeys(self.pods, False) | self._pending
-        if pool and not (selectors and new and new.uid == pool.uid):
-            self._dissolve(pool)
-        self._adopted.pop(name, None)
+        if self.schedules.get(reference) == new:
+            del self._edited[reference]
+        self._adopted.pop(reference, None)
         if new:
-            self._adopted[name] = new
-        if new and new.spec and selectors:
-            pool = self.pools.setdefault(name, PoolEntry(new, new.spec))
-            pool.schedule, pool.spec, self._shared.pools[new.uid] = new, new.spec, pool
+            self._adopted[reference] = new
+        if not selectors:
+            self._selection.remove(reference)
+        elif new and finder:
+            self._selection.put(new, finder)
+        if not reference.startswith(CLUSTER_PREFIX):
+            self._adopt_own(reference, old, new, selects_as_before=same)
+            return
+        if isinstance(old, ClusterSchedule):
+            self._shared.derived.edit(
+                self.name, old, new if isinstance(new, ClusterSchedule) else None
+            )
+        self._pending |= dict.fromkeys(self.pods, True)
+
+    def _adopt_own(
+        self, name: str, old: Schedule | None, new: Schedule | None, *, selects_as_before: bool
+    ) -> None:
+        pool, spec = self.pools.get(name), new.spec if new and not new.deleting else None
+        self._pending |= dict.fromkeys((pod.name for pod in pool.pods) if pool else (), True)
+        if not (selects_as_before and pool and spec and pool.spec.mode == spec.mode):
+            self._pending = dict.fromkeys(self.pods, False) | self._pending
+        if pool and not (spec and new and new.uid == pool.uid):
+            del self.pools[name], self._shared.pools[pool.uid]
+            self._shared.nodes.watch(pool, ())
+            self.quotas.forget(pool)
             self._shared.dirty.mark(pool.work)
-            if finder:
-                self._selection.put(new, finder)
+        if new and spec:
+            pool = self.pools.setdefault(name, PoolEntry(new, spec))
+            pool.schedule, pool.spec, self._shared.pools[new.uid] = new, spec, pool
+            self._shared.dirty.mark(pool.work)
         for each in filter(None, (old, new)):
             if each.uid not in self._shared.pools:
                 self._mark(Task.REPORT, each.uid)
 
-    def _dissolve(self, pool: PoolEntry) -> None:
-        del self.pools[pool.schedule.name], self._shared.pools[pool.uid]
-        self._selection.remove(pool.schedule.name)
-        self._shared.nodes.watch(pool, ())
-        self.quotas.forget(pool)
-        self._shared.dirty.mark(pool.work)
-
     def _place(self, pod: Pod, matches: tuple[Match, ...], *, news: bool = True) -> None:
-        now, nodes, paused = self._shared.now() or 0.0, self._shared.nodes, self._shared.paused
-        owner = self._adopted.get(pod.original.schedule) if pod.original else None
-        owner = None if owner and owner.deleting else owner
+        now, pools = self._shared.now() or 0.0, tuple(self._pool(each, pod) for each in matches)
+        if pools and pools[0].spans_namespaces:
+            was = self.placements.get(pod.name)
+            before = was.pod if was and was.pod.uid == pod.uid else None
+            pod = believed(pod, before, admitted_by_us=self._shared.admitted(pod))
         # A mistake in a spec must not hand its pods to another schedule.
-        broken = owner if owner and owner.spec is None else None
-        found: list[tuple[PoolEntry, Role]] = []
+        owners = (self._owner(each.schedule) for each in pod.originals)
+        holder = next((each for each in owners if each and each.spec is None), None)
+        found: list[tuple[Role, ...]] = []
         fault = None
-        for pool, job in map(self._pool_and_job, matches):
-            if found or broken:
-                message = f"it belongs to CoSchedule {(broken or found[0][0].schedule).name}"
-                found.append((pool, Skipped(pod, None, job, Skip.CLAIMED, message, 0)))
+        for pool, match in zip(pools, matches, strict=True):
+            jobs = _jobs(pool, match)
+            if holder:
+                message = f"it belongs to {holder.title}"
+                found.append((Skipped(pod, None, jobs[0], Skip.CLAIMED, message, 0),))
                 continue
-            node = nodes.entries.get(pod.node or "")
-            around = self._surroundings(
-                pod,
-                pool,
-                node.record if node else None,
-                overbooked=bool(node and node.unrequested < 0),
-            )
             try:
-                role = role_of(pod, job, around)
+                found.append(self._roles(pod, pool, jobs))
             except Exception as error:
                 fault = error
                 break
-            is_off = pool.spec.mode == "Off"
-            found.append((pool, switched_off(role, paused=paused) if is_off else role))
+            holder = pool.schedule
         times = (time for time in (pod.given_up_at, pod.leaves_quota_at) if time > now)
         placement = Placement(
             pod=pod,
             matches=matches,
-            pools=tuple(self.pools[match.schedule] for match in matches),
-            role=found[0][1] if found else None,
+            pools=pools,
+            roles=found[0] if found else (),
             until=min(times, default=math.inf),
         )
-        terms = terms_of(placement, owner, paused=paused)
-        terms = None if fault and terms is Terms.ON_DELETE else terms
-        self._replace(pod.name, placement, released=terms, news=news)
-        for pool, role in found:
-            pool.add(role)
+        released = releases_of(
+            placement, self._owner, paused=self._shared.paused, faulty=bool(fault)
+        )
+        self._replace(pod.name, placement, released=released, news=news)
+        for pool, roles in zip(pools, found, strict=False):
+            pool.add(roles)
         if fault:
-            placement.pools[0].faults[pod.name] = fault
+            pools[0].faults[pod.uid] = pod, fault
+
+    def _owner(self, reference: str) -> Schedule | None:
+        found = self._adopted.get(reference)
+        return None if found and found.deleting else found
+
+    def _roles(self, pod: Pod, pool: PoolEntry, jobs: Sequence[Job]) -> tuple[Role, ...]:
+        node = self._shared.nodes.entries.get(pod.node or "")
+        overbooked = bool(node and node.unrequested < 0)
+        around = self._surroundings(pod, pool, node.record if node else None, overbooked=overbooked)
+        roles = roles_of(pod, jobs, around)
+        if pool.spec.mode == "Off":
+            return tuple(switched_off(each, paused=self._shared.paused) for each in roles)
+        return roles
 
     def _replace(
-        self, name: str, new: Placement | None, *, released: Terms | None = None, news: bool = True
+        self,
+        name: str,
+        new: Placement | None,
+        *,
+        released: Sequence[Release] = (),
+        news: bool = True,
     ) -> None:
         shared, old = self._shared, self.placements.pop(name, None)
         for pool in old.pools if old else ():
-            pool.faults.pop(name, None)
-            if name in pool.roles:
-                pool.remove(name)
-        shared.nodes.house((self.name, name), old, new)
+            assert old
+            pool.remove(old.pod, shared.now() or 0.0)
+        shared.nodes.house(old.occupants if old else (), new.occupants if new else ())
         self._count(name, new)
         for pool in (*(old.pools if old else ()), *(new.pools if new else ())):
             if news or pool.waits:
                 shared.dirty.mark(pool.work)
-        if self.released.pop(name, None) or released:
-            self._mark(Task.RELEASE)
+        shared.releases.put((self.name, name), released)
         if new:
             self.placements[name] = new
-            if released:
-                self.released[name] = Release(new, released)
             if new.until < math.inf and not (old and old.until == new.until):
                 shared.remind(new.until, new.pod)
         stays = bool(old and new and new.pod.uid == old.pod.uid)
@@ -268,15 +318,18 @@ class Namespace:
             return
         pod, now = placement.pod if placement else None, self._shared.now() or 0.0
         counts = pod and pod.obstacle is not Skip.FINISHED and now < pod.leaves_quota_at
-        draws = placement and placement.is_applied and isinstance(placement.role, Member)
-        pool = placement.pools[0].uid if placement and draws else None
-        self.quotas.count(name, pod if counts else None, pool)
+        draws = placement and any(isinstance(role, Member) for role in placement.roles)
+        pool = placement.pools[0] if placement and draws else None
+        self.quotas.count(
+            name, pod if counts else None, pool.uid if pool and pool.applies else None
+        )
         if self.quotas.changed:
             self._mark(Task.PLACE)
 
-    def _pool_and_job(self, match: Match) -> tuple[PoolEntry, Job]:
-        pool = self.pools[match.schedule]
-        return pool, pool.spec.jobs[match.job]
+    def _pool(self, match: Match, pod: Pod) -> PoolEntry:
+        if isinstance(source := self._adopted[match.schedule], ClusterSchedule):
+            return self._shared.derived.for_pod(source, pod, self._shared.now() or 0.0)
+        return self.pools[match.schedule]
 
     def _surroundings(
         self, pod: Pod, pool: PoolEntry, node: Node | None, *, overbooked: bool
@@ -288,9 +341,19 @@ class Namespace:
             overbooked=overbooked,
             quota_on_requests=self.quotas.cap_requests,
             pooled=pool.spec.total_cpu is None,
-            hold=self._holds.get(pod.uid) if pool.applies else None,
+            spans_namespaces=pool.spans_namespaces,
+            holds=self._holds.get(pod.uid, _NO_HOLDS) if pool.applies else _NO_HOLDS,
             now=self._shared.now() or 0.0,
         )
 
     def _mark(self, task: Task, key: str = "") -> None:
         self._shared.dirty.mark(Work(task, self.name, key))
+
+
+def _jobs(pool: PoolEntry, match: Match) -> list[Job]:
+    return [pool.spec.jobs[position] for position in match.jobs]
+
+
+def _all_are_applied(placement: Placement) -> bool:
+    managed = {each.member.container.name for each in placement.occupants if each.pool.applies}
+    return all(record.container in managed for record in placement.pod.originals)

@@ -10,18 +10,17 @@ from coschedule.accounts.nodes import Ceiling, NodeRequests, Steady, counted
 from coschedule.api.spec import NodeCapacitySpec
 from coschedule.members.member import Member, managed
 from coschedule.model.grid import STEP
-from coschedule.model.records import Node, Pod
+from coschedule.model.pods import Pod, PodKey
+from coschedule.model.records import Node
 from coschedule.model.snapshot import Sensed, Usage
 from coschedule.model.steps import Steps
 from coschedule.model.tuning import DRAINED_BELOW
-from coschedule.model.writes import Write
+from coschedule.model.writes import Change
 from coschedule.scope import NodeView
 from coschedule.state.load import survey
-from coschedule.state.pools import Claim, Placement, PoolEntry
+from coschedule.state.placements import Occupant
+from coschedule.state.pools import Claim, PoolEntry
 from coschedule.state.work import Dirty, Task, Urgency, Work
-
-PodKey = tuple[str, str]
-"""Namespace and name."""
 
 
 class SensorSource(Protocol):
@@ -35,7 +34,7 @@ class SensorSource(Protocol):
 
     def forget(self, pod: Pod) -> None: ...
 
-    def accepted(self, write: Write) -> None: ...
+    def accepted(self, change: Change) -> None: ...
 
 
 @dataclass(eq=False, slots=True)
@@ -43,10 +42,10 @@ class NodeEntry:
     name: str
     record: Node | None = None
     pods: dict[PodKey, None] = field(default_factory=dict)
-    residents: dict[PodKey, Placement] = field(default_factory=dict)
+    residents: dict[str, Occupant] = field(default_factory=dict)
     """Its managed containers, those of pools in Recommend mode included."""
     claims: dict[str, int] = field(default_factory=dict)
-    """By pod UID, what the residents of pools in Apply mode are to count for."""
+    """What those of pools in Apply mode are to count for. Both are by the key of a member."""
     requested: int = 0
     requested_unmanaged: int = 0
     """If every pod had its original size."""
@@ -64,11 +63,11 @@ class NodeEntry:
 
     @property
     def members(self) -> list[Member]:
-        return [each.resident for each in self.residents.values() if each.resident]
+        return [each.member for each in self.residents.values()]
 
     @property
-    def applied(self) -> list[Placement]:
-        return [each for each in self.residents.values() if each.pools[0].applies]
+    def applied(self) -> list[Occupant]:
+        return [each for each in self.residents.values() if each.pool.applies]
 
     @property
     def claimed(self) -> int:
@@ -129,39 +128,41 @@ class Nodes:
             self._drop_if_unused(entry)
         return flipped
 
-    def house(self, key: PodKey, old: Placement | None, new: Placement | None) -> None:
-        was, now = old.resident if old else None, new.resident if new else None
-        if was:
-            del self[was.node.name].residents[key]
-            self[was.node.name].claims.pop(was.pod.uid, None)
-        if new and now:
-            self._kept(now.node.name).residents[key] = new
-            if new.is_applied:
-                self[now.node.name].claims[now.pod.uid] = self._counted(new)
-        stays = was is not None and now is not None and was.node.name == now.node.name
-        for name in [each.node.name for each in (was, now) if each]:
+    def house(self, old: Sequence[Occupant], new: Sequence[Occupant]) -> None:
+        """One pod's managed containers, before and after."""
+        for each in old:
+            entry = self[each.member.node.name]
+            del entry.residents[each.member.key]
+            entry.claims.pop(each.member.key, None)
+        for each in new:
+            entry = self._kept(each.member.node.name)
+            entry.residents[each.member.key] = each
+            if each.pool.applies:
+                entry.claims[each.member.key] = self._counted(each)
+        for name in [each[0].member.node.name for each in (old, new) if each]:
             self.outdate(name)
             if self.sensors:
                 self.sensors.watch(name)
-        if was:
-            entry = self[was.node.name]
-            if not (stays and now) or now.facts.charge < was.facts.charge:
+        if old:
+            entry = self[old[0].member.node.name]
+            stays = len(new) >= len(old) and new[0].member.node.name == entry.name
+            pairs = zip(old, new, strict=False)
+            if not stays or any(b.member.facts.charge < a.member.facts.charge for a, b in pairs):
                 self.tell_watchers(entry, only_those_waiting=stays)
             if not entry.residents:
                 entry.view = None
             self._drop_if_unused(entry)
 
     def claim(self, pool: PoolEntry, claims: Mapping[str, Claim]) -> None:
-        """By pod UID, what its members are to have."""
+        """By their keys, what its members are to have."""
         pool.claims = claims
-        for member in filter(None, map(managed, pool.roles.values())):
-            pod, entry = member.pod, self[member.node.name]
-            if pod.uid in entry.claims:
-                entry.claims[pod.uid] = self._counted(entry.residents[pod.namespace, pod.name])
+        for member in filter(None, map(managed, pool.all_roles)):
+            entry = self[member.node.name]
+            if member.key in entry.claims:
+                entry.claims[member.key] = self._counted(entry.residents[member.key])
 
-    def uncounted(self, resident: Placement) -> int:
-        assert resident.resident
-        return resident.uncounted(Ceiling.of(resident.resident.node, self._policies))
+    def uncounted(self, resident: Occupant) -> int:
+        return resident.uncounted(Ceiling.of(resident.member.node, self._policies))
 
     def box(self, name: str) -> int:
         """A known node's ceiling, less what is reserved."""
@@ -170,7 +171,7 @@ class Nodes:
         ceiling = Ceiling.of(node, self._policies)
         return max(ceiling.millicores - ceiling.reserved, 0)
 
-    def _counted(self, resident: Placement) -> int:
+    def _counted(self, resident: Occupant) -> int:
         return counted(resident.claim.millicores, self.uncounted(resident))
 
     def owe_lender(self, name: str, until: float) -> None:
@@ -217,17 +218,17 @@ class Nodes:
     def imagined_view(self, node: Node, pool: PoolEntry) -> NodeView:
         """As it would be if that pool too were in Apply mode."""
         entry, real = self[node.name], self.view(node)
-        own = [each for each in entry.residents.values() if each.pools[0] is pool]
+        own = [each for each in entry.residents.values() if each.pool is pool]
         return self._surveyed(entry, node, entry.applied + own, False)[0] if own else real
 
     def _surveyed(
-        self, entry: NodeEntry, node: Node, placed: Sequence[Placement], remembers: bool
+        self, entry: NodeEntry, node: Node, placed: Sequence[Occupant], remembers: bool
     ) -> tuple[NodeView, float]:
         """And until when that holds."""
         now, node = self._now(), entry.record or node
         sensed = self.sensors.report(node.name) if self.sensors else None
         ceiling = Ceiling.of(node, self._policies)
-        members = [(each.resident, each.uncounted(ceiling)) for each in placed if each.resident]
+        members = [(each.member, each.uncounted(ceiling)) for each in placed]
         found = survey(
             node,
             ceiling,
@@ -263,10 +264,8 @@ class Nodes:
             self.tell_watchers(entry, only_those_waiting=False)
         if everyone or old.requests != new.requests:
             for each in entry.residents.values():
-                if everyone or (
-                    each.resident and _minds(each.resident, old.requests, new.requests)
-                ):
-                    self._dirty.mark(each.pools[0].work)
+                if everyone or _minds(each.member, old.requests, new.requests):
+                    self._dirty.mark(each.pool.work)
 
     def _kept(self, name: str) -> NodeEntry:
         return self.entries.get(name) or self.entries.setdefault(name, NodeEntry(name))
@@ -295,9 +294,11 @@ def _requests(pod: Pod) -> tuple[object, ...]:
 
 
 def _unmanaged_request(pod: Pod) -> int:
-    if pod.request and pod.original and (own := pod.container(pod.original.container)):
-        return pod.request - own.held_request + pod.original.request_millicores
-    return pod.request
+    request = pod.request
+    for record in pod.originals if request else ():
+        if own := pod.container(record.container):
+            request += record.request_millicores - own.held_request
+    return request
 
 
 def _minds(member: Member, old: NodeRequests, new: NodeRequests) -> bool:

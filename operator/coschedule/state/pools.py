@@ -1,17 +1,17 @@
-"""What the state keeps for one pool, and for one pod."""
+"""What the state keeps for one pool."""
 
-import math
-from collections.abc import Mapping, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from coschedule.accounts.account import Account
-from coschedule.accounts.nodes import Ceiling
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.members import Members
-from coschedule.members.member import Member, Role, managed
-from coschedule.members.selection import Match
-from coschedule.model.records import Pod, Schedule
+from coschedule.members.member import Member, Role
+from coschedule.model.pods import Pod
+from coschedule.model.records import Schedule
 from coschedule.model.snapshot import Reserved
 from coschedule.state.work import Task, Work
 
@@ -29,12 +29,16 @@ class PoolEntry:
     schedule: Schedule
     """The record that its pods were placed under, without its status."""
     spec: CoScheduleSpec
-    roles: dict[str, Role] = field(default_factory=dict)
-    faults: dict[str, Exception] = field(default_factory=dict)
-    """Both are by pod name."""
+    roles: dict[str, Sequence[Role]] = field(default_factory=dict)
+    faults: dict[str, tuple[Pod, Exception]] = field(default_factory=dict)
+    """Both are by pod UID."""
+    namespaces: Counter[str] = field(default_factory=Counter)
+    """How many pods with roles it has in each."""
+    wanted_at: float = 0.0
+    """When it last had a pod, or was about to."""
     reserved: Reserved = field(default_factory=Reserved)
     claims: Mapping[str, Claim] = field(default_factory=dict)
-    """By pod UID."""
+    """By the key of a member."""
     contested: Mapping[str, bool] = field(default_factory=dict)
     """The nodes that its last plan found full, and whether a member is short there."""
     watched: Sequence[str] = ()
@@ -55,6 +59,23 @@ class PoolEntry:
         return self.spec.mode == "Apply"
 
     @property
+    def spans_namespaces(self) -> bool:
+        return not self.schedule.namespace
+
+    @property
+    def pods(self) -> list[Pod]:
+        faulty = (pod for pod, _ in self.faults.values())
+        return [*(roles[0].pod for roles in self.roles.values()), *faulty]
+
+    @property
+    def all_roles(self) -> Iterator[Role]:
+        return itertools.chain.from_iterable(self.roles.values())
+
+    @property
+    def errors(self) -> list[Exception]:
+        return [error for _, error in self.faults.values()]
+
+    @property
     def work(self) -> Work:
         return Work(Task.PLAN, self.schedule.namespace, self.uid)
 
@@ -70,7 +91,7 @@ class PoolEntry:
     @property
     def members(self) -> Members:
         if self._members is None:
-            self._members = Members.of(self.roles.values())
+            self._members = Members.of(self.all_roles)
         return self._members
 
     def account(self, planned: Account) -> Account:
@@ -78,12 +99,22 @@ class PoolEntry:
         parents = tuple(replace(each, charged=self._members_charge) for each in planned.parents)
         return Account(self.total, self.charged + self.reserved.limits, parents)
 
-    def add(self, role: Role) -> None:
-        self.roles[role.pod.name] = role
-        self._count(role, 1)
+    def add(self, roles: Sequence[Role]) -> None:
+        """Those of one pod."""
+        self.roles[roles[0].pod.uid] = roles
+        self.namespaces[roles[0].pod.namespace] += 1
+        for role in roles:
+            self._count(role, 1)
 
-    def remove(self, name: str) -> None:
-        self._count(self.roles.pop(name), -1)
+    def remove(self, pod: Pod, now: float) -> None:
+        self.faults.pop(pod.uid, None)
+        self.wanted_at = now
+        if roles := self.roles.pop(pod.uid, None):
+            self.namespaces[pod.namespace] -= 1
+            if not self.namespaces[pod.namespace]:
+                del self.namespaces[pod.namespace]
+            for role in roles:
+                self._count(role, -1)
 
     def _count(self, role: Role, sign: int) -> None:
         self._members = None
@@ -93,37 +124,3 @@ class PoolEntry:
         else:
             self._skipped_charge += sign * role.charge
             self._pooled += sign * role.pooled
-
-
-@dataclass(slots=True)
-class Placement:
-    pod: Pod
-    matches: tuple[Match, ...] = ()
-    pools: tuple[PoolEntry, ...] = ()
-    """Those of the matches. The first is the one that it belongs to."""
-    role: Role | None = None
-    """In that one."""
-    until: float = math.inf
-    """When its role changes with no change to the pod."""
-
-    @property
-    def resident(self) -> Member | None:
-        return managed(self.role) if self.role else None
-
-    @property
-    def is_applied(self) -> bool:
-        """Its limit is ours to move, and counts against its node."""
-        return self.resident is not None and self.pools[0].applies
-
-    def uncounted(self, ceiling: Ceiling) -> int:
-        """Of a resident: the part of its limit that counts only as far as it is used."""
-        assert self.resident
-        lenient = ceiling.counts_usage(pooled=self.pools[0].spec.total_cpu is None)
-        return int(self.resident.facts.original) * lenient
-
-    @property
-    def claim(self) -> Claim:
-        """Of a resident. What is set aside, or not planned yet, keeps what it is charged."""
-        assert self.resident
-        claim = self.pools[0].claims.get(self.pod.uid) if self.role is self.resident else None
-        return claim or Claim(int(self.resident.facts.charge), 0)

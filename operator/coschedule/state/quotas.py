@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from coschedule.accounts.quotas import QuotaShare, Reliance, Side, Tally
-from coschedule.model.records import Pod, Quota
+from coschedule.model.pods import Pod
+from coschedule.model.records import Quota
 from coschedule.state.pools import PoolEntry
 
 _NOTHING = Reliance(0, 0)

@@ -1,13 +1,18 @@
-"""Which of the pods that we resized are to have their original sizes back, and on what terms."""
+"""Which resized containers are to have their original sizes back, and on what terms."""
 
+from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from coschedule.api.annotations import Original
 from coschedule.api.names import JOB_LABEL
+from coschedule.api.spec import OnDelete
 from coschedule.api.status import Skip
 from coschedule.members.member import Member, Role, Skipped
-from coschedule.model.records import Pod, Schedule
-from coschedule.state.pools import Placement
+from coschedule.model.pods import Pod, PodKey
+from coschedule.model.records import CLUSTER_PREFIX, Schedule
+from coschedule.state.placements import Placement
+from coschedule.state.work import Dirty, Task, Work
 
 ENDED = Skip.FINISHED, Skip.TERMINATING
 """Such a pod is not restored."""
@@ -24,25 +29,92 @@ class Terms(Enum):
 
 class Release(NamedTuple):
     placement: Placement
+    original: Original
     terms: Terms
 
 
-def terms_of(placement: Placement, owner: Schedule | None, *, paused: bool) -> Terms | None:
-    """None if it stays as it is, or is a job's to resize. `owner` is the schedule in its record."""
-    pod, role = placement.pod, placement.role
-    if pod.original is None:
-        return None
-    skipped = role.reason if isinstance(role, Skipped) else None
-    container = role.container.name if role and role.container else None
-    selected = container == pod.original.container
+class Releases:
+    """They are worked through by *lane*: a namespace, or none for the pools that span them.
+
+    Within a lane, one schedule's borrowers shrink before its lenders grow.
+    """
+
+    def __init__(self, dirty: Dirty) -> None:
+        self._dirty = dirty
+        self._lanes: dict[str, dict[PodKey, Sequence[Release]]] = {}
+        self._on_delete: dict[str, dict[str, OnDelete]] = {}
+        """By the schedule's namespace and reference, also a deleted one's."""
+
+    def in_lane(self, lane: str) -> Mapping[PodKey, Sequence[Release]]:
+        return self._lanes.get(lane, {})
+
+    def of(self, pod: Pod, container: str) -> Release | None:
+        own = self.in_lane(lane_of(pod)).get((pod.namespace, pod.name), ())
+        return next((each for each in own if each.original.container == container), None)
+
+    def put(self, key: PodKey, releases: Sequence[Release]) -> None:
+        for lane in key[0], "":
+            if self._lanes.get(lane, {}).pop(key, None):
+                self._dirty.mark(Work(Task.RELEASE, lane))
+                if not self._lanes[lane]:
+                    del self._lanes[lane]
+        if releases:
+            lane = lane_of(releases[0].placement.pod)
+            self._lanes.setdefault(lane, {})[key] = releases
+            self._dirty.mark(Work(Task.RELEASE, lane))
+
+    def note(self, schedule: Schedule) -> None:
+        if schedule.spec:
+            own = self._on_delete.setdefault(schedule.namespace, {})
+            own[schedule.reference] = schedule.spec.on_delete
+
+    def on_delete(self, release: Release) -> OnDelete:
+        """That of its schedule's last spec, which is newer than the copy in its record."""
+        record = release.original
+        is_own = not record.schedule.startswith(CLUSTER_PREFIX)
+        known = self._on_delete.get(release.placement.pod.namespace if is_own else "", {})
+        return known.get(record.schedule, record.on_delete)
+
+    def tidy(self, namespace: str, schedules: Collection[str]) -> None:
+        """Forgets the deleted schedules of a namespace that has nothing left to release."""
+        known = self._on_delete.get(namespace, {})
+        if namespace not in self._lanes and known.keys() - schedules:
+            self._on_delete[namespace] = {n: each for n, each in known.items() if n in schedules}
+            if not self._on_delete[namespace]:
+                del self._on_delete[namespace]
+
+
+def lane_of(pod: Pod) -> str:
+    return "" if pod.records_in_status else pod.namespace
+
+
+def releases_of(
+    placement: Placement, owner: Callable[[str], Schedule | None], *, paused: bool, faulty: bool
+) -> list[Release]:
+    """`owner` finds the schedule in a record. If `faulty`, the pod's roles are not known."""
+    found = []
+    for record in placement.pod.originals:
+        terms = _terms(placement, record, owner(record.schedule), paused=paused)
+        if terms and not (faulty and terms is Terms.ON_DELETE):
+            found.append(Release(placement, record, terms))
+    return found
+
+
+def _terms(
+    placement: Placement, record: Original, owner: Schedule | None, *, paused: bool
+) -> Terms | None:
+    """None if it stays as it is, or is a job's to resize."""
+    pod, role = placement.pod, placement.role(record.container)
+    reasons = {each.reason for each in placement.roles if isinstance(each, Skipped)}
     mode = owner.spec.mode if owner and owner.spec else None
-    if selected and placement.pools[0].applies:
-        return Terms.WITHIN_TOTAL if skipped in (Skip.AUTOSCALED, Skip.IGNORED) else None
-    is_off = paused or mode == "Off" or skipped is Skip.OFF
+    if role and placement.pools[0].applies:
+        let_go = isinstance(role, Skipped) and role.reason in (Skip.AUTOSCALED, Skip.IGNORED)
+        return Terms.WITHIN_TOTAL if let_go else None
+    is_off = paused or mode == "Off" or Skip.OFF in reasons
     if pod.ignored or (is_off and has_own_size(pod)):
         return Terms.OUTRIGHT
     # A mistake in a spec must not restore its pods.
-    stays = selected or is_off or (owner is not None and mode != "Apply")
+    stays = role or is_off or (owner is not None and mode != "Apply")
     return None if stays else Terms.ON_DELETE
 
 
@@ -55,4 +127,4 @@ def switched_off(role: Role, *, paused: bool) -> Skipped:
     """It keeps its place, so that no younger schedule takes it."""
     charge = int(role.facts.charge) if isinstance(role, Member) else role.charge
     message = "the operator is paused" if paused else "the mode is Off"
-    return Skipped(role.pod, role.container, role.job, Skip.OFF, message, charge)
+    return Skipped(role.pod, role.container, role.job, Skip.OFF, message, charge, alone=role.alone)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from coschedule.members.member import Member
+from coschedule.members.member import Member, history_key
 from coschedule.model.records import Node
 from coschedule.model.samples import Samples
 from coschedule.model.steps import Steps
@@ -19,8 +19,10 @@ from coschedule.plan import PoolPlan
 from coschedule.planner import Draft
 from coschedule.scope import NodeView, Pool, Scope, Source
 from coschedule.state import State
-from coschedule.state.load import sample_of
-from coschedule.state.pools import Claim, Placement, PoolEntry
+from coschedule.state.load import latest_sample, sample_of
+from coschedule.state.namespace import Namespace
+from coschedule.state.placements import Occupant
+from coschedule.state.pools import Claim, PoolEntry
 
 
 def companions(
@@ -35,8 +37,8 @@ def companions(
         idle: dict[PoolEntry, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for node, short in (each for pool in newest for each in pool.contested.items()):
             for each in _movable(state, node):
-                if each.pools[0] not in chosen:
-                    idle[each.pools[0]][not short] += each.claim.idle + 1
+                if each.pool not in chosen:
+                    idle[each.pool][not short] += each.claim.idle + 1
         newest = []
         for pool in sorted(idle, key=idle.__getitem__, reverse=True):
             if len(chosen) == MOST_POOLS_TOGETHER:
@@ -52,7 +54,7 @@ def companions(
 def is_ready(state: State, pool: PoolEntry) -> bool:
     """It still exists, and all its pods have their roles."""
     exists = state.pools.get(pool.uid) is pool and not pool.faults
-    return exists and state.namespaces[pool.schedule.namespace].is_settled
+    return exists and state.is_settled(pool.schedule.namespace)
 
 
 def survey_nodes(state: State, pool: PoolEntry) -> Steps[None]:
@@ -65,7 +67,7 @@ def survey_nodes(state: State, pool: PoolEntry) -> Steps[None]:
 def pool_of(state: State, entry: PoolEntry, first: PoolEntry) -> Pool:
     """If `first` only recommends, the nodes are as they would be if it applied."""
     members, nodes, now = entry.members, state.nodes, state.now()
-    space, usage = state.namespaces[entry.schedule.namespace], nodes.usage
+    spaces, usage = _spaces(state, entry), nodes.usage
     views: list[NodeView] = [
         nodes.view(node) if first.applies else nodes.imagined_view(node, first)
         for node in _node_records(members.each)
@@ -74,10 +76,9 @@ def pool_of(state: State, entry: PoolEntry, first: PoolEntry) -> Pool:
     pairs = list(zip(members.each, sensors, strict=True))
     skipped_usage = {}
     for each in members.skipped:
-        key = space.name, each.pod.name, each.container.name if each.container else ""
         sensor = nodes.view(each.aside.node).sensor if each.aside else None
-        if sample := (sensor.samples.get(key) if sensor else None) or usage.containers.get(key):
-            skipped_usage[each.pod.uid] = sample.usage
+        if each.container and (sample := latest_sample(each.pod, each.container, usage, sensor)):
+            skipped_usage[history_key(each.pod, each.container)] = sample.usage
     runs = ((job.name, state.training.get((entry.uid, job.name))) for job in entry.spec.jobs)
     return Pool(
         schedule=entry.schedule,
@@ -85,7 +86,7 @@ def pool_of(state: State, entry: PoolEntry, first: PoolEntry) -> Pool:
         total=entry.total,
         members=members,
         nodes=views,
-        quotas=space.quotas.shares(entry),
+        quotas=[share for space in spaces for share in space.quotas.shares(entry)],
         reserved=entry.reserved,
         samples=Samples.of([sample_of(member, usage, sensor, now) for member, sensor in pairs]),
         sensed=np.array([bool(s) and m.sample_key in s.samples for m, s in pairs], np.bool_),
@@ -96,18 +97,18 @@ def pool_of(state: State, entry: PoolEntry, first: PoolEntry) -> Pool:
             node_advice=usage.node_advice,
         ),
         training={job: run for job, run in runs if run},
-        autoscalers=list(space.autoscalers.values()),
+        autoscalers=[each for space in spaces for each in space.autoscalers.values()],
     )
 
 
 def scope_of(state: State, pools: Sequence[Pool], *, trace: bool = False) -> Steps[Scope]:
     inside = defaultdict(list)
     for member in (member for pool in pools for member in pool.members.each):
-        inside[member.node.name].append(member.pod.uid)
+        inside[member.node.name].append(member.key)
     taken = {}
-    for name, pods in inside.items():
+    for name, keys in inside.items():
         node = state.nodes[name]
-        taken[name] = node.claimed - sum(node.claims.get(uid, 0) for uid in pods)
+        taken[name] = node.claimed - sum(node.claims.get(key, 0) for key in keys)
         yield
     # The order in which they were found must not break ties.
     ordered = sorted(pools, key=lambda pool: (pool.schedule.created, pool.schedule.name, pool.uid))
@@ -120,9 +121,8 @@ def claim_room(state: State, entry: PoolEntry, draft: Draft, shares: Integers) -
     """From now on, plans of other pools leave this much to it."""
     taken = draft.part.room_taken(shares)
     idle = np.maximum(taken - draft.part.costed.problem.demand, 0)
-    pods = (member.pod.uid for member in draft.outlook.members.each)
     claims = map(Claim, taken.tolist(), idle.tolist())
-    state.nodes.claim(entry, dict(zip(pods, claims, strict=True)))
+    state.nodes.claim(entry, dict(zip(draft.outlook.members.keys, claims, strict=True)))
 
 
 def needs_companions(
@@ -133,7 +133,7 @@ def needs_companions(
         return False
     known = entry.contested
     news = {n: short for n, short in plan.full_nodes.items() if short > known.get(n, -1)}
-    if any(each.pools[0] not in together for node in news for each in _movable(state, node)):
+    if any(each.pool not in together for node in news for each in _movable(state, node)):
         entry.contested = {**known, **news}
         return True
     return False
@@ -151,11 +151,17 @@ def adopt(state: State, entry: PoolEntry, draft: Draft, plan: PoolPlan) -> None:
     balanced = plan.pool.spec.objective == "Balanced"
     state.nodes.watch(entry, members.nodes if balanced else list(names))
     if entry.waits and plan.pool.quotas:
-        state.namespaces[entry.schedule.namespace].quotas.watch(entry)
+        for space in _spaces(state, entry):
+            space.quotas.watch(entry)
 
 
-def _movable(state: State, node: str) -> Iterator[Placement]:
-    return (each for each in state.nodes[node].applied if isinstance(each.role, Member))
+def _spaces(state: State, pool: PoolEntry) -> list[Namespace]:
+    """Those in which it has pods."""
+    return [state.namespaces[name] for name in sorted(pool.namespaces)]
+
+
+def _movable(state: State, node: str) -> Iterator[Occupant]:
+    return (each for each in state.nodes[node].applied if not each.is_aside)
 
 
 def _node_records(members: Sequence[Member]) -> list[Node]:

@@ -13,9 +13,11 @@ class Task(Enum):
     SOLVE = auto()
     """The second half of that, which needs no other pool."""
     RELEASE = auto()
-    """Restore the pods of a namespace that no job wants."""
+    """Restore the containers of one lane that no job wants."""
     REPORT = auto()
     """Write the status of a resource, by UID."""
+    TELL_TENANT = auto()
+    """Write a namespace's report on the ClusterCoSchedule of that name."""
     SURVEY = auto()
     """See whether a node has changed in a way that matters to its pools. With no name, any node."""
     TRIAGE = auto()

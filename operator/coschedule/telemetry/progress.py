@@ -39,6 +39,10 @@ class _Look(NamedTuple):
     over_budget: bool
 
 
+def _key(schedule: Schedule) -> tuple[str, str]:
+    return schedule.namespace, schedule.label
+
+
 class Progress:
     def __init__(self, now: Callable[[], float]) -> None:
         self.registry = CollectorRegistry()
@@ -108,8 +112,8 @@ class Progress:
             "coschedule_cpu_throttled_below_original_seconds",
             "Time for which the kernel held them back while they were below their original limits.",
         )
-        self._early: dict[str, Consumption] = {}
-        """By UID, what sensors have told of a schedule before its first plan."""
+        self._consumers: dict[tuple[str, str], set[str]] = {}
+        """By schedule, the namespaces that have those three series. They may precede its plan."""
         self._applying: dict[tuple[str, str], _Look] = {}
         """By namespace and name, the schedules in Apply mode."""
         for outcome in "Completed", "Failed":
@@ -135,9 +139,8 @@ class Progress:
         try:
             yield
         finally:
-            for key in list(self._applying):
+            for key in [*self._applying, *self._consumers]:
                 self._drop_series(key)
-            self._early.clear()
             self.last = self.passed_at = None
 
     def passed(self, overview: Overview, seconds: float | None = None) -> None:
@@ -148,7 +151,7 @@ class Progress:
 
     def planned(self, plan: PoolPlan) -> None:
         schedule = plan.pool.schedule
-        key, now = (schedule.namespace, schedule.name), self._now()
+        key, now = _key(schedule), self._now()
         if not plan.pool.applies:
             self._drop_series(key)
             return
@@ -162,29 +165,23 @@ class Progress:
         self._applying[key] = _Look(schedule.uid, now, plan.is_over_budget)
         if plan.pool.spec.burst:
             self.spent(schedule, Spending())
-        if early := self._early.pop(schedule.uid, None):
-            self.consumed(schedule, early)
 
     def dissolved(self, schedule: Schedule) -> None:
-        key = schedule.namespace, schedule.name
+        key = _key(schedule)
         # Another of the same name may have taken its place.
-        if key in self._applying and self._applying[key].uid == schedule.uid:
+        if key not in self._applying or self._applying[key].uid == schedule.uid:
             self._drop_series(key)
 
     def spent(self, schedule: Schedule, spending: Spending) -> None:
-        if (key := (schedule.namespace, schedule.name)) in self._applying:
+        if (key := _key(schedule)) in self._applying:
             self._spent.labels(*key).inc(spending.spent)
             self._dry.labels(*key).inc(spending.dry_seconds)
 
-    def consumed(self, schedule: Schedule, consumption: Consumption) -> None:
-        if (key := (schedule.namespace, schedule.name)) in self._applying:
-            self._used.labels(*key).inc(consumption.used)
-            self._above.labels(*key).inc(consumption.above)
-            self._throttled.labels(*key).inc(consumption.throttled)
-        else:
-            self._early[schedule.uid] = consumption.plus(
-                self._early.get(schedule.uid, Consumption())
-            )
+    def consumed(self, schedule: Schedule, namespace: str, consumption: Consumption) -> None:
+        self._consumers.setdefault(_key(schedule), set()).add(namespace)
+        self._used.labels(namespace, schedule.label).inc(consumption.used)
+        self._above.labels(namespace, schedule.label).inc(consumption.above)
+        self._throttled.labels(namespace, schedule.label).inc(consumption.throttled)
 
     def failed(self) -> None:
         self._passes.labels("Failed").inc()
@@ -201,17 +198,18 @@ class Progress:
 
     def admitted(self, schedule: Schedule, room: bool, seconds: float) -> None:
         self._admission_seconds.observe(seconds)
-        if (key := (schedule.namespace, schedule.name)) in self._applying:
+        if (key := _key(schedule)) in self._applying:
             self._admitted.labels(*key, _ROOM[room]).inc()
 
     def probed(self, outcome: str) -> None:
         self._probes.labels(outcome).inc()
 
     def _drop_series(self, key: tuple[str, str]) -> None:
+        for namespace in self._consumers.pop(key, ()):
+            for counter in self._used, self._above, self._throttled:
+                counter.remove(namespace, key[1])
         if self._applying.pop(key, None):
-            self._over_budget_seconds.remove(*key)
-            of_sensors = self._spent, self._dry, self._used, self._above, self._throttled
-            for counter in self._starved, *of_sensors:
+            for counter in self._over_budget_seconds, self._starved, self._spent, self._dry:
                 counter.remove(*key)
             for room in _ROOM:
                 self._admitted.remove(*key, room)

@@ -61,5 +61,5 @@ def test_pods_share_what_they_have_in_common():
 
     one, other = pod(100), pod(200)
     assert one.labels is other.labels
-    assert one.grant.model_fields_set is other.grant.model_fields_set
-    assert (one.grant.limit_millicores, other.grant.limit_millicores) == (100, 200)
+    assert one.grants[0].model_fields_set is other.grants[0].model_fields_set
+    assert (one.grants[0].limit_millicores, other.grants[0].limit_millicores) == (100, 200)

@@ -181,7 +181,8 @@ spec:
                 description: How the shares are computed.
               jobs:
                 description: The groups of pods that share the budget. A pod belongs to the first job
-                  that matches it.
+                  that matches it; a later one gets only the further containers that it names. Left out,
+                  there is one job of all pods, with containers ["*"] and lendUpTo 50.
                 items:
                   properties:
                     name:
@@ -421,6 +422,20 @@ spec:
                       description: The container or sidecar to resize. Left out, the one named by the
                         pod's kubectl.kubernetes.io/default-container annotation, else the first that
                         no mesh or agent injected.
+                    containers:
+                      items:
+                        maxLength: 63
+                        pattern: ^(\*|[a-z0-9]([-a-z0-9]*[a-z0-9])?)$
+                        type: string
+                      maxItems: 64
+                      minItems: 1
+                      type: array
+                      description: 'In place of container: several containers or sidecars, each a member
+                        of its own. ["*"] is all that have a CPU limit. A pod with a pod-level CPU limit
+                        is one member, whatever is named.'
+                      x-kubernetes-validations:
+                      - message: '* stands for all containers, and goes with no name'
+                        rule: size(self) == 1 || !('*' in self)
                     demand:
                       anyOf:
                       - type: integer
@@ -430,9 +445,9 @@ spec:
                       pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
                       x-kubernetes-int-or-string: true
                       description: CPU that each pod needs. Left out, it is measured. A pod's coschedule.dev/demand
-                        annotation overrides both. For a training job it is the mean over the workers,
-                        who divide the sum by their work; left out, they divide the total over the number
-                        of jobs.
+                        annotation overrides both. Several containers divide it by their original limits.
+                        For a training job it is the mean over the workers, who divide the sum by their
+                        work; left out, they divide the total over the number of jobs.
                     lockstep:
                       default: false
                       description: The pods wait for each other at every step, as the workers of data-parallel
@@ -444,9 +459,9 @@ spec:
                       - type: integer
                       - type: string
                       default: 50m
-                      description: Smallest limit of each pod. Rounded up to a multiple of 10m, and never
-                        below 10m. With no totalCPU, 50m or less does not raise a pod whose original limit
-                        is smaller.
+                      description: Smallest limit of each container. Rounded up to a multiple of 10m,
+                        and never below 10m. With no totalCPU, 50m or less does not raise one whose original
+                        limit is smaller.
                       maxLength: 40
                       minimum: 0
                       pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
@@ -459,8 +474,8 @@ spec:
                       minimum: 0
                       pattern: ^\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2}|[mnukM]|[KM]i)?$
                       x-kubernetes-int-or-string: true
-                      description: Largest limit of each pod, rounded down to a multiple of 10m. Left
-                        out, only the total and the node bound it.
+                      description: Largest limit of each container, rounded down to a multiple of 10m.
+                        Left out, only the total and the node bound it.
                     weight:
                       default: 1
                       description: A heavier job is cut less in a shortage and gets more of any spare
@@ -504,6 +519,8 @@ spec:
                     rule: has(self.selector) != has(self.training)
                   - message: container does not go with training
                     rule: '!has(self.training) || !has(self.container)'
+                  - message: containers goes with neither container nor training
+                    rule: '!has(self.containers) || !(has(self.container) || has(self.training))'
                   - message: lockstep goes with neither demand nor training
                     rule: '!self.lockstep || !(has(self.demand) || has(self.training))'
                   - message: min (50m by default) must not be above max
@@ -514,12 +531,10 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
-            required:
-            - jobs
             type: object
             x-kubernetes-validations:
             - message: 'a job with training or addMissingLimit needs totalCPU: it has no limits to pool'
-              rule: has(self.totalCPU) || self.jobs.all(j, !has(j.training) && !j.addMissingLimit)
+              rule: has(self.totalCPU) || !has(self.jobs) || self.jobs.all(j, !has(j.training) && !j.addMissingLimit)
           status:
             description: What is so.
             properties:
@@ -695,7 +710,7 @@ spec:
                       description: The job that selects it.
                       type: string
                     container:
-                      description: The container that is resized.
+                      description: The container that is resized, or (pod) under a pod-level limit.
                       type: string
                     node:
                       description: Where it runs.
@@ -733,14 +748,17 @@ spec:
                   - target
                   type: object
                 type: array
-                description: The managed pods; of more than 100, the 100 furthest from their target or
-                  demand.
+                description: The managed containers; of more than 100, the 100 furthest from their target
+                  or demand.
               skipped:
                 items:
                   properties:
                     name:
                       description: The pod.
                       type: string
+                    container:
+                      type: string
+                      description: The container that is meant, if several of the pod's are selected.
                     reason:
                       description: Why it is not resized, as one word.
                       type: string

@@ -41,7 +41,9 @@ class Cache(Generic[T]):
         sink: Sink[T] = lambda record, deleted=False: None,
         *,
         essential: bool = True,
+        may_be_absent: bool = False,
     ) -> None:
+        """A kind that `may_be_absent` has no objects if it is not served, or not to us."""
         self.on_usable: Callable[[], None] = lambda: None
         """Told when `usable` changes."""
         self.kind = kind
@@ -51,7 +53,7 @@ class Cache(Generic[T]):
         """Current; or, for a kind that planning can do without, read once or given up on."""
         self._api = api
         self._sink = sink
-        self._essential = essential
+        self._essential, self._may_be_absent = essential, may_be_absent
         self._listed_version = 0
         self._touched: dict[Key, int] | None = None
         """While a list is being read, the version of each event that has come meanwhile."""
@@ -71,9 +73,11 @@ class Cache(Generic[T]):
             except ApiError as error:
                 # Deletions may have been missed, so nothing is decided until the next full list.
                 failures += 1
-                self._set_usable(not self._essential and self._can_do_without(error, failures))
-                absent = not self._essential and error.status == 404
-                if not absent and error.status != 410:
+                lacking = self._may_be_absent and error.status in (403, 404)
+                optional = not self._essential and self._can_do_without(error, failures)
+                self._set_usable(lacking or optional)
+                absent = lacking or (not self._essential and error.status == 404)
+                if failures == 1 if lacking else not absent and error.status != 410:
                     hint = "; are the CRDs installed?" if error.status == 404 else ""
                     log.warning("cannot read %s: %s%s", self.kind.plural, error, hint)
                 delay = min(0.125 * 2 ** min(failures, 10), _LONGEST_RETRY)

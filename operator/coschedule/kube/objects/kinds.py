@@ -7,24 +7,31 @@ from typing import Any, Generic, TypeVar
 from coschedule.api.fields import Model
 from coschedule.api.names import API_VERSION
 from coschedule.api.quantity import parse_quantity
-from coschedule.api.spec import CoScheduleSpec, NodeCapacitySpec
+from coschedule.api.spec import ClusterCoScheduleSpec, CoScheduleSpec, NodeCapacitySpec
+from coschedule.kube.objects.amounts import amounts, cpu_in
 from coschedule.kube.objects.lifecycle import epoch
-from coschedule.kube.objects.pods import amounts, cpu_in, identity, labels_of, parse_pod
+from coschedule.kube.objects.metadata import identity, labels_of
+from coschedule.kube.objects.pods import parse_pod
 from coschedule.kube.objects.specs import validate_ahead, validated
 from coschedule.kube.protocol import Json
 from coschedule.model.records import (
     Autoscaler,
     Capacity,
+    ClusterSchedule,
     CpuRule,
     LimitRange,
+    NamespaceLabels,
     Node,
     Object,
     Quota,
     Schedule,
+    ScheduleReport,
     Scope,
 )
 
 T_co = TypeVar("T_co", bound=Object, covariant=True)
+
+_POD_LEVEL_RESIZE = "InPlacePodLevelResourcesVerticalScaling"
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,21 @@ def _schedule(raw: Json) -> Schedule:
     return Schedule(**_resource(raw, CoScheduleSpec), deleting=deleting)
 
 
+def _cluster_schedule(raw: Json) -> ClusterSchedule:
+    deleting = bool(raw["metadata"].get("deletionTimestamp"))
+    return ClusterSchedule(**_resource(raw, ClusterCoScheduleSpec), deleting=deleting)
+
+
+def _report(raw: Json) -> ScheduleReport:
+    return ScheduleReport(**identity(raw), status=raw.get("status") or {})
+
+
+def _namespace(raw: Json) -> NamespaceLabels:
+    """The API server gives each this label, and a manifest need not."""
+    own = {"kubernetes.io/metadata.name": raw["metadata"]["name"]}
+    return NamespaceLabels(**identity(raw), labels={**labels_of(raw), **own})
+
+
 def _capacity(raw: Json) -> Capacity:
     return Capacity(**_resource(raw, NodeCapacitySpec))
 
@@ -82,6 +104,8 @@ def _node(raw: Json) -> Node:
         ),
         cordoned=bool(spec.get("unschedulable")),
         tainted=any(each.get("effect") != "PreferNoSchedule" for each in spec.get("taints") or ()),
+        resizes_pod_level=_POD_LEVEL_RESIZE in (status.get("declaredFeatures") or ())
+        or not (status.get("nodeInfo") or {}).get("kubeletVersion"),  # One written by hand.
     )
 
 
@@ -156,6 +180,11 @@ def _vertical(raw: Json) -> Autoscaler:
 
 
 SCHEDULE = Kind(API_VERSION, "CoSchedule", "coschedules", _schedule)
+CLUSTER_SCHEDULE = Kind(
+    API_VERSION, "ClusterCoSchedule", "clustercoschedules", _cluster_schedule, namespaced=False
+)
+REPORT = Kind(API_VERSION, "CoScheduleReport", "coschedulereports", _report)
+NAMESPACE = Kind("v1", "Namespace", "namespaces", _namespace, namespaced=False)
 CAPACITY = Kind(API_VERSION, "NodeCapacity", "nodecapacities", _capacity, namespaced=False)
 POD = Kind("v1", "Pod", "pods", parse_pod)
 NODE = Kind("v1", "Node", "nodes", _node, namespaced=False)

@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from coschedule.api.annotations import Original
-from coschedule.api.names import FIELD_MANAGER
+from coschedule.api.names import FIELD_MANAGER, WHOLE_POD
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Container
+from coschedule.model.pods import Container
 
 _SIDES = "limits", "requests"
 
@@ -48,7 +48,8 @@ def _with(found: Resizers, sides: frozenset[str], *, ours: bool) -> Resizers:
 def _sides(fields: Json, container: str) -> frozenset[str]:
     spec, key = fields.get("f:spec") or {}, f'k:{{"name":"{container}"}}'
     listed = (spec.get("f:containers") or {}) | (spec.get("f:initContainers") or {})
-    resources = (listed.get(key) or {}).get("f:resources") or {}
+    holder = spec if container == WHOLE_POD else listed.get(key) or {}
+    resources = holder.get("f:resources") or {}
     return frozenset(side for side in _SIDES if "f:cpu" in (resources.get(f"f:{side}") or ()))
 
 

@@ -11,7 +11,7 @@ import orjson
 from pydantic import ValidationError
 
 from coschedule.api.fields import Model, faults
-from coschedule.api.spec import MAX_JOBS, Job
+from coschedule.api.spec import MAX_JOBS, CoScheduleSpec, Job
 from coschedule.kube.protocol import Json
 from coschedule.kube.turns import in_turns
 
@@ -40,7 +40,7 @@ def validated(raw: Json, model: type[Model]) -> Validated:
     key = _key(model, raw, spec)
     if known := _known(key):
         return known
-    if jobs := _many_jobs(spec):
+    if jobs := _many_jobs(spec, model):
         spec = spec | {"jobs": [_job(raw, each) for each in jobs]}
     return _validate(key, model, spec)
 
@@ -48,7 +48,7 @@ def validated(raw: Json, model: type[Model]) -> Validated:
 async def validate_ahead(raw: Json, model: type[Model]) -> Validated | None:
     """Validates a long spec in turns. While the result is held, `validated` has nothing to do."""
     spec = raw.get("spec") or {}
-    if not (jobs := _many_jobs(spec)):
+    if not (jobs := _many_jobs(spec, model)):
         return None
     key = _key(model, raw, spec)
     if known := _known(key):
@@ -57,8 +57,8 @@ async def validate_ahead(raw: Json, model: type[Model]) -> Validated | None:
     return _validate(key, model, spec | {"jobs": done})
 
 
-def _many_jobs(spec: object) -> list[Any]:
-    jobs = spec.get("jobs") if isinstance(spec, dict) else None
+def _many_jobs(spec: object, model: type[Model]) -> list[Any]:
+    jobs = spec.get("jobs") if isinstance(spec, dict) and model is CoScheduleSpec else None
     return jobs if isinstance(jobs, list) and JOBS_IN_A_TURN < len(jobs) <= MAX_JOBS else []
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from coschedule.kube.objects.lifecycle import condition
 from coschedule.kube.protocol import Json
-from coschedule.model.records import WORKER_CONTAINER, Worker
+from coschedule.model.pods import WORKER_CONTAINER, Worker
 
 _INDEX = "batch.kubernetes.io/job-completion-index"
 

@@ -1,15 +1,18 @@
 """The JSON of a pod that is being admitted: reading it, sizing it, and undoing that."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
-from coschedule.api.annotations import Original
+from coschedule.api.annotations import Original, dump_records, read_records
 from coschedule.api.names import GRANT_ANNOTATION, ORIGINAL_ANNOTATION
 from coschedule.api.quantity import format_cpu
+from coschedule.kube.objects.amounts import holder_of, size_in
 from coschedule.kube.objects.pods import parse_pod
 from coschedule.kube.objects.windows import may_be_windows
 from coschedule.kube.protocol import Json
-from coschedule.model.records import Node, Pod
+from coschedule.kube.resizes import resized_spec
+from coschedule.model.pods import Pod
+from coschedule.model.records import Node
 from coschedule.model.writes import Size
 
 
@@ -22,28 +25,31 @@ def parse_new(raw: Json, nodes: Iterable[Node] = ()) -> Pod:
     return parse_pod({"metadata": meta, "spec": spec})
 
 
-def admitted(raw: Json, record: Original, size: Size | None) -> Json:
-    """A copy with the record, and with the size if there is one."""
+def admitted(
+    raw: Json, parsed: Pod, records: Sequence[Original], sizes: Mapping[str, Size]
+) -> Json:
+    """A copy with the records, and with these sizes of its containers."""
     pod = copy.deepcopy(raw)
     annotations = pod["metadata"]["annotations"] = pod["metadata"].get("annotations") or {}
     annotations.pop(GRANT_ANNOTATION, None)
-    annotations[ORIGINAL_ANNOTATION] = record.dump()
-    if size:
-        _set_cpu(pod, record.container, size.limit, size.request)
+    annotations[ORIGINAL_ANNOTATION] = dump_records(records)
+    for name, size in sizes.items():
+        _set_cpu(pod, name, size.limit, size.request)
+    _keep_sums(pod, parsed)
     return pod
 
 
 def undone(raw: Json, parsed: Pod) -> Json:
     """A copy without what `admitted` did, but with what other webhooks have done since."""
     pod = copy.deepcopy(raw)
-    record = Original.model_validate_json(pod["metadata"]["annotations"].pop(ORIGINAL_ANNOTATION))
-    if (given := record.admission) and (own := parsed.container(record.container)):
-        limit = record.limit_millicores if own.limit == given.limit_millicores else own.limit
-        request = (
-            record.request_millicores if own.request == given.request_millicores else own.request
-        )
-        if (limit, request) != (own.limit, own.request):
-            _set_cpu(pod, own.name, limit, min(request, limit or request))
+    for record in read_records(Original, pod["metadata"]["annotations"].pop(ORIGINAL_ANNOTATION)):
+        if (given := record.admission) and (own := parsed.container(record.container)):
+            limit = record.limit_millicores if own.limit == given.limit_millicores else own.limit
+            kept = own.request == given.request_millicores
+            request = record.request_millicores if kept else own.request
+            if (limit, request) != (own.limit, own.request):
+                _set_cpu(pod, own.name, limit, min(request, limit or request))
+    _keep_sums(pod, parsed)
     return pod
 
 
@@ -51,9 +57,17 @@ def has_ticket(raw: Json, ticket: str) -> bool:
     return ticket in (raw["metadata"].get("annotations") or {}).get(ORIGINAL_ANNOTATION, "")
 
 
+def _keep_sums(pod: Json, parsed: Pod) -> None:
+    """The amounts of the pod that were its containers' sums stay so."""
+    if parsed.pod_level and parsed.pod_level.sums:
+        sizes = {each.name: size_in(pod, each.name) for each in parsed.containers}
+        for side, amounts in resized_spec(parsed, sizes)["resources"].items():
+            if "cpu" in (stated := pod["spec"]["resources"].get(side) or {}):
+                stated.update(amounts)
+
+
 def _set_cpu(pod: Json, name: str, limit: int | None, request: int) -> None:
-    listed = *pod["spec"]["containers"], *(pod["spec"].get("initContainers") or ())
-    own = next(each for each in listed if each["name"] == name)
+    own = holder_of(pod, name)
     resources = own["resources"] = own.get("resources") or {}
     for side, millicores in ("limits", limit), ("requests", request):
         amounts = resources[side] = resources.get(side) or {}

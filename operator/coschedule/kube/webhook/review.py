@@ -13,7 +13,8 @@ from coschedule.kube.objects import kinds
 from coschedule.kube.objects.pods import controller_of
 from coschedule.kube.protocol import Api, ApiError, Json
 from coschedule.kube.webhook.new_pods import admitted, has_ticket, parse_new, undone
-from coschedule.model.records import Pod, Schedule
+from coschedule.model.pods import Pod
+from coschedule.model.records import Schedule
 from coschedule.model.snapshot import ROOM_KEPT
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ class Webhook:
         self._unconfirmed: asyncio.Queue[tuple[float, Reservation]] = asyncio.Queue()
         self._clock = asyncio.get_running_loop().time
         gateway.state.on_pod = self.reservations.seen
+        gateway.state.was_admitted = self.reservations.wrote
 
     async def review(self, raw: Json, *, dry_run: bool = False, waited: float = 0) -> Json:
         """The pod as it is to be stored. It never raises, and never changes `raw`."""
@@ -95,9 +97,8 @@ class Webhook:
             self._tally.admitted(new.schedule, fits, self._clock() - arrived)
         if offer is None:
             return template
-        return admitted(
-            template, new.record(reservation.ticket, offer.room), new.size_in(offer.room)
-        )
+        records = new.records(reservation.ticket, offer.room)
+        return admitted(template, plain, records, new.sizes_in(offer.room))
 
     def _parse(self, raw: Json) -> Pod:
         entries = self._gateway.state.nodes.entries.values()

@@ -65,11 +65,11 @@ class _Message(_Said):
 
 class News(NamedTuple):
     urgent: Sequence[str] = ()
-    """The UIDs of pods whose schedules should be planned at once."""
+    """The containers whose schedules should be planned at once."""
     starved: Sequence[str] = ()
-    """Container IDs."""
+    """Both are IDs."""
     shrunk: Sequence[tuple[str, int]] = ()
-    """Each pod UID and generation whose expected quota is in force."""
+    """Each container ID whose expected quota is in force, with its pod's generation."""
     quotas: Mapping[str, int] = {}
     """By container ID, the kernel's limit in millicores, or 0 for none."""
 
@@ -161,7 +161,7 @@ class Link:
             # One that fails soon after each greeting must not be asked in a tight loop.
             failures = 1 if self.other_load else failures + 1
             self.fault, self.samples, self.other_load = fault, {}, None
-            self._heard(News(list(self._wanted.values()) * is_new))
+            self._heard(News(list(self._wanted) * is_new))
             await asyncio.sleep(min(0.25 * 2 ** min(failures, 10), _LONGEST_RETRY))
 
     async def _converse(self) -> None:
@@ -213,6 +213,6 @@ class Link:
             self.other_load = Sample(max(node.usage - node.watched, 0), now, node.window)
         urgent = [each for each in reports if each.urgent]
         starved = [each.id for each in urgent if each.throttled == 1 and each.grain]
-        shrunk = [(wanted[name], at) for name, at in message.shrunk.items() if name in wanted]
+        shrunk = [(name, at) for name, at in message.shrunk.items() if name in wanted]
         quotas = {each.id: each.quota for each in reports}
-        self._heard(News([each.pod for each in urgent], starved, shrunk, quotas))
+        self._heard(News([each.id for each in urgent], starved, shrunk, quotas))

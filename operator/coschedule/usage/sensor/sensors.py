@@ -10,14 +10,15 @@ from coschedule.burst.broker import Broker
 from coschedule.burst.partner import Partner
 from coschedule.kube.client.cache import Cache
 from coschedule.kube.objects.kinds import Kind
-from coschedule.kube.objects.pods import identity, labels_of
+from coschedule.kube.objects.metadata import identity, labels_of
 from coschedule.kube.protocol import Api, Json
 from coschedule.members.member import Member
 from coschedule.members.sizes import original_size
-from coschedule.model.records import Object, Pod, Schedule
+from coschedule.model.pods import Pod
+from coschedule.model.records import Object, Schedule
 from coschedule.model.snapshot import Sensed
 from coschedule.model.tuning import READING_ERROR
-from coschedule.model.writes import Write
+from coschedule.model.writes import Change
 from coschedule.sensor.tallies import Consumption
 from coschedule.sensor.watch import QUIET
 from coschedule.state import State
@@ -61,9 +62,10 @@ class Sensors:
         settings: SensorSettings,
         state: State,
         now: Callable[[], float],
-        consumed: Callable[[Schedule, Consumption], None],
+        consumed: Callable[[Schedule, str, Consumption], None],
         broker: Broker | None = None,
     ) -> None:
+        """`consumed` is told what a schedule's containers in one namespace have newly consumed."""
         self._consumed = consumed
         self._settings, self._state, self._now, self._broker = settings, state, now, broker
         kind = Kind("v1", "Pod", "pods", _candidate)
@@ -112,15 +114,13 @@ class Sensors:
     def forget(self, pod: Pod) -> None:
         self._shrinks.forget(pod.uid)
 
-    def accepted(self, write: Write) -> None:
-        connection = self._connections.get(write.pod.node or "")
+    def accepted(self, change: Change) -> None:
+        pod, connection = change.pod, self._connections.get(change.pod.node or "")
         if connection and not connection.link.fault:
-            if write.size and self._shrinks.expect(write):
-                connection.link.expect(
-                    write.container.id, write.size.limit, write.pod.generation + 1
-                )
-            elif write.reserves and not write.size:
-                self._state.hurry(write.pod)
+            if change.size and self._shrinks.expect(change):
+                connection.link.expect(change.container.id, change.size.limit, pod.generation + 1)
+            elif change.is_grant:
+                self._state.hurry(pod)
 
     def _members(self, node: str) -> dict[str, Member]:
         """By container ID."""
@@ -128,12 +128,12 @@ class Sensors:
         return {m.container.id: m for m in (entry.members if entry else ()) if m.container.id}
 
     def _with_savings(self, node: str) -> set[str]:
-        """The UIDs of the pods whose limits do not follow their usage."""
-        entry = self._state.nodes.entries.get(node)
+        """The IDs of the containers whose limits do not follow their usage."""
+        residents = self._state.nodes[node].residents.values()
         return {
-            each.pod.uid
-            for each in (entry.residents.values() if entry else ())
-            if each.pools[0].spec.burst and each.resident and not each.resident.job.lockstep
+            each.member.container.id
+            for each in residents
+            if each.pool.spec.burst and not each.member.job.lockstep
         }
 
     def _found(self, record: _Candidate, *, deleted: bool = False) -> None:
@@ -152,24 +152,25 @@ class Sensors:
         state, members, missing = self._state, self._members(node), self._connections[node].missing
         state.nodes.outdate(node)
         for member in (members[name] for name in news.starved if name in members):
-            log.info("%s/%s is starved", member.pod.namespace, member.pod.name)
+            log.info("%s/%s is starved", member.pod.namespace, member.name)
         lasted = missing.lasts
         missing.note(news.quotas, members, self._now())
-        pods = {member.pod.uid: member.pod for member in members.values()}
         calm = self._with_savings(node)
-        urgent = [*pods] if missing.lasts != lasted else [u for u in news.urgent if u not in calm]
-        for uid, generation in news.shrunk:
-            if uid in pods and self._shrinks.confirm(uid, generation):
-                state.apply(state.namespaces[pods[uid].namespace].pods[pods[uid].name])
-                urgent.append(uid)
-        for uid in (uid for uid in urgent if uid in pods):
-            state.hurry(pods[uid])
+        urgent = (
+            [*members] if missing.lasts != lasted else [n for n in news.urgent if n not in calm]
+        )
+        for name, generation in news.shrunk:
+            pod = members[name].pod if name in members else None
+            if pod and self._shrinks.confirm(pod.uid, name, generation):
+                state.apply(state.namespaces[pod.namespace].pods[pod.name])
+                urgent.append(name)
+        for name in (name for name in urgent if name in members):
+            state.hurry(members[name].pod)
 
     def _count(self, node: str, consumed: Mapping[str, Consumption]) -> None:
-        entry = self._state.nodes.entries.get(node)
-        for each in entry.applied if entry else ():
-            if each.resident and (own := consumed.get(each.resident.container.id)):
-                self._consumed(each.pools[0].schedule, own)
+        for each in self._state.nodes[node].applied:
+            if own := consumed.get(each.member.container.id):
+                self._consumed(each.pool.schedule, each.member.pod.namespace, own)
 
     def _connect(self, node: str, tasks: asyncio.TaskGroup) -> None:
         members, settings = self._members(node), self._settings
@@ -192,9 +193,7 @@ class Sensors:
         calm = self._with_savings(node)
         self._connections[node].link.want(
             {name: member.pod.uid for name, member in members.items()},
-            sorted(
-                n for n, member in members.items() if member.job.lockstep or member.pod.uid in calm
-            ),
+            sorted(n for n, member in members.items() if member.job.lockstep or n in calm),
             {name: _origin(member) for name, member in members.items()},
         )
 

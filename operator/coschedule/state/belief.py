@@ -1,0 +1,33 @@
+"""Which of a pod's records count in a pool that spans namespaces.
+
+A tenant can write any annotation, or remove ours. In such a pool that would change the total, or
+another tenant's home share. So there the records are kept in the pod's status.
+"""
+
+from dataclasses import replace
+
+from coschedule.api.status import Skip
+from coschedule.model.pods import Pod
+
+
+def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
+    """Until its status has them, a pod keeps the records that counted `before` it joined.
+
+    `admitted_by_us` says that they are those which our webhook has just written.
+    """
+    if not pod.records_in_status:
+        originals = pod.originals if admitted_by_us else before.originals if before else ()
+        unreadable = pod.obstacle is Skip.UNREADABLE
+        pod = replace(
+            pod,
+            originals=originals,
+            originals_are_stored=not originals,
+            doubted=not originals and (unreadable or bool(pod.originals)),
+            grants=tuple(each for each in pod.grants if each not in pod.annotated_grants),
+            annotated_grants=(),
+            ticket=pod.ticket if originals else None,
+            obstacle=None if unreadable else pod.obstacle,
+        )
+    # Or a tenant could move a large container out of the total, and a small one into it.
+    recorded = pod.originals[0].container if pod.originals else None
+    return pod if pod.default_container == recorded else replace(pod, default_container=recorded)
