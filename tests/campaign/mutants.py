@@ -169,11 +169,11 @@ def yields_to_a_neighbour_without_a_limit(patch):
 
 
 def moves_the_requests_that_an_hpa_reads(patch):
-    role_of = namespace.role_of
+    roles_of = namespace.roles_of
     patch.setattr(
         namespace,
-        "role_of",
-        lambda p, job, around: role_of(p, job, replace(around, autoscaled=False)),
+        "roles_of",
+        lambda p, job, around: roles_of(p, job, replace(around, autoscaled=False)),
     )
 
 

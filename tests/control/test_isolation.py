@@ -18,14 +18,14 @@ def is_bad(pool):
 
 
 STAGES = {
-    "membership": (namespace, "role_of", lambda pod, *_: pod.labels["app"] == "batch"),
+    "membership": (namespace, "roles_of", lambda pod, *_: pod.labels["app"] == "batch"),
     "pool": (scopes, "pool_of", lambda _, pool, *__: is_bad(pool)),
     "rules": (planner, "apply", lambda _, known, __: is_bad(getattr(known, "pool", known))),
     "demand": (planner, "forecast_demands", lambda pool, *_: is_bad(pool)),
     "costs": (request, "with_resize_cost", lambda problem, *_: problem.total == 700),
     "solver": (dividing, "exchange_in_steps", lambda problem, *_: problem.total == 700),
     "gap": (dividing, "solve_exact", lambda problem, *_: problem.total == 700),
-    "transfers": (transfers, "_member_writes", lambda plan, *_: is_bad(plan.pool)),
+    "transfers": (transfers, "_member_changes", lambda plan, *_: is_bad(plan.pool)),
     "status": (status, "judge", lambda plan, *_: is_bad(plan.pool)),
 }
 

@@ -53,7 +53,7 @@ def test_workers_are_burstable_so_that_the_static_cpu_manager_lets_them_be_resiz
     spec = pod_spec(training) | {"nodeName": "a"}
     worker = kinds.POD.parse({"metadata": {"name": "worker"}, "spec": spec})
     assert not worker.guaranteed
-    sizes = sizes_of(worker, worker.containers[0], training.job, ())
+    sizes = sizes_of(worker, worker.containers[0], training.job, (), worker.containers)
     assert sizes.requests.at(700) == 700
 
 

@@ -74,7 +74,7 @@ def landed(snapshot, planned):
 
 def said_of(plan, now):
     schedule = plan.pool.schedule
-    verdicts = status.judge(plan, schedule, lambda _: None, now, 60)
+    verdicts = status.judge(plan, schedule, lambda *_: None, now, 60)
     return status.schedule_status(plan, schedule, verdicts, now)
 
 

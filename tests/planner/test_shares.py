@@ -163,7 +163,6 @@ def test_requests(size, requests, demand, expected):
         ({"meta": {"deletionTimestamp": "2026-01-01T00:00:00Z"}}, "Terminating", 500),
         ({"meta": {"annotations": {"kubernetes.io/config.mirror": "x"}}}, "StaticPod", 500),
         ({"spec": {"os": {"name": "windows"}}}, "Windows", 500),
-        ({"spec": {"resources": {"limits": {"cpu": "1"}}}}, "PodLevelResources", 500),
         (
             {"spec": {"priority": 2 * 10**9}, "request": None, "memory": "1Gi"},
             "SystemCritical",
