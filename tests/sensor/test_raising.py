@@ -15,6 +15,7 @@ from coschedule.sensor import terms, wire
 from coschedule.sensor.cgroups import Tree
 from coschedule.sensor.journal import FolderJournal
 from coschedule.sensor.quota import Quota
+from coschedule.sensor.quota_files import CgroupQuota
 from coschedule.sensor.terms import ContainerTerms, Terms
 from coschedule.usage.sensor.dialing import dial_port
 from coschedule.usage.sensor.link import Link
@@ -24,6 +25,7 @@ from tests.sensor.trees import ID, LAYOUTS, UID, VERSIONS, FakeTree
 
 pytestmark = pytest.mark.needs("linux")
 
+SIBLING = "cd" * 32
 PATH = LAYOUTS["containerd, systemd"]
 TERMS = Terms(5, 4000, {ID: ContainerTerms(pod=UID, limit=200, earns=200, highest=900, claim=1)})
 
@@ -42,7 +44,7 @@ def test_every_level_is_raised_and_reset_and_nothing_else_is_written(
     levels = {path: 200} | ({f"{path}/container": 200} if runtime == "crun" else {})
     if "mixed" not in layout:
         levels[str(PurePath(path).parent)] = 300
-    for level, quota in (levels | {path.replace(ID, "cd" * 32): 100}).items():
+    for level, quota in (levels | {path.replace(ID, SIBLING): 100}).items():
         files.set(level, seconds=1, quota=quota)
     before, journal = contents(files.root), FolderJournal(tmp_path)
     opened = Tree(files.root).open_quotas({ID: UID})[ID]
@@ -184,3 +186,55 @@ def test_a_bad_flag_is_named(tmp_path, flags, cause):
     arguments = [*command(tmp_path), *(each.format(tmp_path) for each in flags)]
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=60)
     assert (done.returncode, cause in done.stderr) == (2, True)
+
+
+def siblings(tmp_path, version, **quotas):
+    """A pod of two containers. Returns its tree, and a function that reads its three quotas."""
+    files, path = FakeTree(tmp_path / "tree", version), LAYOUTS["containerd, cgroupfs"]
+    paths = {"first": path, "second": path.replace(ID, SIBLING), "pod": str(PurePath(path).parent)}
+    for name, level in paths.items():
+        files.set(level, seconds=1, quota=quotas[name])
+    cpu = files.root / {"v2": "", "v1 joined": "cpu,cpuacct", "v1 apart": "cpu"}[version]
+
+    def read():
+        found = (CgroupQuota(str(cpu / level)) for level in paths.values())
+        return [round(each.read() * 1000 / each.period, -1) for each in found]
+
+    return files, paths, read
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_pod_s_cgroup_is_raised_by_the_sum_and_follows_the_kubelet(tmp_path, version):
+    files, paths, read = siblings(tmp_path, version, first=200, second=100, pod=300)
+    journal, pods = FolderJournal(tmp_path), {}
+    opened = Tree(files.root).open_quotas({ID: UID, SIBLING: UID})
+    first, second = (Quota(name, opened[name].files, journal, pods) for name in (ID, SIBLING))
+    first.raise_by(500)
+    second.raise_by(50)
+    assert read() == [700, 150, 850]
+    files.set(paths["first"], seconds=1, quota=150)
+    files.set(paths["pod"], seconds=1, quota=250)
+    assert first.check()
+    first.confirm(150)
+    assert read() == [150, 150, 300]
+    first.close()
+    assert read() == [150, 150, 300]
+    journal.reset_all()
+    assert read() == [150, 100, 250]
+    second.close()
+    assert (pods, list(tmp_path.glob("*.json"))) == ({}, [])
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_whole_pod_is_raised_with_the_containers_that_have_no_limit_of_their_own(
+    tmp_path, version
+):
+    files, paths, read = siblings(tmp_path, version, first=300, second=100, pod=300)
+    files.set(paths["pod"], seconds=7, quota=300)
+    name, journal = "pod-" + "0" * 32, FolderJournal(tmp_path)
+    opened = Tree(files.root).open_quotas({name: UID})[name]
+    Quota(name, opened.files, journal).raise_by(500)
+    assert (read(), opened.meter.seconds()) == ([800, 100, 800], 7)
+    journal.reset_all()
+    assert read() == [300, 100, 300]
+    opened.close()
