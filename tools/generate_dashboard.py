@@ -366,7 +366,7 @@ def _variable(label: str, series: str) -> dashboard.QueryVariable:
         .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
         .multi(True)
         .include_all(True)
-        .all_value(".+")
+        .all_value(".*")  # A pool that spans namespaces has no such label.
     )
 
 

@@ -26,7 +26,7 @@ restoreOnUninstall: true
 # One replica leads; the others stand by.
 # @schema {minimum: 0}
 replicas: 2
-# The namespaces to manage, which must exist; empty means all. With a list, the operator can read and resize pods only there.
+# The namespaces to manage, which must exist; empty means all. With a list, the operator can read and resize pods only there, and reads no ClusterCoSchedule.
 # @schema {uniqueItems: true, items: {type: string, pattern: "^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$"}}
 watchNamespaces: []
 # Withdraw a Deferred resize, and flag a stuck one, after this long.

@@ -113,6 +113,18 @@ async def test_a_namespace_s_own_schedule_comes_first_and_is_no_conflict(world):
     assert world.condition("Conflict", "everything")[0] == "False"
 
 
+@pytest.mark.parametrize("mode", ["Off", "Recommend"])
+@scenario
+async def test_a_tenant_that_takes_its_pods_out_has_them_restored(world, mode):
+    meshed(world)
+    cluster_schedule(world, totalCPU="500m")
+    await world.run(10)
+    assert limits(world) == {"app": 450, "proxy": 50}
+    world.object("CoSchedule", "own", {"mode": mode})
+    await world.run(10)
+    assert (limits(world), records(world)) == ({"app": 900, "proxy": 100}, [])
+
+
 @scenario
 async def test_a_namespace_with_nothing_to_resize_is_not_a_fault_but_one_that_cannot_fit_is(world):
     meshed(world, "free", "lab", container(None))

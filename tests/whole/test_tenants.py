@@ -99,20 +99,20 @@ async def test_a_forged_record_on_a_pod_that_was_never_resized_is_replaced_and_t
     assert (world.limits("greedy"), records(world, "web", "greedy")) == ({"web": 400}, [])
 
 
-@pytest.mark.parametrize("by_webhook", [True, False])
+@pytest.mark.parametrize(("by_webhook", "forges"), [(True, False), (True, True), (False, True)])
 @scenario
-async def test_a_record_from_admission_counts_only_if_the_webhook_wrote_it(world, by_webhook):
+async def test_a_record_from_admission_counts_only_if_the_webhook_wrote_it(
+    world, by_webhook, forges
+):
     world.service = Service(world)
     meshed(world, "web", "plain", MAIN, busy={"main": 3000})
     meshed(world, "seed", "greedy", MAIN, busy={"main": 3000})
     cluster_schedule(world, poolBy="Cluster", totalCPU="900m")
     await world.run(60)
-    if by_webhook:
-        await world.admit(pod("web", MAIN, namespace="greedy", node="a"))
-    else:
-        admission = {"ticket": "00", "limitMillicores": 400, "requestMillicores": 20}
-        annotations = {ORIGINAL: forged("", admission=admission)}
-        world.add_pod("web", MAIN, namespace="greedy", node="a", annotations=annotations)
+    admission = {"ticket": "00", "limitMillicores": 400, "requestMillicores": 20}
+    annotations = {ORIGINAL: forged("", admission=admission)} if forges else {}
+    new = pod("web", MAIN, namespace="greedy", node="a", annotations=annotations)
+    world.apply(await world.webhooks.mutated("greedy", new) if by_webhook else new)
     world.set_demand("web", 3000, "greedy")
     await world.run(5)
     await world.stop()

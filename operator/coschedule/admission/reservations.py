@@ -6,13 +6,14 @@ Plans keep that room free. A pod is answered only from CPU that a plan saw nobod
 import asyncio
 import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from coschedule.accounts.quotas import copies_admitted
 from coschedule.admission.newcomer import Newcomer, needs_admission
 from coschedule.admission.placing import cannot_be_resized, nodes_hold
 from coschedule.admission.sizes import Offer, can_ever_fit, offers
+from coschedule.api.annotations import Original
 from coschedule.api.status import Skip
 from coschedule.members.member import Skipped
 from coschedule.model.pods import Pod
@@ -228,14 +229,14 @@ class Reservations:
             self._forget(reservation)
             self._answer(reservation.newcomer.schedule.uid)
 
-    def wrote(self, pod: Pod) -> bool:
-        """Whether its records are those that it was just admitted with."""
+    def wrote(self, pod: Pod, records: Sequence[Original]) -> bool:
+        """Whether these are the records that the pod was just admitted with."""
         reservation = self.get(pod.ticket)
         if not (reservation and reservation.offer):
             return False
         new, room = reservation.newcomer, reservation.offer.room
         written = new.records(reservation.ticket, room)
-        return new.pod.namespace == pod.namespace and list(pod.originals) == written
+        return new.pod.namespace == pod.namespace and list(records) == written
 
     def _plan(self, uid: str) -> PoolPlan | None:
         """The last, unless its schedule has been edited since."""

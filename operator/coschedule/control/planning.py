@@ -73,14 +73,14 @@ class Planning:
         if (first := state.pools.get(work.key)) is None:
             self._forget(work)
             return
+        for pod, _ in first.faults.values():
+            state.namespaces[pod.namespace].place_again([pod.name])
+        yield from state.settle(work.namespace)
         # A pod in the webhook cannot wait, and the first of a pool has no usage to wait for.
         may_wait = bool(first.roles) and not first.reserved.limits
         if may_wait and (wait := self.readings.awaited(work.namespace)):
             self.agenda.later(work, wait)
             return
-        for pod, _ in first.faults.values():
-            state.namespaces[pod.namespace].place_again([pod.name])
-        yield from state.settle(work.namespace)
         yield from scopes.survey_nodes(state, first)
         if attempt := self._attempts.get(first):
             attempt.outdated = True

@@ -7,6 +7,7 @@ another tenant's home share. So there the records are kept in the pod's status.
 from dataclasses import replace
 
 from coschedule.api.status import Skip
+from coschedule.members.sizes import original_size
 from coschedule.model.pods import Pod
 
 
@@ -22,7 +23,7 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
             pod,
             originals=originals,
             originals_are_stored=not originals,
-            doubted=not originals and (unreadable or bool(pod.originals)),
+            doubted=not originals and (unreadable or _says_it_was_resized(pod)),
             grants=tuple(each for each in pod.grants if each not in pod.annotated_grants),
             annotated_grants=(),
             ticket=pod.ticket if originals else None,
@@ -31,3 +32,7 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
     # Or a tenant could move a large container out of the total, and a small one into it.
     recorded = pod.originals[0].container if pod.originals else None
     return pod if pod.default_container == recorded else replace(pod, default_container=recorded)
+
+
+def _says_it_was_resized(pod: Pod) -> bool:
+    return any(original_size(pod, each) != (each.limit, each.request) for each in pod.units)

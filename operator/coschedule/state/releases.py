@@ -113,8 +113,9 @@ def _terms(
     is_off = paused or mode == "Off" or Skip.OFF in reasons
     if pod.ignored or (is_off and has_own_size(pod)):
         return Terms.OUTRIGHT
+    is_owners = role is not None and placement.pools[0].schedule.reference == record.schedule
     # A mistake in a spec must not restore its pods.
-    stays = role or is_off or (owner is not None and mode != "Apply")
+    stays = is_owners or is_off or (owner is not None and mode != "Apply")
     return None if stays else Terms.ON_DELETE
 
 

@@ -42,7 +42,8 @@ def admitted(
 def undone(raw: Json, parsed: Pod) -> Json:
     """A copy without what `admitted` did, but with what other webhooks have done since."""
     pod = copy.deepcopy(raw)
-    for record in read_records(Original, pod["metadata"]["annotations"].pop(ORIGINAL_ANNOTATION)):
+    del pod["metadata"]["annotations"][ORIGINAL_ANNOTATION]
+    for record in records_on(raw):
         if (given := record.admission) and (own := parsed.container(record.container)):
             limit = record.limit_millicores if own.limit == given.limit_millicores else own.limit
             kept = own.request == given.request_millicores
@@ -51,6 +52,11 @@ def undone(raw: Json, parsed: Pod) -> Json:
                 _set_cpu(pod, own.name, limit, min(request, limit or request))
     _keep_sums(pod, parsed)
     return pod
+
+
+def records_on(raw: Json) -> Sequence[Original]:
+    """Of a pod that has a ticket, as they are written."""
+    return read_records(Original, raw["metadata"]["annotations"][ORIGINAL_ANNOTATION])
 
 
 def has_ticket(raw: Json, ticket: str) -> bool:

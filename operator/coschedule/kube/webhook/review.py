@@ -12,7 +12,7 @@ from coschedule.kube.gateway import Gateway
 from coschedule.kube.objects import kinds
 from coschedule.kube.objects.pods import controller_of
 from coschedule.kube.protocol import Api, ApiError, Json
-from coschedule.kube.webhook.new_pods import admitted, has_ticket, parse_new, undone
+from coschedule.kube.webhook.new_pods import admitted, has_ticket, parse_new, records_on, undone
 from coschedule.model.pods import Pod
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import ROOM_KEPT
@@ -48,7 +48,7 @@ class Webhook:
         self._unconfirmed: asyncio.Queue[tuple[float, Reservation]] = asyncio.Queue()
         self._clock = asyncio.get_running_loop().time
         gateway.state.on_pod = self.reservations.seen
-        gateway.state.was_admitted = self.reservations.wrote
+        gateway.state.was_admitted = lambda pod: self.reservations.wrote(pod, pod.originals)
 
     async def review(self, raw: Json, *, dry_run: bool = False, waited: float = 0) -> Json:
         """The pod as it is to be stored. It never raises, and never changes `raw`."""
@@ -74,7 +74,7 @@ class Webhook:
     async def _review(self, raw: Json, arrived: float) -> Json:
         reservations, pod, until = self.reservations, self._parse(raw), arrived + PATIENCE
         # It has a ticket if the API server calls again, because a later webhook has changed it.
-        template = undone(raw, pod) if pod.ticket else raw
+        template = undone(raw, pod) if pod.ticket and self._believes(raw, pod) else raw
         plain = pod if template is raw else self._parse(template)
         new = reservations.newcomer(plain)
         if (earlier := reservations.get(pod.ticket)) and earlier.offer:
@@ -99,6 +99,12 @@ class Webhook:
             return template
         records = new.records(reservation.ticket, offer.room)
         return admitted(template, plain, records, new.sizes_in(offer.room))
+
+    def _believes(self, raw: Json, pod: Pod) -> bool:
+        """In a pool that spans namespaces, a forged record would claim a part of others' shares."""
+        new = self.reservations.newcomer(pod)
+        spans_namespaces = new is not None and not new.schedule.namespace
+        return not spans_namespaces or self.reservations.wrote(pod, records_on(raw))
 
     def _parse(self, raw: Json) -> Pod:
         entries = self._gateway.state.nodes.entries.values()
