@@ -74,7 +74,7 @@ class Pool:
 
     @property
     def spans_namespaces(self) -> bool:
-        return not self.schedule.namespace
+        return self.schedule.spans_namespaces
 
     @cached_property
     def uncounted(self) -> Floats:

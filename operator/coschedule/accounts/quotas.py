@@ -156,7 +156,7 @@ class Tally:
         whole_pods = {each.pod.uid: take.unmanaged for each, take in pairs if take}.values()
         overhead = max(sum(whole_pods) / max(members.original.sum(), 1), 1)
         # Of a pool that spans namespaces, only the pods in this one can be replaced here.
-        replaced = total * overhead if schedule.namespace else sum(whole_pods)
+        replaced = sum(whole_pods) if schedule.spans_namespaces else total * overhead
         next_pods = max(replaced, NEXT_PODS * max(whole_pods))
         spare = max((free / pools - next_pods) / rate.max(), 0)
         # Workers exist only under a total, so there is no smaller size to leave room for.

@@ -68,6 +68,10 @@ class Schedule(Resource):
         """What messages call it."""
         return f"CoSchedule {self.name}"
 
+    @property
+    def spans_namespaces(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ClusterSchedule(Schedule):
@@ -101,6 +105,10 @@ class DerivedSchedule(Schedule):
     @property
     def title(self) -> str:
         return self.source.title
+
+    @property
+    def spans_namespaces(self) -> bool:
+        return not self.namespace
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

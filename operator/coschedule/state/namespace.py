@@ -78,7 +78,7 @@ class Namespace:
     def is_empty(self) -> bool:
         if self.pods or self.labels or self.quotas or self._ranges or self.autoscalers:
             return False
-        has_own = any(each.namespace for each in self.schedules.values())
+        has_own = any(not isinstance(each, ClusterSchedule) for each in self.schedules.values())
         return self.is_settled and not (has_own or self._shared.derived.any_in(self.name))
 
     def put_pod(self, name: str, pod: Pod | None) -> None:

@@ -60,7 +60,7 @@ class PoolEntry:
 
     @property
     def spans_namespaces(self) -> bool:
-        return not self.schedule.namespace
+        return self.schedule.spans_namespaces
 
     @property
     def pods(self) -> list[Pod]:

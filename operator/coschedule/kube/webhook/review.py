@@ -103,7 +103,7 @@ class Webhook:
     def _believes(self, raw: Json, pod: Pod) -> bool:
         """In a pool that spans namespaces, a forged record would claim a part of others' shares."""
         new = self.reservations.newcomer(pod)
-        spans_namespaces = new is not None and not new.schedule.namespace
+        spans_namespaces = new is not None and new.schedule.spans_namespaces
         return not spans_namespaces or self.reservations.wrote(pod, records_on(raw))
 
     def _parse(self, raw: Json) -> Pod:
