@@ -12,25 +12,31 @@ from coschedule.replay.trace import Floats
 _POD, _POSSIBLE, _UNLIKELY = range(3)
 
 
-def without_lines(pods: list[str], cores: Floats, notes: list[str]) -> tuple[list[str], Floats]:
+def without_lines(
+    pods: list[str], cores: Floats, certain: set[str], notes: list[str]
+) -> tuple[list[str], Floats]:
     for what, find in (
+        ("whole numbers named as counts", _counts),
         ("flat lines that name no pod of their own", _settings),
         ("the sum of the other series", _sums),
         ("means, peaks and lows of the other series", _statistics),
         ("the mean of the other series, and any sum", _mean_among_peers),
         ("series named as limits or sums, and above all others together", _ceilings),
     ):
-        if 0 < len(lines := set(find(pods, cores))) < len(pods):
+        lines = {index for index in find(pods, cores) if pods[index] not in certain}
+        if 0 < len(lines) < len(pods):
             notes.append(f"left out {what}: {names.listed(pods[i] for i in sorted(lines))}")
             pods = [pod for index, pod in enumerate(pods) if index not in lines]
             cores = np.delete(cores, sorted(lines), 1)
-    notes += _doubts(pods, cores)
+    notes += _doubts(pods, cores, certain)
     return pods, cores
 
 
 def _rank(pod: str) -> int:
     if names.mentions_pod(pod):
         return _POD
+    if names.may_count(pod):
+        return _POSSIBLE
     possible = names.is_valid_name(pod.replace("/", "-")) and not names.is_reference(pod)
     return _POSSIBLE if possible else _UNLIKELY
 
@@ -50,6 +56,11 @@ def _affixes(pods: list[str]) -> list[str]:
         )
         for pod in pods
     ]
+
+
+def _counts(pods: list[str], cores: Floats) -> list[int]:
+    named = (i for i, pod in enumerate(pods) if names.may_count(pod))
+    return [i for i in named if not np.nan_to_num(cores[:, i] % 1).any()]
 
 
 def _settings(pods: list[str], cores: Floats) -> list[int]:
@@ -143,7 +154,7 @@ def _ceilings(pods: list[str], cores: Floats) -> list[int]:
     return [i for i in named if not (cores[:, i] < 0.98 * rest).any()]
 
 
-def _doubts(pods: list[str], cores: Floats) -> list[str]:
+def _doubts(pods: list[str], cores: Floats, certain: set[str]) -> list[str]:
     """Notes on what was kept, although it may be no pod."""
     ranks, affixes = list(map(_rank, pods)), _affixes(pods)
     beside_pods, total = _POD in ranks, np.nansum(cores, axis=1)
@@ -151,6 +162,8 @@ def _doubts(pods: list[str], cores: Floats) -> list[str]:
     moving = not all(map(shapes.is_setting, cores.T))
     said = defaultdict(list)
     for pod, rank, affix, values in zip(pods, ranks, affixes, cores.T, strict=True):
+        if pod in certain:
+            continue
         odd = rank != _POD and beside_pods
         named = rank == _UNLIKELY and (
             names.is_reference(pod) or (names.mentions_reference(pod) and worded[False])

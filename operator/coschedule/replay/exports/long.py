@@ -64,8 +64,8 @@ def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
     check_size(name, len(distinct))
     series = _series([table.header[column] for column in keys], distinct)
     chosen = choose(series, notes)
-    rows = np.flatnonzero(np.isin(owners, chosen))
-    series, owners = [series[i] for i in chosen], np.searchsorted(chosen, owners[rows])
+    rows = np.flatnonzero(np.isin(owners, list(chosen)))
+    series, owners = list(chosen.values()), np.searchsorted(list(chosen), owners[rows])
     table, seconds = table.only(rows.tolist()), sheet.times.seconds[rows]
 
     values, plain = units.read(table, value)

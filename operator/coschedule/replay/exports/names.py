@@ -1,6 +1,7 @@
 """What a name says: that it is a pod's, or that of a limit, a statistic or another measure."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 
 LONGEST = 1000
@@ -25,6 +26,7 @@ _EXTREMES = re.compile(r"max(?:imum)?|min(?:imum)?|peak|p[0-9]{2}")
 _MEANS = re.compile(r"avg|average|mean|median")
 _SUMS = re.compile(r"(?:sub)?totals?|sum|all|overall|combined")
 _COUNTS = re.compile(r"index|row|id")
+_NUMBERED = re.compile(r"(?<![a-z0-9])p([0-9]{1,4})(?![a-z0-9])")
 _FILLERS = re.compile(
     r"cpus?|usage|used?|(?:milli)?cores?|m|of|the|grand|hard|pods?|containers?|namespace|cluster"
     r"|node|kube|resources?|value|working|set"
@@ -63,6 +65,26 @@ def mentions_bound(title: str) -> bool:
 
 def mentions_reference(title: str) -> bool:
     return any(is_measure(token) or _is_statistic(token) for token in tokens(title))
+
+
+def may_count(title: str) -> bool:
+    """It names a service as well as a column of whole numbers. Only the values can tell."""
+    return title == "count" or bool(_COUNTS.fullmatch(title))
+
+
+def partitions(titles: list[str]) -> set[int]:
+    """Those such as `p10` beside `p9`: they are numbered as nobody numbers percentiles."""
+    families: dict[str, dict[int, int]] = defaultdict(dict)
+    for index, title in enumerate(titles):
+        if found := _NUMBERED.search(title := title[:LONGEST].lower()):
+            families[_NUMBERED.sub("#", title, count=1)][index] = int(found[1])
+    return {
+        index
+        for rest, numbers in families.items()
+        if not mentions_reference(rest)
+        and (len(numbers) == len(titles) or not all(map(_is_percentile, numbers.values())))
+        for index in numbers
+    }
 
 
 def is_notes(title: str) -> bool:
@@ -118,6 +140,10 @@ def listed(names: Iterable[str]) -> str:
     every = list(dict.fromkeys(names))
     more = f" and {len(every) - 5:,} more" if len(every) > 5 else ""
     return ", ".join(repr(name[:60]) for name in every[:5]) + more
+
+
+def _is_percentile(number: int) -> bool:
+    return number % 5 == 0 or number == 1 or number > 95
 
 
 def _is_statistic(word: str) -> bool:

@@ -35,7 +35,9 @@ def combine(
         reducer = Reducer(name)
         cores = np.column_stack([reducer.usage(own) for own in found.values()])
         notes += reducer.notes()
-    pods, cores = without_lines(_pod_names(list(found)), cores, notes)
+    pods = _pod_names(list(found))
+    certain = {pod for pod, own in zip(pods, found.values(), strict=True) if own[0].series.certain}
+    pods, cores = without_lines(pods, cores, certain, notes)
     if len(clusters := dict.fromkeys(pod[0] for pod in found if pod[0])) > 1:
         notes.append(
             f"pods of several clusters or environments share the total: {listed(clusters)}"

@@ -36,7 +36,7 @@ def parse_range_query(text: str, name: str, units: Units) -> Trace:
     for column, each in enumerate(samples):
         cores[np.searchsorted(times, each[:, 0]), column] = each[:, 1]
     cores *= units.cores_in(None, name)
-    pods, cores = combine(name, [series[index] for index in chosen], times, cores, notes)
+    pods, cores = combine(name, list(chosen.values()), times, cores, notes)
     return assemble(
         name,
         pods,

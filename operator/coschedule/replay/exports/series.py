@@ -6,7 +6,7 @@ doubt is kept, for the values to decide.
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coschedule.replay.exports import names
 from coschedule.replay.exports.labels import Labels
@@ -16,6 +16,8 @@ from coschedule.replay.exports.labels import Labels
 class Series:
     title: str
     labels: Labels
+    certain: bool = False
+    """It is usage, whatever its name and its values suggest."""
 
     @property
     def pod(self) -> tuple[str, str, str]:
@@ -25,9 +27,10 @@ class Series:
         return cluster, namespace, self.labels.get("pod") or self.title or "{}"
 
 
-def choose(series: list[Series], notes: list[str]) -> list[int]:
-    """The positions of those that may hold a pod's usage. No rule leaves out all that there is."""
+def choose(series: list[Series], notes: list[str]) -> dict[int, Series]:
+    """By position, those that may hold a pod's usage. No rule leaves out all that there is."""
     kept = list(range(len(series)))
+    certain = names.partitions([each.pod[-1] for each in series])
     pods = {each.labels.get("pod", "") for each in series}
     beside_pods = any(map(names.mentions_pod, pods))
 
@@ -51,20 +54,25 @@ def choose(series: list[Series], notes: list[str]) -> list[int]:
         {
             i
             for i in kept
-            if _names_no_usage(series[i].labels.get("pod", ""), pods, measures, beside_pods)
+            if (
+                i not in certain
+                and _names_no_usage(series[i].labels.get("pod", ""), pods, measures, beside_pods)
+            )
             or names.is_other_metric(series[i].labels.get("metric", ""))
         },
     )
     whose = [names.pods_in(each.pod[-1]) or each.pod for each in series]
-    extremes = {i for i in kept if names.mentions_extreme(series[i].title)}
+    extremes = {i for i in kept if names.mentions_extreme(series[i].title)} - certain
     usual = {whose[i] for i in kept if i not in extremes}
     leave_out("peaks and lows beside a pod's usage", {i for i in extremes if whose[i] in usual})
-    return kept
+    return {i: replace(series[i], certain=i in certain) for i in kept}
 
 
 def _names_no_usage(
     title: str, others: Collection[str], measures: Collection[str], beside_pods: bool
 ) -> bool:
+    if names.may_count(title):
+        return False
     tokens = names.tokens(names.without_yardstick(title))
     if names.is_valid_name(title) and len(tokens) == 1:
         if "-" not in title:  # Among `checkout` and `search`, `quota` may be one more service.

@@ -21,6 +21,7 @@ from coschedule.replay.exports.timing import (
 from coschedule.replay.exports.units import is_blank, unit_called, unit_in
 
 _NAME_ROWS = ("pod", "label", "name", "full label")
+_AMOUNT = re.compile(r"[0-9.,]+(?:e-?[0-9]+|[mun])?")
 _STARTS_AS_NUMBER = re.compile(r"""[-+\u2212('="]*[.,]?[0-9]""")
 
 
@@ -107,9 +108,10 @@ def _is_index(table: Table, column: int) -> bool:
 
 def _holds_text(table: Table, column: int) -> bool:
     title = table.header[column]
-    if is_notes(title):
-        return True
     cells = table.column(column)
+    if is_notes(title):  # A service may be called `comments`, too.
+        said = [cell for cell in cells if not is_blank(cell)]
+        return 2 * len(said) <= len(cells) or not all(map(_AMOUNT.fullmatch, said))
     filled = [cell for cell in cells[:: len(cells) // 200 + 1] if not is_blank(cell)]
     filled = filled or [cell for cell in set(cells) if not is_blank(cell)]
     if not filled:

@@ -30,7 +30,7 @@ def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
     ]
     notes += sheet.note_on("columns of text", sheet.text)
     chosen = choose(series, notes)
-    series, columns = [series[i] for i in chosen], [sheet.numeric[i] for i in chosen]
+    series, columns = list(chosen.values()), [sheet.numeric[i] for i in chosen]
     (title, _), count = Counter((s.title, str(s.labels)) for s in series).most_common(1)[0]
     if count > 1:
         raise InputError(f"{name}: {count} columns are called {title[:60]!r}; give each pod one")
