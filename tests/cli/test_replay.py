@@ -101,3 +101,8 @@ def test_the_operator_loads_no_library_for_dates_or_charts():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "kopf" in loaded.split()
     assert not {"dateparser", "pygal", "coschedule.replay"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("flags", ["--column a", "--drop <*"])
+def test_flags_choose_the_pods(command, flags):
+    assert json.loads(command(f"--total 2 -o json {flags}")[1])["pods"] == 1

@@ -97,6 +97,17 @@ def replay(
             "empty.",
         ),
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Read only this column or series of the trace, such as '*_cpu'; may be repeated.",
+        ),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Leave this column or series out; may be repeated."),
+    ] = None,
     unit: Annotated[
         Literal["cores", "millicores", "nanocores"] | None,
         typer.Option(help="Of plain numbers in the trace. By default as it says, or else cores."),
@@ -126,6 +137,7 @@ def replay(
     from coschedule.cli.replay_one import replay_one
     from coschedule.cli.replay_output import Outputs, check_outputs, note
     from coschedule.replay import formats
+    from coschedule.replay.exports.selection import Selection
     from coschedule.replay.exports.units import Units
     from coschedule.replay.settings import Settings, parse_burst, parse_lend_up_to, parse_percent_of
 
@@ -154,13 +166,15 @@ def replay(
         )
         if total is None:
             raise InputError("--total: give the budget for this trace, such as 8600m or 12")
-        trace = formats.read_trace(path, encoding, Units(unit, parse_percent_of(percent_of)))
+        units = Units(unit, parse_percent_of(percent_of))
+        trace = formats.read_trace(path, encoding, units, Selection(column or (), drop or ()))
     elif access and not path:
         from coschedule.cli.prometheus_history import fetch, request_of
         from coschedule.cli.replay_all import replay_all
         from coschedule.replay.prometheus.history import EVERY_CONTAINER
 
         _refuse("needs a TRACE", unit=unit, percent_of=percent_of, encoding=encoding)
+        _refuse("needs a TRACE", column=column or None, drop=drop or None)
         if all_namespaces:
             _refuse(
                 "does not go with -A",

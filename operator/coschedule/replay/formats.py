@@ -17,8 +17,10 @@ from coschedule.inputs.text import read_text, source_name
 from coschedule.replay.exports.layouts import delimited, unstacked
 from coschedule.replay.exports.long import pod_column, read_long
 from coschedule.replay.exports.range_query import parse_range_query
+from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.sheet import read_sheet
 from coschedule.replay.exports.units import Units
+from coschedule.replay.exports.usage import Usage
 from coschedule.replay.exports.wide import read_wide
 from coschedule.replay.trace import Trace
 
@@ -28,10 +30,15 @@ _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@])""")
 
 
-def read_trace(path: Path, encoding: str | None = None, units: Units = _UNSAID) -> Trace:
+def read_trace(
+    path: Path,
+    encoding: str | None = None,
+    units: Units = _UNSAID,
+    selection: Selection | None = None,
+) -> Trace:
     name = source_name(path)
     with suppress(MemoryError):
-        return parse_trace(read_text(path, encoding=encoding), name, units)
+        return parse_trace(read_text(path, encoding=encoding), name, units, selection)
     raise CoScheduleError(
         f"{name}: too large for the memory at hand; a trace at the limit of {MAX_CELLS:,} cells "
         "takes about 4 GB. Export a shorter time, or a longer step"
@@ -39,10 +46,19 @@ def read_trace(path: Path, encoding: str | None = None, units: Units = _UNSAID) 
 
 
 @np.errstate(over="ignore", invalid="ignore")  # `assemble` refuses what is out of range.
-def parse_trace(text: str, name: str, units: Units = _UNSAID) -> Trace:
+def parse_trace(
+    text: str, name: str, units: Units = _UNSAID, selection: Selection | None = None
+) -> Trace:
+    selection = selection or Selection()
+    usage = _parse_usage(text, name, units, selection)
+    selection.check_used(name)
+    return usage.as_trace(name)
+
+
+def _parse_usage(text: str, name: str, units: Units, selection: Selection) -> Usage:
     # The second test finds a reply behind a stray line, such as curl's progress or headers.
     if _JSON.match(text) or '"resultType"' in text[:4096]:
-        return parse_range_query(text, name, units)
+        return parse_range_query(text, name, units, selection)
     notes: list[str] = []
     table = parse_table(delimited(text), name, allow_remarks=True)
     sheet = read_sheet(unstacked(table), notes)
@@ -52,7 +68,9 @@ def parse_trace(text: str, name: str, units: Units = _UNSAID) -> Trace:
             "separated by commas, semicolons or tabs"
         )
     pod = pod_column(sheet)
-    return read_wide(sheet, units, notes) if pod is None else read_long(sheet, pod, units, notes)
+    if pod is None:
+        return read_wide(sheet, units, selection, notes)
+    return read_long(sheet, pod, units, selection, notes)
 
 
 def write_limits(

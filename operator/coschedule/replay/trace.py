@@ -74,7 +74,8 @@ def assemble(
         row, pod = map(int, bad[0])
         raise InputError(
             f"{name}: {place(row)}, pod {pods[pod][:60]!r}: {cores[row, pod]:g} is not from 0 to "
-            f"{MAX_CORES:,} cores; for millicores or nanocores, give --unit"
+            f"{MAX_CORES:,} cores; for millicores or nanocores, give --unit, and if it is not CPU, "
+            "--drop"
         )
     if np.isnan(cores).all():
         raise InputError(f"{name}: no pod has any value")

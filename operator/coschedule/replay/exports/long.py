@@ -10,11 +10,13 @@ from coschedule.replay.exports import names
 from coschedule.replay.exports.labels import label_key, precedence, tidy
 from coschedule.replay.exports.legends import labels_in
 from coschedule.replay.exports.pods import combine
+from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.sheet import Sheet
 from coschedule.replay.exports.units import Units, faults_note, unit_called, unit_in
+from coschedule.replay.exports.usage import Usage
 from coschedule.replay.exports.usage_column import usage_column
-from coschedule.replay.trace import Floats, Trace, assemble, check_size
+from coschedule.replay.trace import Floats, check_size
 
 Positions = NDArray[np.intp]
 
@@ -53,17 +55,19 @@ def pod_column(sheet: Sheet) -> int | None:
     return best if best is not None and (repeats or merit(best)[0]) else None
 
 
-def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
+def read_long(
+    sheet: Sheet, pod: int, units: Units, selection: Selection, notes: list[str]
+) -> Usage:
     table, name = sheet.table, sheet.table.name
     keys = _key_columns(sheet, pod)
     distinct, owners = _distinct(table, keys)
-    value = usage_column(sheet, [column for column in sheet.numeric if column != pod], owners)
+    value = usage_column(sheet, [c for c in sheet.numeric if c != pod], owners, selection)
     unused = sorted({*sheet.text, *sheet.numeric} - {*keys, value})
     notes += sheet.note_on(f"columns beside {table.header[value][:60]!r}", unused)
 
     check_size(name, len(distinct))
     series = _series([table.header[column] for column in keys], distinct)
-    chosen = choose(series, notes)
+    chosen = choose(name, series, selection, notes)
     rows = np.flatnonzero(np.isin(owners, list(chosen)))
     series, owners = list(chosen.values()), np.searchsorted(list(chosen), owners[rows])
     table, seconds = table.only(rows.tolist()), sheet.times.seconds[rows]
@@ -84,14 +88,9 @@ def read_long(sheet: Sheet, pod: int, units: Units, notes: list[str]) -> Trace:
     cores = np.full((len(times), len(series)), np.nan)
     np.fmax.at(cores, (slots, owners), values)
     pods, cores = combine(name, series, times, cores, notes)
-    return assemble(
-        name,
-        pods,
-        times,
-        cores,
-        dated=sheet.times.dated,
-        place=lambda row: f"the time of line {table.lines[first[row]]}",
-        notes=notes,
+    lines = [table.lines[row] for row in first]
+    return Usage(
+        pods, times, cores, sheet.times.dated, lambda row: f"the time of line {lines[row]}", notes
     )
 
 

@@ -111,8 +111,8 @@ def is_reference(title: str) -> bool:
 
 def is_ceiling(title: str) -> bool:
     """Whether it names a limit or a sum, and nothing else."""
-    words = _telling(title)
-    return is_reference(title) and any(_BOUNDS.fullmatch(w) or _SUMS.fullmatch(w) for w in words)
+    said = _telling(title)
+    return is_reference(title) and any(_BOUNDS.fullmatch(w) or _SUMS.fullmatch(w) for w in said)
 
 
 def is_other_metric(metric: str) -> bool:
@@ -120,7 +120,7 @@ def is_other_metric(metric: str) -> bool:
     name = re.sub(r"\{[^{}]*\}", "", without_yardstick(metric))
     if "-" in name and is_valid_name(name) and not is_reference(name):
         return False
-    return any(map(is_measure, _words(name)))
+    return any(map(is_measure, words(name)))
 
 
 def without_yardstick(title: str) -> str:
@@ -129,6 +129,10 @@ def without_yardstick(title: str) -> str:
 
 def tokens(title: str) -> list[str]:
     return TOKEN.findall(title[:LONGEST].lower())
+
+
+def words(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
 
 
 def affixed(name: str) -> list[tuple[str, str]]:
@@ -151,8 +155,4 @@ def _is_statistic(word: str) -> bool:
 
 
 def _telling(title: str) -> list[str]:
-    return [word for word in _words(title) if not _FILLERS.fullmatch(word)]
-
-
-def _words(title: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
+    return [word for word in words(title) if not _FILLERS.fullmatch(word)]

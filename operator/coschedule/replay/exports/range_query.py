@@ -9,12 +9,14 @@ from coschedule.errors import InputError
 from coschedule.inputs.table import MAX_CELLS
 from coschedule.replay.exports.labels import Labels, tidy
 from coschedule.replay.exports.pods import QUERY, combine
+from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.units import Units
-from coschedule.replay.trace import MAX_PODS, Floats, Trace, assemble, check_size
+from coschedule.replay.exports.usage import Usage
+from coschedule.replay.trace import MAX_PODS, Floats, check_size
 
 
-def parse_range_query(text: str, name: str, units: Units) -> Trace:
+def parse_range_query(text: str, name: str, units: Units, selection: Selection) -> Usage:
     # Each sample and each series opens a bracket. Parsed, they would take gigabytes.
     if text.count("[") > MAX_CELLS + MAX_PODS + 1:
         raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
@@ -27,7 +29,7 @@ def parse_range_query(text: str, name: str, units: Units) -> Trace:
     entries = [_entry(entry, f"{name}: result[{index}]") for index, entry in enumerate(result)]
     series = _series([labels for labels, _ in entries])
     notes: list[str] = []
-    chosen = choose(series, notes)
+    chosen = choose(name, series, selection, notes)
     samples = [entries[index][1] for index in chosen]
 
     times = np.unique(np.concatenate([each[:, 0] for each in samples]))
@@ -37,15 +39,7 @@ def parse_range_query(text: str, name: str, units: Units) -> Trace:
         cores[np.searchsorted(times, each[:, 0]), column] = each[:, 1]
     cores *= units.cores_in(None, name)
     pods, cores = combine(name, list(chosen.values()), times, cores, notes)
-    return assemble(
-        name,
-        pods,
-        times,
-        cores,
-        dated=False,
-        place=lambda row: f"time {times[row]:.15g}",
-        notes=notes,
-    )
+    return Usage(pods, times, cores, False, lambda row: f"time {times[row]:.15g}", notes)
 
 
 def _result(document: Any, name: str) -> list[Any]:

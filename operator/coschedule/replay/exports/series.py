@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 
 from coschedule.replay.exports import names
 from coschedule.replay.exports.labels import Labels
+from coschedule.replay.exports.measures import beside_cpu
+from coschedule.replay.exports.selection import Selection
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +29,19 @@ class Series:
         return cluster, namespace, self.labels.get("pod") or self.title or "{}"
 
 
-def choose(series: list[Series], notes: list[str]) -> dict[int, Series]:
-    """By position, those that may hold a pod's usage. No rule leaves out all that there is."""
+def choose(
+    name: str, series: list[Series], selection: Selection, notes: list[str]
+) -> dict[int, Series]:
+    """By position, those that may hold a pod's usage."""
+    kept, named = selection.among(name, [(each.title, each.pod[-1]) for each in series])
+    if named:
+        return {index: replace(series[index], certain=True) for index in kept}
+    likely = _likely([series[index] for index in kept], notes)
+    return {kept[index]: each for index, each in likely.items()}
+
+
+def _likely(series: list[Series], notes: list[str]) -> dict[int, Series]:
+    """No rule leaves out all that there is."""
     kept = list(range(len(series)))
     certain = names.partitions([each.pod[-1] for each in series])
     pods = {each.labels.get("pod", "") for each in series}
@@ -41,7 +54,7 @@ def choose(series: list[Series], notes: list[str]) -> dict[int, Series]:
         if len(unwanted) == len(kept):
             notes.append(f"kept {what}, as there is nothing else: {titles}")
         else:
-            notes.append(f"left out {what}: {titles}")
+            notes.append(f"left out {what}: {titles}; --column chooses others")
             kept[:] = [index for index in kept if index not in unwanted]
 
     leave_out("series of no pod", {i for i in kept if "pod" not in series[i].labels})
@@ -61,6 +74,13 @@ def choose(series: list[Series], notes: list[str]) -> dict[int, Series]:
             or names.is_other_metric(series[i].labels.get("metric", ""))
         },
     )
+    others, doubts = beside_cpu([series[index].title for index in kept])
+    if doubts:
+        notes.append(
+            "series that count as pods, though only others are named as CPU; --drop leaves one "
+            f"out: {names.listed(series[kept[at]].title for at in sorted(doubts))}"
+        )
+    leave_out("other measures beside those named as CPU", {kept[at] for at in others})
     whose = [names.pods_in(each.pod[-1]) or each.pod for each in series]
     extremes = {i for i in kept if names.mentions_extreme(series[i].title)} - certain
     usual = {whose[i] for i in kept if i not in extremes}

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from coschedule.errors import InputError
 from coschedule.replay.exports import names
+from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.sheet import Sheet
 
 _CPU, _USED = r"cpu|core", r"usage|used|value|avg|average|mean"
@@ -20,10 +21,16 @@ _PREFERRED = (
 )
 
 
-def usage_column(sheet: Sheet, numeric: list[int], owners: NDArray[np.intp]) -> int:
+def usage_column(
+    sheet: Sheet, numeric: list[int], owners: NDArray[np.intp], selection: Selection
+) -> int:
     """Usage moves from one of a series' samples to the next. Limits and counts of cores do not."""
     table, header = sheet.table, sheet.table.header
-    possible = [column for column in numeric if not names.is_other_metric(header[column])]
+    kept, named = selection.among(table.name, [[header[column]] for column in numeric])
+    numeric = [numeric[index] for index in kept]
+    # `--column '*'` is for the series, and leaves this choice open.
+    named = named and len(numeric) == 1
+    possible = [column for column in numeric if named or not names.is_other_metric(header[column])]
     if len(possible) == 1:
         return possible[0]
     order = np.lexsort([sheet.times.seconds, owners])
@@ -47,5 +54,5 @@ def usage_column(sheet: Sheet, numeric: list[int], owners: NDArray[np.intp]) -> 
         return columns[0]
     raise InputError(
         f"{table.name}: which column is CPU usage? Those of numbers are "
-        f"{names.listed(header[column] for column in numeric)}; call that one 'cpu', and no other"
+        f"{names.listed(header[column] for column in numeric)}; name it with --column"
     )

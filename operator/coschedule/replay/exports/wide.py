@@ -8,13 +8,15 @@ from coschedule.errors import InputError
 from coschedule.replay.exports.labels import tidy
 from coschedule.replay.exports.legends import labels_in
 from coschedule.replay.exports.pods import combine
+from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.sheet import Sheet
 from coschedule.replay.exports.units import Units, faults_note, without_unit
-from coschedule.replay.trace import Trace, assemble, check_size
+from coschedule.replay.exports.usage import Usage
+from coschedule.replay.trace import check_size
 
 
-def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
+def read_wide(sheet: Sheet, units: Units, selection: Selection, notes: list[str]) -> Usage:
     table, name = sheet.table, sheet.table.name
     check_size(name, len(sheet.numeric))
     titles = [table.header[column] for column in sheet.numeric]
@@ -29,7 +31,7 @@ def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
         for title, above, labels in zip(titles, in_rows, legends, strict=True)
     ]
     notes += sheet.note_on("columns of text", sheet.text)
-    chosen = choose(series, notes)
+    chosen = choose(name, series, selection, notes)
     series, columns = list(chosen.values()), [sheet.numeric[i] for i in chosen]
     (title, _), count = Counter((s.title, str(s.labels)) for s in series).most_common(1)[0]
     if count > 1:
@@ -44,12 +46,7 @@ def read_wide(sheet: Sheet, units: Units, notes: list[str]) -> Trace:
         cores[:, position] = values
     notes += faults_note(table, columns, cores)
     pods, cores = combine(name, series, sheet.times.seconds, cores, notes)
-    return assemble(
-        name,
-        pods,
-        sheet.times.seconds,
-        cores,
-        dated=sheet.times.dated,
-        place=lambda row: f"line {table.lines[row]}",
-        notes=notes,
+    times = sheet.times
+    return Usage(
+        pods, times.seconds, cores, times.dated, lambda row: f"line {table.lines[row]}", notes
     )
