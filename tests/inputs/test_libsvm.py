@@ -3,6 +3,7 @@ import re
 import pytest
 
 from coschedule.errors import InputError
+from coschedule.inputs import libsvm
 from coschedule.inputs.libsvm import looks_like_libsvm, parse_libsvm
 
 SAME_ROWS = {
@@ -39,6 +40,7 @@ def test_a_table_is_not_taken_for_it(text):
     ("line", "cause"),
     [
         ("1 2:x", "'2:x' is not an index and a number"),
+        ("1 2:1e", "'2:1e' is not"),
         ("1 2:nan", "'2:nan' is not"),
         ("1 -2:1", "'-2:1' is not"),
         ("1 2:1 5", "'5' is not"),
@@ -49,3 +51,16 @@ def test_a_table_is_not_taken_for_it(text):
 def test_names_the_line_and_the_cause(line, cause):
     with pytest.raises(InputError, match=re.escape(f"data: line 3: {cause}")):
         parse_libsvm(f"1 1:1\n\n{line}\n", "data")
+
+
+def test_rows_may_have_no_label():
+    text = "1:2 3:0.5\nqid:7 2:-4\n"
+    data = parse_libsvm(text, "data")
+    assert looks_like_libsvm(text)
+    assert (data.labels, data.rows.nnz) == (["", ""], 3)
+
+
+def test_no_group_is_possessive():
+    """Python 3.11.2, which Debian 12 has, matches those wrongly."""
+    patterns = [each.pattern for each in vars(libsvm).values() if isinstance(each, re.Pattern)]
+    assert not [each for each in patterns if re.search(r"\)[?*+]\+", each)]

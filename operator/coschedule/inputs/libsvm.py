@@ -14,10 +14,11 @@ MAX_INDEX = 1_000_000
 
 _SAMPLE_LINES = 60
 _LINE = re.compile(r".*\n|.+")
-_VALUE = r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
+# Only single characters are possessive here: Python 3.11.2 matches possessive groups wrongly.
+_VALUE = r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?"
 _PAIR = re.compile(rf"[0-9]++:{_VALUE}")
-_OPENING = re.compile(r"\s*+([^\s:]++(?!\S))?+\s*+(?:qid:\S*+\s*+)?+")
-_PAIRS = re.compile(rf"(?:{_PAIR.pattern}(?:\s++|$))*+")
+_OPENING = re.compile(r"\s*+([^\s:]++(?!\S))?\s*+(?:qid:\S*+\s*+)?")
+_PAIRS = re.compile(rf"(?:{_PAIR.pattern}(?:\s++|$))*")
 
 
 @dataclass(frozen=True)
