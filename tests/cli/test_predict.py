@@ -106,3 +106,9 @@ def test_a_file_gets_utf_8_if_the_code_page_lacks_a_class(predict, monkeypatch):
 def test_a_model_is_printed_whatever_the_console_lacks():
     text = as_text(Trained(SavedModel(**CLASSES), [[Progress()]]), "cp1252")
     assert text.splitlines()[-2].split() == ["1", "0", "1", "\\u5e74\\u9f62"]
+
+
+def test_a_class_is_no_formula_where_semicolons_part_the_cells(predict):
+    model = CLASSES | {"classes": ["a;=1+1", " =2", "\x1b[2J"]}
+    out = predict(model, "1,-1\n-1,1\n1,1\n", "")[1]
+    assert [row.split(",")[0] for row in out.splitlines()[1:]] == ["a;'=1+1", "' =2", r"\x1b[2J"]

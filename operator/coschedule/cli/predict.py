@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 import typer
 
 from coschedule.errors import printable
+from coschedule.spreadsheet import inert
 
 
 def predict(
@@ -44,7 +45,9 @@ def predict(
     winning = scores.max(axis=1) if scores.ndim > 1 else scores
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["prediction", "score"])
-    writer.writerows(zip(map(_inert, predictions), winning.tolist(), strict=True))
+    cells = {name: inert(name) for name in saved.classes or () if isinstance(name, str)}
+    shown = (cells[each] if isinstance(each, str) else each for each in predictions)
+    writer.writerows(zip(shown, winning.tolist(), strict=True))
 
 
 def _make_room_for(text: str) -> None:
@@ -55,11 +58,3 @@ def _make_room_for(text: str) -> None:
         except UnicodeEncodeError:
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-
-
-def _inert(label: float | str) -> float | str:
-    """A class name must be neither a formula in a spreadsheet nor a command to a terminal."""
-    if not isinstance(label, str):
-        return label
-    text = printable(label)
-    return "'" + text if len(text) > 1 and text.startswith(("=", "+", "-", "@")) else text
