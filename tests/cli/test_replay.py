@@ -106,3 +106,17 @@ def test_the_operator_loads_no_library_for_dates_or_charts():
 @pytest.mark.parametrize("flags", ["--column a", "--drop <*"])
 def test_flags_choose_the_pods(command, flags):
     assert json.loads(command(f"--total 2 -o json {flags}")[1])["pods"] == 1
+
+
+def test_limits_are_not_written_into_a_folder_of_traces(command, tmp_path):
+    (trace := tmp_path / "trace.csv").unlink()
+    trace.mkdir()
+    (trace / "a.csv").write_text("seconds,cpu\n0,1\n60,0.5\n")
+    assert command("--total 2")[0] == 0
+    assert "part of the trace" in command("--total 2 --limits-out trace.csv/a.csv")[2]
+
+
+def test_written_limits_hold_no_control_characters(command, tmp_path):
+    (tmp_path / "trace.csv").write_text("seconds,a\x1b[2J,b\x9b\n0,1.5,0.1\n150,0.1,1.5\n")
+    command("--total 2 --limits-out limits.csv")
+    assert (tmp_path / "limits.csv").read_text().startswith("seconds,a\\x1b[2J,b\\x9b\n")

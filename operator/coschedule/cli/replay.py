@@ -19,7 +19,8 @@ def replay(
         typer.Argument(
             metavar="TRACE",
             help="A CSV of cores over time, with a column for each pod or a row for each sample, "
-            "or the JSON of a Prometheus range query; gzipped or not; - for standard input.",
+            "or the JSON of a Prometheus range query; gzipped or not; a folder of these; - for "
+            "standard input.",
         ),
     ] = None,
     total: Annotated[

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from coschedule.errors import CoScheduleError, InputError, printable
+from coschedule.replay.exports.folder import is_trace_file
 from coschedule.replay.patches import check_folder, write_patches
 from coschedule.replay.smaller import Advice
 
@@ -41,6 +42,8 @@ def check_outputs(trace: Path | None, outputs: Outputs) -> None:
             if path.is_dir() or not path.parent.is_dir():
                 cause = "is a folder" if path.is_dir() else "its folder does not exist"
                 raise InputError(f"{flag}: {path}: {cause}")
+            if trace and is_trace_file(path) and path.resolve().parent == trace.resolve():
+                raise InputError(f"{flag}: {path}: would become part of the trace")
             for name, other in taken.items():
                 if path.resolve() == other.resolve():
                     raise InputError(f"{flag}: {path}: would overwrite {name}")

@@ -24,6 +24,13 @@ def source_name(path: Path) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
+def is_folder(path: Path) -> bool:
+    try:
+        return str(path) != "-" and path.is_dir()
+    except OSError:  # Reading it as a file will name the cause.
+        return False
+
+
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of a file, or of standard input for `-`, unpacked if it is gzipped."""
     name = source_name(path)

@@ -13,21 +13,21 @@ from numpy.typing import NDArray
 
 from coschedule.errors import CoScheduleError, InputError
 from coschedule.inputs.table import MAX_CELLS, parse_table
-from coschedule.inputs.text import read_text, source_name
+from coschedule.inputs.text import MAX_FILE_BYTES, is_folder, read_text, source_name
+from coschedule.replay.exports.folder import joined, trace_files
 from coschedule.replay.exports.layouts import delimited, unstacked
 from coschedule.replay.exports.long import pod_column, read_long
 from coschedule.replay.exports.range_query import parse_range_query
-from coschedule.replay.exports.selection import Selection
+from coschedule.replay.exports.selection import NothingLeftError, Selection
 from coschedule.replay.exports.sheet import read_sheet
 from coschedule.replay.exports.units import Units
 from coschedule.replay.exports.usage import Usage
 from coschedule.replay.exports.wide import read_wide
 from coschedule.replay.trace import Trace
+from coschedule.spreadsheet import inert
 
 _UNSAID = Units()
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
-# Also after a semicolon or tab, where a spreadsheet in another locale would start a new cell.
-_FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@])""")
 
 
 def read_trace(
@@ -38,6 +38,8 @@ def read_trace(
 ) -> Trace:
     name = source_name(path)
     with suppress(MemoryError):
+        if is_folder(path):
+            return _read_folder(path, encoding, units, selection or Selection())
         return parse_trace(read_text(path, encoding=encoding), name, units, selection)
     raise CoScheduleError(
         f"{name}: too large for the memory at hand; a trace at the limit of {MAX_CELLS:,} cells "
@@ -53,6 +55,24 @@ def parse_trace(
     usage = _parse_usage(text, name, units, selection)
     selection.check_used(name)
     return usage.as_trace(name)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _read_folder(folder: Path, encoding: str | None, units: Units, selection: Selection) -> Trace:
+    notes: list[str] = []
+    files, characters, cells = {}, 0, 0
+    for path in trace_files(folder, notes):
+        text = read_text(path, encoding=encoding)
+        if (characters := characters + len(text)) > MAX_FILE_BYTES:
+            raise InputError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        with suppress(NothingLeftError):
+            files[path] = _parse_usage(text, str(path), units, selection)
+            cells += files[path].cores.size
+        if cells > MAX_CELLS:
+            raise InputError(f"{folder}: more than the limit of {MAX_CELLS:,} cells")
+    usage = joined(str(folder), files, selection, notes)
+    selection.check_used(str(folder))
+    return usage.as_trace(str(folder))
 
 
 def _parse_usage(text: str, name: str, units: Units, selection: Selection) -> Usage:
@@ -76,10 +96,9 @@ def _parse_usage(text: str, name: str, units: Units, selection: Selection) -> Us
 def write_limits(
     stream: TextIO, trace: Trace, offsets: Iterable[float], limits: NDArray[np.int32]
 ) -> None:
-    """The same wide CSV, in cores. No pod's name can become a formula in a spreadsheet."""
+    """The same wide CSV, in cores."""
     writer = csv.writer(stream, lineterminator="\n")
-    names = [_FORMULA_START.sub("'", pod) for pod in trace.pods]
-    writer.writerow(["time" if trace.dated else "seconds", *names])
+    writer.writerow(["time" if trace.dated else "seconds", *map(inert, trace.pods)])
     for offset, row in zip(offsets, limits, strict=True):
         cores = [f"{limit / 1000:.12g}" for limit in row.tolist()]
         writer.writerow([format_time(trace, offset), *cores])

@@ -87,10 +87,7 @@ def assemble(
     repeated = np.flatnonzero(np.diff(times) == 0) + 1
     for row in repeated.tolist():
         if (np.abs(cores[row] - cores[row - 1]) > 0).any():
-            raise InputError(
-                f"{name}: {place(order[row])} has the same time as {place(order[row - 1])} but "
-                "other values; give one row for each time, in UTC if the clocks changed"
-            )
+            raise same_time_error(name, place(order[row - 1]), place(order[row]))
         cores[row] = np.fmax(cores[row], cores[row - 1])
     times, cores = np.delete(times, repeated - 1), np.delete(cores, repeated - 1, axis=0)
     if len(times) < 2:
@@ -114,6 +111,13 @@ def assemble(
     gaps = [(float(edges[row]), float(cut[row])) for row in np.flatnonzero(np.diff(cut) > 0) + 1]
     demand = np.round(np.nan_to_num(cores, copy=False) * 1000, 6)
     return Trace(name, pods, edges, demand, start, dated, tuple(notes), tuple(gaps))
+
+
+def same_time_error(name: str, earlier: str, later: str) -> InputError:
+    return InputError(
+        f"{name}: {later} has the same time as {earlier} but other values; give one row for each "
+        "time, in UTC if the clocks changed"
+    )
 
 
 def check_size(name: str, pods: int, times: int = 1) -> None:

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coschedule.inputs.table import Table
 from coschedule.replay.exports import names
@@ -13,12 +12,11 @@ from coschedule.replay.exports.pods import combine
 from coschedule.replay.exports.selection import Selection
 from coschedule.replay.exports.series import Series, choose
 from coschedule.replay.exports.sheet import Sheet
+from coschedule.replay.exports.steps import Positions, aligned
 from coschedule.replay.exports.units import Units, faults_note, unit_called, unit_in
 from coschedule.replay.exports.usage import Usage
 from coschedule.replay.exports.usage_column import usage_column
 from coschedule.replay.trace import Floats, check_size
-
-Positions = NDArray[np.intp]
 
 
 def pod_column(sheet: Sheet) -> int | None:
@@ -82,7 +80,7 @@ def read_long(
     _check_one_value_each(table, value, seconds, owners, values)
 
     times, first, slots = np.unique(
-        _aligned(seconds, owners, notes), return_index=True, return_inverse=True
+        aligned(seconds, owners, notes), return_index=True, return_inverse=True
     )
     check_size(name, len(series), len(times))
     cores = np.full((len(times), len(series)), np.nan)
@@ -166,20 +164,3 @@ def _check_one_value_each(
             "column for the container or namespace, or use UTC if the clocks changed"
         )
         raise table.error(later, column, cause)
-
-
-def _aligned(seconds: Floats, owners: Positions, notes: list[str]) -> Floats:
-    """Where each pod is sampled at its own moments, moves the samples to steps that all share."""
-    order = np.lexsort([seconds, owners])
-    spans = np.diff(seconds[order])[np.diff(owners[order]) == 0]
-    if not (spans > 0).any():
-        return seconds
-    step = float(np.round(np.quantile(spans[spans > 0], 0.5, method="lower"), 3))
-    if not step or np.quantile(np.diff(np.unique(seconds)), 0.25) > 0.75 * step:
-        return seconds
-    starts = np.full(owners.max() + 1, np.inf)
-    np.minimum.at(starts, owners, seconds)
-    start, own = starts.min(), starts[owners]
-    steps = np.floor((own - start) / step + 0.05) + np.round((seconds - own) / step)
-    notes.append(f"pods are sampled at different moments, and were moved to steps of {step:g}s")
-    return np.asarray(start + steps * step)
