@@ -106,3 +106,12 @@ def test_reads_a_legacy_code_page_when_told(tmp_path):
     path = tmp_path / "data.csv"
     path.write_bytes("größe;b\r\n1;2\r\n".encode("cp1252"))
     assert read_table(path, encoding="cp1252").header == ["größe", "b"]
+
+
+def test_blank_lines_keep_their_numbers_and_their_place_in_a_cell():
+    table = parse_table('\n \na,b\n\n,,\n1,"x\n\n,\ny"\n\n2,z\n\n', "data.csv")
+    assert (table.rows, table.lines) == ([["1", "x\n\n,\ny"], ["2", "z"]], [6, 11])
+
+
+def test_the_delimiter_is_found_below_any_number_of_blank_lines():
+    assert parse_table("\n" * 2**23 + "a;b\n1;2\n", "data.csv").header == ["a", "b"]

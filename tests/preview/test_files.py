@@ -139,6 +139,7 @@ REFUSED = {
     "deeper than the limit of 100": "[" * 10**5,
     "nested deeper than the limit": '{"a":' * 10**5,
     "aliases expand to more than": BOMB,
+    "limit of 100,000,000 characters": f"a: &s {'x' * 10**5}\nb: [{'*s,' * 1001}]",
     "inside its own anchor": "&a {kind: List, items: [*a]}",
 }
 

@@ -115,3 +115,9 @@ def test_a_flag_chooses_the_column_of_usage_among_samples():
 def test_flags_that_choose_nothing_are_refused(flags, cause):
     with pytest.raises(InputError, match=cause):
         parse_trace(wide(), "trace", selection=Selection(**flags))
+
+
+@pytest.mark.parametrize("filler", [" ", "_", "a-"])
+def test_a_very_long_name_is_judged_by_its_start(filler):
+    pods = varied([f"a{filler * 50_000}x_percent", "b"])
+    assert parse_trace(wide(pods), "trace").pods == list(pods)

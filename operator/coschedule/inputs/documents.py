@@ -13,6 +13,7 @@ from coschedule.errors import InputError
 
 MAX_DEPTH = 100
 MAX_ALIASED_VALUES = 5_000_000
+MAX_ALIASED_CHARACTERS = 100_000_000
 
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _SPACE = re.compile(r"\s*")
@@ -63,7 +64,7 @@ class _RepeatLoader(_Loader):
 
 def parse_documents(text: str, name: str, *, unique_keys: _KeyCheck) -> list[Any]:
     """The last of two equal keys holds. In YAML, `unique_keys` is told, with their document."""
-    looks_like_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
+    looks_like_json = re.match(r'\s*+(\[\s*+)?\{\s*+"', text)
     try:
         if looks_like_json:
             try:
@@ -137,27 +138,32 @@ def _yaml_documents(text: str, check: _KeyCheck) -> list[Any]:
 
 def _check_size(text: str) -> None:
     """From the parser's events, before anything is built: libyaml's composer has no limit."""
-    sizes: dict[str | None, int] = {}
-    open_nodes: list[tuple[str | None, int]] = []
-    values = aliased = 0
+    sizes: dict[str | None, tuple[int, int]] = {}
+    open_nodes: list[tuple[str | None, int, int]] = []
+    values = characters = aliased = aliased_characters = 0
     for event in yaml.parse(text, _Loader):
         problem = None
         if isinstance(event, yaml.ScalarEvent):
-            values += 1
+            values, characters = values + 1, characters + len(event.value)
+            sizes[event.anchor] = 1, len(event.value)
         elif isinstance(event, yaml.CollectionStartEvent):
-            open_nodes.append((event.anchor, values))
+            open_nodes.append((event.anchor, values, characters))
             values += 1
             if len(open_nodes) > MAX_DEPTH:
                 problem = _TOO_DEEP
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = open_nodes.pop()
-            sizes[anchor] = values - before
+            anchor, values_before, characters_before = open_nodes.pop()
+            sizes[anchor] = values - values_before, characters - characters_before
         elif isinstance(event, yaml.AliasEvent):
-            size = sizes.get(event.anchor, 1)
+            size, length = sizes.get(event.anchor, (1, 0))
             values, aliased = values + size, aliased + size
-            if any(anchor == event.anchor for anchor, _ in open_nodes):
+            characters, aliased_characters = characters + length, aliased_characters + length
+            if any(anchor == event.anchor for anchor, *_ in open_nodes):
                 problem = f"alias *{event.anchor} is inside its own anchor"
             elif aliased > MAX_ALIASED_VALUES:
                 problem = f"aliases expand to more than the limit of {MAX_ALIASED_VALUES:,} values"
+            elif aliased_characters > MAX_ALIASED_CHARACTERS:
+                limit = f"{MAX_ALIASED_CHARACTERS:,} characters"
+                problem = f"aliases expand to more than the limit of {limit}"
         if problem:
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]

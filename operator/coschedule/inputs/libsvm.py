@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from coschedule.errors import InputError
+from coschedule.inputs.text import filled_lines
 from coschedule.learning.design import Rows
 
 MAX_INDEX = 1_000_000
 
 _SAMPLE_LINES = 60
-_LINE = re.compile(r".*\n|.+")
 # Only single characters are possessive here: Python 3.11.2 matches possessive groups wrongly.
 _VALUE = r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?"
 _PAIR = re.compile(rf"[0-9]++:{_VALUE}")
@@ -39,7 +39,7 @@ class SparseRows:
 
 def looks_like_libsvm(text: str) -> bool:
     """Most of the first lines that hold more than a number are well formed."""
-    contents = (found[0].partition("#")[0] for found in _LINE.finditer(text))
+    contents = (line.partition("#")[0] for _, line in filled_lines(text))
     votes = []
     for line in islice(filter(str.strip, contents), _SAMPLE_LINES):
         label, pairs = _split(line)
@@ -53,8 +53,8 @@ def parse_libsvm(text: str, name: str) -> SparseRows:
 
     values, indices, ends = array("d"), array("i"), array("i", [0])
     labels, lines = [], []
-    for number, found in enumerate(_LINE.finditer(text), 1):
-        if not (line := found[0].partition("#")[0].strip()):
+    for number, written in filled_lines(text):
+        if not (line := written.partition("#")[0].strip()):
             continue
         label, pairs = _split(line)
         try:

@@ -1,12 +1,8 @@
 """The one reader of CSV as people save it. It finds the cells; callers give them a meaning."""
 
-import csv
-import io
 import math
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, compress, dropwhile, islice
@@ -30,23 +26,23 @@ from coschedule.inputs.numbers import (
     is_number,
     parse_number,
 )
+from coschedule.inputs.rows import (
+    SAMPLE_CHARACTERS,
+    SAMPLE_ROWS,
+    Row,
+    detect_delimiter,
+    raw_rows,
+    split_rows,
+)
 from coschedule.inputs.text import read_text, source_name
 
-MAX_COLUMNS = 100_000
 MAX_CELLS = 30_000_000
 
-# The comma is last, so that it loses a tie: it may be a decimal mark, and the others cannot.
-_DELIMITERS = "\t;|,"
-_SAMPLE_ROWS = 60
-_SAMPLE_CHARACTERS = 2**22
 _DECLARATION = re.compile(r'\s{0,20}?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r"^# .*", re.MULTILINE)
 _COMMENTED_HEADER = re.compile(r"^# (.*)\n(?!# )(.+)", re.MULTILINE)
-_PARTING_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")
 _QUOTED_STARTS = re.compile(r'".*\n"')
-_LINE = re.compile(r".*\n|.+")
 
-_Row = tuple[int, list[str]]
 CellParser = Callable[[str, str | None], float]
 
 
@@ -60,7 +56,7 @@ class Table:
     lines: list[int]  # where each row begins in the file, from 1
     delimiter: str
     named: bool  # False if the file has no header; the columns are then called 1, 2, ...
-    heading: list[_Row] = field(default_factory=list)  # the rows down to the header, as written
+    heading: list[Row] = field(default_factory=list)  # the rows down to the header, as written
     remarks: list[int] = field(default_factory=list)  # lines with text that belongs to no column
     blank_columns: int = 0  # with no header: those after the last that holds anything
     last_line: int = 0  # the last that is not blank, though its cells may all be empty
@@ -153,13 +149,13 @@ def parse_table(
     one, the data may be words, and spaces may part the cells.
     """
     declared = _DECLARATION.match(text)
-    delimiter = declared[1] if declared else _detect_delimiter(text, vocabulary)
+    delimiter = declared[1] if declared else detect_delimiter(text, vocabulary)
     if delimiter == " ":
         text = _without_comments(text)
-    source = _split(text, delimiter, name)
+    source = split_rows(text, delimiter, name)
     if declared:
         source = dropwhile(lambda row: row[0] <= declared[0].count("\n") + 1, source)
-    opening = list(islice(source, _SAMPLE_ROWS))
+    opening = list(islice(source, SAMPLE_ROWS))
     if not opening:
         raise InputError(f"{name}: the file is empty")
     sample, written = [cells for _, cells in opening], _written(text, delimiter, name, opening)
@@ -176,7 +172,7 @@ def parse_table(
     lines: list[int] = []
     # A first row of data may end in gaps.
     room = max(width, written[start]) if vocabulary else width
-    wider: _Row | None = None
+    wider: Row | None = None
     for line, cells in chain(opening[start:], source):
         if cells[0].startswith("# ") and len(cells) < width:
             remarks.append(line)
@@ -220,17 +216,17 @@ def _numbered(width: int) -> list[str]:
     return [str(number + 1) for number in range(width)]
 
 
-def _too_wide(name: str, row: _Row, header_line: int, width: int, delimiter: str) -> InputError:
+def _too_wide(name: str, row: Row, header_line: int, width: int, delimiter: str) -> InputError:
     return InputError(
         f"{name}: line {row[0]}: {len(row[1])} cells, but line {header_line} has {width}; "
         f"name every column, and quote cells that hold {delimiter!r}"
     )
 
 
-def _written(text: str, delimiter: str, name: str, opening: list[_Row]) -> list[int]:
+def _written(text: str, delimiter: str, name: str, opening: list[Row]) -> list[int]:
     """How many cells each of these rows has, with the empty ones at its end."""
     lines = {line for line, _ in opening}
-    widths = (len(raw) for line, raw in _raw_rows(text, delimiter, name) if line in lines)
+    widths = (len(raw) for line, raw in raw_rows(text, delimiter, name) if line in lines)
     return list(islice(widths, len(lines)))
 
 
@@ -244,7 +240,7 @@ def _has_row_names(sample: list[list[str]], written: list[int], vocabulary: Voca
 
 
 def _last_line(text: str) -> int:
-    end = text[-_SAMPLE_CHARACTERS:]
+    end = text[-SAMPLE_CHARACTERS:]
     return 1 + text.count("\n", 0, len(text) - len(end) + len(end.rstrip("\n ")))
 
 
@@ -253,15 +249,16 @@ def _check_size(text: str, delimiter: str, name: str, width: int, heading: int) 
     most = MAX_CELLS // width + heading
     if text.count("\n") < most:
         return
-    rows = filter(any, csv.reader(_lines(text, delimiter, name), delimiter=delimiter))
-    with suppress(csv.Error):  # Reading the cells will name its line.
-        if next(islice(rows, most, None), None):
-            raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
+    rows = (raw for _, raw in raw_rows(text, delimiter, name) if any(raw))
+    if next(islice(rows, most, None), None):
+        raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
 
 
 def _without_comments(text: str) -> str:
     """Spaces would split a comment into cells. The one in which numpy names the columns stays."""
-    header = _COMMENTED_HEADER.search(text, 0, _SAMPLE_CHARACTERS)
+    if "# " not in text:
+        return text
+    header = _COMMENTED_HEADER.search(text, 0, SAMPLE_CHARACTERS)
     if header and not _COMMENT.sub("", text[: header.start()]).strip():
         names, first = header[1].split(), header[2].split()
         if len(names) == len(first) and any(map(is_number, first)):
@@ -271,75 +268,6 @@ def _without_comments(text: str) -> str:
 
 def _is_remark(cell: str) -> bool:
     return not cell or (not cell[0].isdigit() and not is_number(cell))
-
-
-def _split(text: str, delimiter: str, name: str) -> Iterator[_Row]:
-    """Rows that hold something, with their line numbers and without trailing empty cells."""
-    for line, raw in _raw_rows(text, delimiter, name):
-        cells = [cell.strip() for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield line, cells
-
-
-def _raw_rows(text: str, delimiter: str, name: str) -> Iterator[_Row]:
-    reader = csv.reader(_lines(text, delimiter, name), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for raw in reader:
-            yield line, raw
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{name}: line {line}: {error}; is a quote left open?") from error
-
-
-def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
-    # io.StringIO would copy the text, at four bytes a character.
-    for number, found in enumerate(_LINE.finditer(text), 1):
-        line = _evened(found[0], delimiter)
-        if len(line) > MAX_COLUMNS and line.count(delimiter) >= MAX_COLUMNS:
-            raise InputError(
-                f"{name}: line {number}: more than the limit of {MAX_COLUMNS:,} columns"
-            )
-        yield line
-
-
-def _evened(line: str, delimiter: str) -> str:
-    """Where spaces part the cells, any run of spaces and tabs counts as one."""
-    return " ".join(line.split()) + "\n" if delimiter == " " else line
-
-
-def _detect_delimiter(text: str, vocabulary: Vocabulary | None) -> str:
-    """The candidate that splits the most rows into one same number of cells.
-
-    csv.Sniffer and CleverCSV more often take a decimal comma, or one in a date, for the delimiter.
-    """
-    sample = text[:_SAMPLE_CHARACTERS]
-
-    def agreeing_rows(delimiter: str) -> int:
-        lines = (_evened(line, delimiter) for line in io.StringIO(sample))
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            widths = Counter(len(row) for row in islice(filter(None, reader), _SAMPLE_ROWS))
-        except csv.Error:
-            return 0
-        return max((count for width, count in widths.items() if width > 1), default=0)
-
-    scores = {delimiter: agreeing_rows(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
-    if vocabulary is None:
-        return best
-    lines = list(islice(filter(None, map(str.strip, io.StringIO(sample))), _SAMPLE_ROWS))
-    if any(line.strip('"') in vocabulary.names for line in lines):
-        return best
-    # Cells often hold spaces, so spaces part the columns only where nothing else can.
-    spaced, table = agreeing_rows(" "), "\n".join(lines[len(lines) // 2 :])
-    # Above a header with tabs, a line with as many words is only a title.
-    titled = any("\t" in line and not any(map(is_number, line.split())) for line in lines[1:])
-    loose = not titled if best == "\t" else best == "," and not _PARTING_COMMA.search(table)
-    rival = scores[best] > len(lines) / 2 and not (spaced > scores[best] and loose)
-    return " " if spaced > len(lines) / 2 and not rival else best
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -3,14 +3,17 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from coschedule.errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20
 
+_FILLED_LINE = re.compile(r"(\s*\n)?(.*)")
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,6 +82,15 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES, encoding: str | None = None) -> str:
     return decode(read_bytes(path, limit), source_name(path), encoding)
+
+
+def filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """With their numbers. A run of blank lines takes one step, however long it is."""
+    number = 1
+    for found in _FILLED_LINE.finditer(text):
+        number += text.count("\n", found.start(), found.start(2))
+        if found[2].strip():
+            yield number, found[2]
 
 
 def _marked_encoding(data: bytes) -> str | None:

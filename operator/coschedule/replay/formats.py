@@ -27,7 +27,7 @@ from coschedule.replay.trace import Trace
 from coschedule.spreadsheet import inert
 
 _UNSAID = Units()
-_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+_JSON = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+[\[{\]])')
 
 
 def read_trace(

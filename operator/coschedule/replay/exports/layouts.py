@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from coschedule.inputs.numbers import is_number
 from coschedule.inputs.table import Table
+from coschedule.inputs.text import filled_lines
 from coschedule.inputs.times import is_time
 from coschedule.replay.exports.labels import label_key
 from coschedule.replay.exports.timing import TIME_NAME
@@ -20,11 +21,11 @@ def delimited(text: str) -> str:
 
     A time on a line of its own goes before each row below it.
     """
-    sample = text[:_SAMPLE]
+    sample = text.lstrip("\n")[:_SAMPLE]
     if re.search(r"[,;\t|]", sample) or not re.search(r"\S +\S", sample):
         return text
-    lines, stamp = [], []
-    for line in text.split("\n"):
+    lines, stamp, last = [], [], 1
+    for number, line in filled_lines(text):
         cells = _CELL.findall(line)
         if _TOP_TITLE in cells:
             timed = is_number(cells[0]) or is_time(cells[0]) or TIME_NAME.match(cells[0])
@@ -33,10 +34,11 @@ def delimited(text: str) -> str:
             cells, stamp = [], [line.strip()]
         elif cells:
             cells = stamp + cells
-        lines.append("\t".join(cells))
+        lines.append("\n" * (number - last) + "\t".join(cells))
+        last = number
     if stamp and _TOP_TITLE not in sample:
         return text
-    return "\n".join(lines)
+    return "".join(lines)
 
 
 def _is_stamp(line: str, cells: list[str]) -> bool:

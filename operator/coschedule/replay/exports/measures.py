@@ -19,7 +19,7 @@ def beside_cpu(titles: list[str]) -> tuple[set[int], set[int]]:
     """The positions of other measures, and of those that nothing shows to be one or a pod."""
     # Labels have their own rules, and a pod's name may hold any word.
     words = {
-        index: names.words(without_unit(title[: names.LONGEST]))
+        index: names.words(without_unit(title))
         for index, title in enumerate(titles)
         if not re.search(r"[={]", title) and not names.looks_like_pod(title)
     }

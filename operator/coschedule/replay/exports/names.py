@@ -132,7 +132,7 @@ def tokens(title: str) -> list[str]:
 
 
 def words(title: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title[:LONGEST]).lower())
 
 
 def affixed(name: str) -> list[tuple[str, str]]:

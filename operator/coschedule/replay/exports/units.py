@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from coschedule.errors import InputError
 from coschedule.inputs.numbers import is_missing, parse_number
 from coschedule.inputs.table import Table
+from coschedule.replay.exports.names import LONGEST
 from coschedule.replay.trace import Floats
 
 _CORES = {"cores": 1.0, "millicores": 1e-3, "microcores": 1e-6, "nanocores": 1e-9}
@@ -24,7 +25,9 @@ _SPELLINGS = {
 _MULTIPLES = {"K": 1e3, "k": 1e3, "Mil": 1e6, "Bil": 1e9}
 _UNIT = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _SPELLINGS.items()), re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*[0-9.,])\s?([^0-9.,\s]+)")
-_BRACKETED = re.compile(r"\s*[(\[]\s*(?:in |cpu )?([^()\[\]]{1,40}?)(?: of [^()\[\]]*)?[)\]]")
+_BRACKETED = re.compile(
+    r"(?<!\s)\s*+[(\[]\s*+(?:in |cpu )?([^()\[\]]{1,40}?)(?: of [^()\[\]]*+)?[)\]]"
+)
 # A hyphen joins the parts of a pod's name, so `percent-0` names no unit.
 _WORD = re.compile(r"(?<![0-9])%|[\w-]+")
 _CLOUDWATCH_PERCENT = re.compile(r"_cpu_utilization|C(?:PU|pu)Utilization")
@@ -90,6 +93,7 @@ def unit_called(text: str) -> str | None:
 
 def unit_in(name: str) -> str | None:
     """The unit that a name mentions, as `web-0 (m)`, `CPU %` and `usageNanoCores` do."""
+    name = name[:LONGEST]
     words = _BRACKETED.findall(name)
     for word in _WORD.findall(name):
         parts = re.sub(r"(?i)(milli|micro|nano)_?(?=cores)|(?=percent)", r"_\1", word).split("_")
