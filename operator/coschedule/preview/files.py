@@ -12,6 +12,7 @@ from coschedule.kube.objects import kinds
 from coschedule.kube.protocol import Json
 from coschedule.model.records import Node, Object, Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
+from coschedule.preview.keda import with_scaled
 from coschedule.preview.manifests import Manifest, Note, read_manifests
 from coschedule.preview.namespaces import with_plain_namespaces
 from coschedule.preview.placement import Placement, on_ample_nodes
@@ -23,6 +24,8 @@ T = TypeVar("T", bound=Object)
 
 def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot:
     found = read_manifests(paths, namespace, note)
+    horizontal = kinds.HORIZONTAL.name
+    found[horizontal] = with_scaled(found[horizontal], found["ScaledObject"])
 
     def records(kind: kinds.Kind[T]) -> list[T]:
         return [_record(kind, manifest) for manifest in found[kind.name]]

@@ -17,7 +17,7 @@ from coschedule.errors import InputError
 from coschedule.inputs.documents import Repeat, parse_documents, unquoted_boolean
 from coschedule.inputs.text import read_text, source_name
 from coschedule.kube.protocol import Json
-from coschedule.preview import kustomize, shapes
+from coschedule.preview import kustomize, scaler_shapes, shapes
 from coschedule.preview.acceptance import OWN_KINDS, objections
 from coschedule.preview.templates import WORKLOADS, is_partial
 
@@ -36,13 +36,16 @@ _KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
     "Node": ("", shapes.Node),
     "LimitRange": ("", shapes.LimitRange),
     "ResourceQuota": ("", shapes.ResourceQuota),
-    "HorizontalPodAutoscaler": ("autoscaling", shapes.Autoscaler),
+    "HorizontalPodAutoscaler": ("autoscaling", scaler_shapes.Autoscaler),
+    "ScaledObject": ("keda.sh", scaler_shapes.ScaledObject),
     "PodMetrics": ("metrics.k8s.io", shapes.PodMetrics),
     "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
 }
 _SPELLINGS = {kind.lower(): kind for kind in (*_KINDS, *WORKLOADS)}
 _CLUSTER_SCOPED = ("ClusterCoSchedule", "Namespace", "NodeCapacity", "Node", "NodeMetrics")
 _SCHEDULES = ("CoSchedule", "ClusterCoSchedule")
+_OF_PODS = {"replicas", "instances", "image", "resources", "containers", "podTemplate"}
+_OF_PODS |= {"scaleTargetRef", "jobTargetRef"}
 _HOOKS = {"helm.sh/hook": "a Helm hook", "argocd.argoproj.io/hook": "an Argo CD hook"}
 
 
@@ -175,9 +178,25 @@ def _why_left_out(raw: Json) -> str | None:
     # The name of a group that is not Kubernetes' own has a dot.
     if "." not in version and (known := _SPELLINGS.get(kind.lower())):
         return f"{kind} is not in {version}" if known == kind else f"its kind is spelt {known}"
-    if isinstance(spec := raw.get("spec"), dict) and "containers" in str(spec.get("template")):
-        return f"the pods of a {kind} are not known; add the output of `kubectl get pods -o yaml`"
+    is_custom = "." in (group := version.rpartition("/")[0]) and not group.endswith(".k8s.io")
+    if "containers" in str(_field(raw, "spec", "template")) or (
+        is_custom and group != GROUP and _describes_pods(raw.get("spec"), 3)
+    ):
+        a = "an" if kind[0] in "AEIOU" else "a"
+        return f"the pods of {a} {kind} are not known; add the output of `kubectl get pods -o yaml`"
     return None
+
+
+def _describes_pods(spec: Any, depth: int) -> bool:
+    """As the resource of an operator does, which makes pods of it or scales them."""
+    parts = spec if isinstance(spec, list) else [spec]
+    return depth > 0 and any(
+        (key in _OF_PODS and not (key == "resources" and isinstance(value, list)))
+        or _describes_pods(value, depth - 1)
+        for part in parts
+        if isinstance(part, dict)
+        for key, value in part.items()
+    )
 
 
 def _field(raw: Json, part: str, key: str) -> Any:
@@ -203,7 +222,7 @@ def _checked(raw: Json, source: str, namespace: str, note: Note) -> Manifest | N
         raw = _as_stored(raw)
     shape = shapes.CronJob if kind == "CronJob" else shapes.Workload
     fault = _fault(shape if kind in WORKLOADS else _KINDS[kind][1], raw)
-    if fault and kind in WORKLOADS:
+    if fault and kind in (*WORKLOADS, "ScaledObject"):
         note(f"{where} is left out: {fault}")
         return None
     if fault and (kind != "Pod" or _fault(shapes.Named, raw)):

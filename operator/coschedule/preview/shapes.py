@@ -11,32 +11,32 @@ from coschedule.kube.objects.lifecycle import epoch
 
 _Quantity = Annotated[object, BeforeValidator(parse_quantity)]
 _Time = Annotated[str, AfterValidator(epoch)]
-_Int32 = Annotated[int, Field(ge=0, lt=2**31)]
+Int32 = Annotated[int, Field(ge=0, lt=2**31)]
 _Name = Annotated[str, Field(min_length=1, max_length=253)]
 
 
-class _Shape(BaseModel):
+class Shape(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, strict=True)
 
 
-class _Owner(_Shape):
+class Owner(Shape):
     kind: str
     name: str
 
 
-class _OwnedSpec(_Shape):
+class _OwnedSpec(Shape):
     containers: dict[str, dict[str, object] | None] | None = Field(None, alias="f:containers")
 
 
-class _Owned(_Shape):
+class _Owned(Shape):
     spec: _OwnedSpec | None = Field(None, alias="f:spec")
 
 
-class _Manager(_Shape):
+class _Manager(Shape):
     fields_v1: _Owned | None = None
 
 
-class _Tagged(_Shape):
+class _Tagged(Shape):
     labels: dict[str, str] | None = None
     annotations: dict[str, str] | None = None
 
@@ -48,39 +48,39 @@ class _Metadata(_Tagged):
     generation: int | None = None
     creation_timestamp: _Time | None = None
     deletion_timestamp: _Time | None = None
-    deletion_grace_period_seconds: _Int32 | None = None
+    deletion_grace_period_seconds: Int32 | None = None
     managed_fields: list[_Manager] | None = None
-    owner_references: list[_Owner] | None = None
+    owner_references: list[Owner] | None = None
 
 
-class Named(_Shape):
+class Named(Shape):
     metadata: _Metadata
 
 
-class _Amounts(_Shape):
+class _Amounts(Shape):
     cpu: Cpu | None = None
     memory: _Quantity = None
 
 
-class _Resources(_Shape):
+class _Resources(Shape):
     limits: _Amounts | None = None
     requests: _Amounts | None = None
 
 
-class _Probe(_Shape):
-    initial_delay_seconds: _Int32 | None = None
-    period_seconds: _Int32 | None = None
-    failure_threshold: _Int32 | None = None
+class _Probe(Shape):
+    initial_delay_seconds: Int32 | None = None
+    period_seconds: Int32 | None = None
+    failure_threshold: Int32 | None = None
 
 
-class _Container(_Shape):
+class _Container(Shape):
     name: _Name
     resources: _Resources | None = None
     liveness_probe: _Probe | None = None
     resize_policy: list[dict[str, str]] | None = None
 
 
-class _PodSpec(_Shape):
+class _PodSpec(Shape):
     containers: list[_Container] = Field(min_length=1)
     init_containers: list[_Container] | None = None
     node_name: str | None = None
@@ -91,7 +91,7 @@ class _PodSpec(_Shape):
     os: dict[str, str] | None = None
 
 
-class _Running(_Shape):
+class _Running(Shape):
     started_at: _Time | None = None
 
 
@@ -100,13 +100,13 @@ class _Stopped(_Running):
     message: str | None = None
 
 
-class _State(_Shape):
+class _State(Shape):
     running: _Running | None = None
     waiting: _Stopped | None = None
     terminated: _Stopped | None = None
 
 
-class _ContainerStatus(_Shape):
+class _ContainerStatus(Shape):
     name: _Name
     state: _State | None = None
     last_state: _State | None = None
@@ -115,13 +115,13 @@ class _ContainerStatus(_Shape):
     allocated_resources: _Amounts | None = None
 
 
-class _Condition(_Shape):
+class _Condition(Shape):
     message: str | None = None
     observed_generation: int | None = None
     last_transition_time: _Time | None = None
 
 
-class _PodStatus(_Shape):
+class _PodStatus(Shape):
     phase: str | None = None
     observed_generation: int | None = None
     conditions: list[_Condition] | None = None
@@ -134,17 +134,17 @@ class Pod(Named):
     status: _PodStatus | None = None
 
 
-class _NodeStatus(_Shape):
+class _NodeStatus(Shape):
     allocatable: _Amounts | None = None
     capacity: _Amounts | None = None
     conditions: list[_Condition] | None = None
 
 
-class _Taint(_Shape):
+class _Taint(Shape):
     key: str
 
 
-class _NodeSpec(_Shape):
+class _NodeSpec(Shape):
     taints: list[_Taint] | None = None
 
 
@@ -153,7 +153,7 @@ class Node(Named):
     status: _NodeStatus | None = None
 
 
-class _Limit(_Shape):
+class _Limit(Shape):
     min: _Amounts | None = None
     max: _Amounts | None = None
     default: _Amounts | None = None
@@ -161,7 +161,7 @@ class _Limit(_Shape):
     max_limit_request_ratio: _Amounts | None = None
 
 
-class _Limits(_Shape):
+class _Limits(Shape):
     limits: list[_Limit] | None = None
 
 
@@ -169,17 +169,17 @@ class LimitRange(Named):
     spec: _Limits | None = None
 
 
-class _Scope(_Shape):
+class _Scope(Shape):
     scope_name: str
     operator: str
     values: list[str] | None = None
 
 
-class _ScopeSelector(_Shape):
+class _ScopeSelector(Shape):
     match_expressions: list[_Scope] | None = None
 
 
-class _QuotaSpec(_Shape):
+class _QuotaSpec(Shape):
     hard: dict[str, _Quantity] | None = None
     scopes: list[str] | None = None
     scope_selector: _ScopeSelector | None = None
@@ -189,27 +189,7 @@ class ResourceQuota(Named):
     spec: _QuotaSpec | None = None
 
 
-class _Source(_Shape):
-    target: dict[str, object] | None = None
-
-
-class _Metric(_Shape):
-    resource: _Source | None = None
-    container_resource: _Source | None = None
-
-
-class _AutoscalerSpec(_Shape):
-    scale_target_ref: _Owner
-    min_replicas: _Int32 | None = None
-    max_replicas: _Int32 | None = None
-    metrics: list[_Metric] | None = None
-
-
-class Autoscaler(Named):
-    spec: _AutoscalerSpec
-
-
-class _Used(_Shape):
+class _Used(Shape):
     cpu: _Quantity = None
 
 
@@ -222,7 +202,7 @@ class NodeMetrics(_Measured):
     usage: _Used | None = None
 
 
-class _ContainerUsage(_Shape):
+class _ContainerUsage(Shape):
     name: _Name
     usage: _Used | None = None
 
@@ -231,26 +211,26 @@ class PodMetrics(_Measured):
     containers: list[_ContainerUsage] | None = None
 
 
-class _NodeRule(_Shape):
+class _NodeRule(Shape):
     key: str
     operator: str
     values: list[str] | None = None
 
 
-class _NodeTerm(_Shape):
+class _NodeTerm(Shape):
     match_expressions: list[_NodeRule] | None = None
     match_fields: list[_NodeRule] | None = None
 
 
-class _NodeTerms(_Shape):
+class _NodeTerms(Shape):
     node_selector_terms: list[_NodeTerm] | None = None
 
 
-class _NodeAffinity(_Shape):
+class _NodeAffinity(Shape):
     required_during_scheduling_ignored_during_execution: _NodeTerms | None = None
 
 
-class _Affinity(_Shape):
+class _Affinity(Shape):
     node_affinity: _NodeAffinity | None = None
 
 
@@ -260,26 +240,26 @@ class _UnplacedSpec(_PodSpec):
     affinity: _Affinity | None = None
 
 
-class _Template(_Shape):
+class _Template(Shape):
     metadata: _Tagged | None = None
     spec: _UnplacedSpec
 
 
-class _WorkloadSpec(_Shape):
+class _WorkloadSpec(Shape):
     template: _Template
     selector: dict[str, object] | None = None
-    replicas: _Int32 | None = None
-    parallelism: _Int32 | None = None
-    completions: _Int32 | None = None
-    ordinals: dict[str, _Int32] | None = None
+    replicas: Int32 | None = None
+    parallelism: Int32 | None = None
+    completions: Int32 | None = None
+    ordinals: dict[str, Int32] | None = None
 
 
-class _WorkloadCondition(_Shape):
+class _WorkloadCondition(Shape):
     type: str
 
 
-class _WorkloadStatus(_Shape):
-    succeeded: _Int32 | None = None
+class _WorkloadStatus(Shape):
+    succeeded: Int32 | None = None
     conditions: list[_WorkloadCondition] | None = None
 
 
@@ -288,11 +268,11 @@ class Workload(Named):
     status: _WorkloadStatus | None = None
 
 
-class _JobTemplate(_Shape):
+class _JobTemplate(Shape):
     spec: _WorkloadSpec
 
 
-class _CronJobSpec(_Shape):
+class _CronJobSpec(Shape):
     job_template: _JobTemplate
 
 
