@@ -55,8 +55,8 @@ class Planned:
         return [pod[key] for pod in self.pods.values()]
 
 
-def planned(*documents):
-    arguments = ["plan", "-f", "-", "-o", "json"]
+def planned(*documents, flags=()):
+    arguments = ["plan", "-f", "-", "-o", "json", *flags]
     done = CliRunner().invoke(app, arguments, input=as_yaml(*documents), catch_exceptions=False)
     first = json.loads(done.stdout)["schedules"][0]
     skipped = {each["name"]: each["reason"] for each in first["skipped"]}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from coschedule.cli.options import Context, Kubeconfig, namespace_name
-from coschedule.errors import CoScheduleError, printable
+from coschedule.errors import CoScheduleError, InputError, printable
 
 if TYPE_CHECKING:
     from coschedule.model.records import Object
@@ -38,6 +38,14 @@ def plan(
         Literal["table", "json"], typer.Option("--output", "-o", help="Form of the result.")
     ] = "table",
     trace: Annotated[bool, typer.Option("--trace", help="Add every solver iterate.")] = False,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="With -f, when deadlines are judged: a date and time, or now. By default the "
+            "latest time in the files.",
+        ),
+    ] = None,
     kubeconfig: Kubeconfig = None,
     context: Context = None,
 ) -> None:
@@ -46,13 +54,17 @@ def plan(
 
     from coschedule.offline import plan_once
     from coschedule.preview import files
+    from coschedule.preview.clock import parse_moment
     from coschedule.preview.document import as_json
     from coschedule.preview.running import difference
     from coschedule.preview.table import as_text
 
     shown = namespace_name(namespace) if namespace else None
     if filename:
-        snapshot = files.read_snapshot(filename, shown or "default", _note)
+        now = None if at is None else parse_moment(at)
+        snapshot = files.read_snapshot(filename, shown or "default", _note, now)
+    elif at is not None:
+        raise InputError("--at needs -f")
     else:
         snapshot, shown = _live(kubeconfig, context, shown, all_namespaces)
     if all_namespaces:

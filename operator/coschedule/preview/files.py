@@ -12,6 +12,7 @@ from coschedule.kube.objects import kinds
 from coschedule.kube.protocol import Json
 from coschedule.model.records import Node, Object, Resource, Schedule
 from coschedule.model.snapshot import Snapshot, Usage
+from coschedule.preview.clock import as_of
 from coschedule.preview.keda import with_scaled
 from coschedule.preview.manifests import Manifest, Note, read_manifests
 from coschedule.preview.namespaces import with_plain_namespaces
@@ -22,7 +23,9 @@ from coschedule.usage.metrics_api import container_samples, node_samples
 T = TypeVar("T", bound=Object)
 
 
-def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot:
+def read_snapshot(
+    paths: Sequence[Path], namespace: str, note: Note, now: float | None = None
+) -> Snapshot:
     found = read_manifests(paths, namespace, note)
     horizontal = kinds.HORIZONTAL.name
     found[horizontal] = with_scaled(found[horizontal], found["ScaledObject"])
@@ -39,6 +42,7 @@ def read_snapshot(paths: Sequence[Path], namespace: str, note: Note) -> Snapshot
     given = *records(kinds.SCHEDULE), *records(kinds.CLUSTER_SCHEDULE)
     schedules = [replace(each, created=each.created or math.inf) for each in given]
     pods = [_record(kinds.POD, each) for each in found["Pod"] if _is_sound(each, schedules, note)]
+    pods = as_of(now, pods, (each.raw for alike in found.values() for each in alike), note)
     nodes = {node.name: node for node in records(kinds.NODE)}
     capacities = records(kinds.CAPACITY)
     placement = Placement(list(zip(nodes.values(), raws("Node"), strict=True)), pods)
