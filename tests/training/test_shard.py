@@ -32,6 +32,13 @@ def test_files_as_people_save_them_read_alike(tmp_path, content, columns):
     assert shard.labels.tolist() == ["no", "yes"]
 
 
+@pytest.mark.parametrize("gap", ["\\N", "."])
+def test_the_gaps_of_databases_and_statistics_programs_are_gaps(tmp_path, gap):
+    (tmp_path / "data.csv").write_text(f"a,y\n{gap},no\n2,yes\n{gap},no\n")
+    shard = Reader(tmp_path / "data.csv", Columns(), None).read()
+    assert (np.isnan(shard.rows).sum(), shard.text) == (2, {})
+
+
 BAD_TABLES = {
     "missing label": ("a,y\n1,no\n2,\n", "line 3, column 'y': the label is missing"),
     "a gap between spaces": ("a b y\n1 2 no\n3 yes\n4 5 no\n", "line 3: 2 cells, but line 1 has 3"),

@@ -10,6 +10,8 @@ MAX_LENGTH = 400
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "na", "<na>", "n/a", "#n/a", "nan", "null", "none"}
 )
+# JavaScript's, that of MySQL and PostgreSQL, and that of SAS and Stata.
+_MISSING_AS_WRITTEN = ("undefined", "\\N", ".")
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
@@ -35,7 +37,7 @@ class AmbiguousNumberError(ValueError):
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING or cell == "undefined"
+    return cell.lower() in MISSING or cell in _MISSING_AS_WRITTEN
 
 
 def is_number(cell: str) -> bool:

@@ -11,7 +11,7 @@ from coschedule.training.limits import MAX_COLUMNS
 TRUTH = {"true": 1.0, "false": 0.0}
 
 # Among numbers these mean a gap, but they are fair names for a class or a category.
-_FAIR_NAMES = ("-", "?", "none")
+_FAIR_NAMES = ("-", "?", "none", ".", "\\n")
 _WHOLE = re.compile(r"(-?[0-9]+)\.0+")
 _FORCED_TEXT = re.compile(r'="(.*)"|\'([0-9.]+)')
 
