@@ -292,6 +292,15 @@ spec:
                               maxLength: 253
                               type: string
                               description: The code page of a CSV file that is not Unicode, such as cp1252.
+                            header:
+                              type: boolean
+                              description: Whether a table's first row names its columns. Left out, the
+                                cells decide.
+                            dropUnlabelled:
+                              default: false
+                              description: Leave out the rows whose label is missing. Otherwise they are
+                                refused.
+                              type: boolean
                           type: object
                           x-kubernetes-validations:
                           - message: give at most one of claimName and configMap

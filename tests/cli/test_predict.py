@@ -112,3 +112,18 @@ def test_a_class_is_no_formula_where_semicolons_part_the_cells(predict):
     model = CLASSES | {"classes": ["a;=1+1", " =2", "\x1b[2J"]}
     out = predict(model, "1,-1\n-1,1\n1,1\n", "")[1]
     assert [row.split(",")[0] for row in out.splitlines()[1:]] == ["a;'=1+1", "' =2", r"\x1b[2J"]
+
+
+def test_a_header_whose_names_are_values_too_gets_no_prediction(predict):
+    model = PLAIN | {"columns": ["wed"], "categories": {"wed": ["no", "wed"]}}
+    model |= {"weights": [1, 2], "fills": [0.5, 0.5]}
+    model |= {"layout": {"header": ["wed", "y"], "label": 1}}
+    assert "give --no-header" in predict(model, "wed\nno\n")[2]
+    assert json.loads(predict(model, "wed\nno\nwed\n")[1])["scores"] == [1, 2]
+    assert json.loads(predict(model, "wed\nno\n", "--no-header -o json")[1])["scores"] == [2, 1]
+
+
+def test_the_header_of_numbers_that_was_trained_on_gets_no_prediction(predict):
+    layout = {"header": ["2019", "2020", "2021"], "label": 2}
+    model = SPARSE | {"columns": ["2019", "2020"], "layout": layout}
+    assert json.loads(predict(model, "2019,2020\n1,2\n")[1])["scores"] == [21]

@@ -13,6 +13,13 @@ Kubeconfig = Annotated[
     typer.Option(help="The kubeconfig file. Default: KUBECONFIG, ~/.kube/config, or in-cluster."),
 ]
 Context = Annotated[str | None, typer.Option(help="The kubeconfig context to use.")]
+Header = Annotated[
+    bool | None,
+    typer.Option(
+        "--header/--no-header",
+        help="Whether a table's first row names its columns. By default its cells decide.",
+    ),
+]
 
 
 def namespace_name(name: str, flag: str = "--namespace", of: str = "namespace") -> str:

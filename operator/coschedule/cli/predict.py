@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from coschedule.cli.options import Header
 from coschedule.errors import printable
 from coschedule.spreadsheet import inert
 
@@ -19,6 +20,7 @@ def predict(
         Path, typer.Argument(help="A file or a folder, of any format that `train` reads.")
     ],
     encoding: Annotated[str | None, typer.Option(help="Of a CSV that is not Unicode.")] = None,
+    header: Header = None,
     output: Annotated[Literal["csv", "json"], typer.Option("--output", "-o")] = "csv",
 ) -> None:
     """Predict a value or a class for each row, with a saved model."""
@@ -32,7 +34,7 @@ def predict(
     for path in left_out(data) if data.is_dir() else []:
         print(f"warning: {printable(str(path))} is left out", file=sys.stderr)
     for path in shard_files(data, None) if data.is_dir() else [data]:
-        rows = read_rows(saved, path, encoding)
+        rows = read_rows(saved, path, encoding, header)
         for note in rows.notes:
             print(printable(f"note: {path}: {note}"), file=sys.stderr)
         parts.append(saved.placed_scores(rows.placed))

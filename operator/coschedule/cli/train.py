@@ -12,6 +12,7 @@ import typer
 from typer import Option
 
 from coschedule.api.quantity import parse_cpu
+from coschedule.cli.options import Header
 from coschedule.errors import CoScheduleError, InputError, printable
 
 if TYPE_CHECKING:
@@ -47,6 +48,10 @@ def train(
         list[str] | None,
         Option(metavar="COLUMN", help="This column's numbers are categories; may be repeated."),
     ] = None,
+    drop_unlabelled: Annotated[
+        bool, Option("--drop-unlabelled", help="Leave out the rows whose label is missing.")
+    ] = False,
+    header: Header = None,
     positive: Annotated[
         str | None, Option(metavar="CLASS", help="Tell this class from all the others.")
     ] = None,
@@ -131,6 +136,8 @@ def train(
                 drop=tuple(drop or ()),
                 encoding=encoding,
                 categorical=tuple(categorical or ()),
+                header=header,
+                drop_unlabelled=drop_unlabelled,
             ),
             on_progress=show,
             total_millicores=_millicores("--total", total),

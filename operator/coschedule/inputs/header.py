@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from coschedule.inputs.numbers import is_missing, is_number
 
 _SAMPLE_ROWS = 1000
+_ENOUGH_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,16 @@ class Vocabulary:
     values: Collection[str] = ()
     has_categories: bool = False
     """Then a word that is not among the values may be data too."""
+    headers: Collection[list[str]] = ()
+    """Whole rows that are headers, though they may look like data."""
+    header: bool | None = None
+    """Whether there is one, if the user has said."""
+
+    def names_columns(self, cells: list[str]) -> bool:
+        """Whether the row is a known header, or holds a name that is no value."""
+        names = {name.strip().casefold() for name in self.names}
+        known = [cell for cell in cells if cell.casefold() in names and not is_number(cell)]
+        return cells in self.headers or any(cell not in self.values for cell in known)
 
 
 def header_position(
@@ -29,6 +40,8 @@ def header_position(
 
     def holds_data(position: int) -> bool:
         cells = rows[position]
+        if vocabulary and vocabulary.names_columns(cells):
+            return False
         # A word that recurs in its column is a category, not a name.
         others = [row for row in rows[position + 1 :] if row != cells] if vocabulary else []
         if _names_numbers(cells, others):
@@ -69,6 +82,10 @@ def header_position(
 
 
 def is_header(cells: list[str], below: list[list[str]], vocabulary: Vocabulary | None) -> bool:
+    if vocabulary and vocabulary.header is not None:
+        return vocabulary.header
+    if vocabulary and vocabulary.names_columns(cells):
+        return True
     words = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
     if words and vocabulary and not any(word in vocabulary.names for word in words):
         has_number = vocabulary.has_categories and any(map(is_number, cells))
@@ -91,6 +108,8 @@ def is_labelled_row(
     cells: list[str], below: list[list[str]], vocabulary: Vocabulary | None
 ) -> bool:
     """Words that recur in their columns, such as a class beside numbers, make no header."""
+    if vocabulary and (vocabulary.header or vocabulary.names_columns(cells)):
+        return False
     words = [(column, cell) for column, cell in enumerate(cells) if cell and not is_number(cell)]
 
     def recur(rows: list[list[str]]) -> Iterator[bool]:
@@ -104,7 +123,27 @@ def is_labelled_row(
     sample = below[:_SAMPLE_ROWS]
     recurring = sum(recur(sample))
     mostly_data = recurring > 0 and 2 * (len(words) - recurring) < _filled(cells)
-    return mostly_data and not _names_numbers(cells, sample)
+    return mostly_data and not (_names_numbers(cells, sample) or _names_categories(cells, below))
+
+
+def could_be_data(cells: list[str], below: list[list[str]], vocabulary: Vocabulary) -> bool:
+    """Each of a header's words is a value of its column too, so a row like it is no repeat."""
+    return all(
+        cell in vocabulary.values or any(row[column] == cell for row in below)
+        for column, cell in enumerate(cells)
+        if cell
+    )
+
+
+def _names_categories(cells: list[str], below: list[list[str]]) -> bool:
+    """All cells are words, and one is unique above a column in which every other word recurs."""
+    if len(below) < _ENOUGH_ROWS or any(is_number(cell) or is_missing(cell) for cell in cells):
+        return False
+    columns = (Counter(row[column] for row in below) for column in range(len(cells)))
+    return any(
+        cell not in counts and min(counts.values()) > 2
+        for cell, counts in zip(cells, columns, strict=True)
+    )
 
 
 def _names_numbers(cells: list[str], below: list[list[str]]) -> bool:

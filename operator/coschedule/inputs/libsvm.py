@@ -33,6 +33,10 @@ class SparseRows:
     def uses_zero(self) -> bool:
         return not isinstance(self.rows, np.ndarray) and not self.rows.indices.all()
 
+    def only(self, rows: list[int]) -> "SparseRows":
+        labels, lines = [self.labels[row] for row in rows], [self.lines[row] for row in rows]
+        return SparseRows(self.name, self.rows[rows], labels, lines)
+
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.name}: line {self.lines[row]}: {cause}")
 

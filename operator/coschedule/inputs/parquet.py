@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 
 import numpy as np
@@ -25,13 +26,19 @@ class ParquetTable:
     name: str
     header: list[str]
     parts: list[list[Array]]  # of each column
+    kept: list[int] | None = None  # the rows, if not all
     named = True
+
+    def only(self, rows: Iterable[int]) -> "ParquetTable":
+        return replace(self, kept=[self.kept[row] if self.kept else row for row in rows])
 
     def column(self, index: int) -> list[str]:
         cells = (cell for part in self._parts(index) for cell in _cells(part))
-        return ["" if cell is None else str(cell).strip() for cell in cells]
+        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+        return [texts[row] for row in self.kept] if self.kept else texts
 
     def error(self, row: int, column: int, cause: str) -> InputError:
+        row = self.kept[row] if self.kept else row
         return InputError(
             f"{self.name}: row {row + 1}, column {self.header[column][:60]!r}: {cause}"
         )
@@ -42,6 +49,7 @@ class ParquetTable:
         parts = self._parts(column)
         if DataType.is_numeric(parts[0].type):
             values = np.concatenate([_floats(part) for part in parts])
+            values = values[self.kept] if self.kept else values
         else:
             cells, parsed = self.column(column), {}
             for cell in dict.fromkeys(cells):

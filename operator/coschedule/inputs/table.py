@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from coschedule.errors import InputError
 from coschedule.inputs.header import (
     Vocabulary,
+    could_be_data,
     header_position,
     heads_row_names,
     is_header,
@@ -197,7 +198,15 @@ def parse_table(
         lines.append(line)
     padded = first + [""] * (width - len(first))
     below = [index for index, cells in enumerate(rows) if cells != padded]
-    named = named and not is_labelled_row(first, [rows[index] for index in below], vocabulary)
+    others = [rows[index] for index in below]
+    named = named and not is_labelled_row(first, others, vocabulary)
+    if (
+        named
+        and vocabulary
+        and len(others) < len(rows) - 1
+        and could_be_data(first, others, vocabulary)
+    ):
+        below = list(range(1, len(rows)))
     if named and wider:
         raise _too_wide(name, wider, header_line, len(first), delimiter)
     if named:

@@ -192,7 +192,8 @@ def _settings(run: Run) -> str:
         tolerance=training.tolerance,
     )
     # The image may be of an earlier release, whose workers refuse a field that they do not know.
-    unused: dict[str, Any] = {} if training.data.categorical else {"columns": {"categorical"}}
+    newer = "categorical", "drop_unlabelled"
+    unused: dict[str, Any] = {"columns": {key for key in newer if not getattr(training.data, key)}}
     if training.method == Settings.model_fields["method"].default:
         unused["method"] = True
     return settings.model_dump_json(exclude=unused, exclude_none=True)

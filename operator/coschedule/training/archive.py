@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from coschedule.errors import InputError
 from coschedule.network.codec import Floats
 from coschedule.training.limits import MAX_ARCHIVE_BYTES, MAX_COLUMNS, MAX_MAGNITUDE
-from coschedule.training.names import check_columns, is_gap, listed, numbered
+from coschedule.training.names import check_columns, listed, numbered
 
 
 def is_archive(path: Path) -> bool:
@@ -61,15 +61,8 @@ def archive_labels(path: Path, labels: NDArray[Any], count: int, numeric: bool) 
         raise InputError(f"{path}: `y` has shape {labels.shape}, but `X` has {count} rows")
     labels = labels.ravel()
     if numeric or labels.dtype.kind not in "SU":
-        labels = _numbers(path, "y", labels)
-        gaps = np.isnan(labels)
-    else:
-        if labels.dtype.kind == "S":
-            labels = np.strings.decode(labels, "utf-8", "replace")
-        gaps = np.isin(labels, list(filter(is_gap, np.unique(labels).tolist())))
-    if gaps.any():
-        raise InputError(f"{path}: `y[{gaps.argmax()}]`: the label is missing")
-    return labels
+        return _numbers(path, "y", labels)
+    return np.strings.decode(labels, "utf-8", "replace") if labels.dtype.kind == "S" else labels
 
 
 def _numbers(path: Path, name: str, values: NDArray[Any]) -> Floats:

@@ -13,7 +13,7 @@ from coschedule.learning.design import Rows
 from coschedule.network.codec import Floats
 from coschedule.training.files import Cells
 from coschedule.training.limits import MAX_MAGNITUDE, MAX_NAME_CHARACTERS
-from coschedule.training.names import TRUTH, is_gap, is_word
+from coschedule.training.names import TRUTH, is_word
 from coschedule.training.shard import Text
 
 _TOO_LARGE = f"the value is past the limit of {MAX_MAGNITUDE:g}"
@@ -84,8 +84,6 @@ def sparse_values(data: SparseRows) -> Rows:
 
 def _class_labels(cells: list[str], error: Callable[[int, str], InputError]) -> NDArray[Any]:
     for cell in dict.fromkeys(cells):
-        if is_gap(cell):
-            raise error(cells.index(cell), "the label is missing")
         if len(cell) > MAX_NAME_CHARACTERS:
             raise error(cells.index(cell), f"a label has at most {MAX_NAME_CHARACTERS} characters")
     return np.array(cells)

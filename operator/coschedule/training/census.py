@@ -11,6 +11,7 @@ from coschedule.learning.agent import Agent, Rounds
 from coschedule.training import classes
 from coschedule.training.agreement import Part, agree_on
 from coschedule.training.names import listed, numbered
+from coschedule.training.remarks import Remarks
 from coschedule.training.settings import ModelOptions
 from coschedule.training.shard import Layout, Shard
 
@@ -30,6 +31,7 @@ class Census(Part):
     text: set[str] = Field(default_factory=set)
     """The columns that are not numbers in every shard."""
     gaps: dict[str, PositiveInt] = Field(default_factory=dict)
+    remarks: Remarks = Field(default_factory=Remarks)
 
     @classmethod
     def of(cls, shard: Shard, worker: int, options: ModelOptions) -> Self:
@@ -38,7 +40,7 @@ class Census(Part):
             names, places = classes.class_names(shard, options)
             for name, count in zip(names, np.bincount(places).tolist(), strict=True):
                 class_rows[name] += count
-            classes.check_count(shard.name, list(class_rows))
+            classes.check_count(shard.name, shard.layout, list(class_rows))
         gaps = [] if shard.sparse else np.isnan(shard.rows).sum(axis=0).tolist()
         return cls(
             source=shard.name,
@@ -51,6 +53,7 @@ class Census(Part):
             sparse=shard.sparse,
             text=set(shard.text),
             gaps={name: count for name, count in zip(shard.columns, gaps, strict=False) if count},
+            remarks=shard.remarks,
         )
 
     @property
@@ -65,7 +68,7 @@ class Census(Part):
     def merged(self, other: Self) -> Self:
         first, second = sorted([self, other], key=lambda census: min(census.rows))
         names = sorted({*first.classes, *second.classes})
-        classes.check_count(first.source, names)
+        classes.check_count(first.source, first.layout, names)
         return first.model_copy(
             update={
                 "columns": first._shared_columns(second),
@@ -75,6 +78,7 @@ class Census(Part):
                 "labels_are_text": first.labels_are_text | second.labels_are_text,
                 "text": first.text | second.text,
                 "gaps": Counter(first.gaps) + Counter(second.gaps),
+                "remarks": first.remarks.merged(second.remarks),
             }
         )
 
@@ -84,7 +88,7 @@ class Census(Part):
             raise InputError(f"{source}: no row has a value to learn from beside the label")
         if options.kind == "linear" or len(self.labels_are_text) > 1:
             return self
-        names = classes.ordered(source, self.classes, sum(self.work), options)
+        names = classes.ordered(source, self.layout, self.classes, sum(self.work), options)
         return self.model_copy(update={"classes": names})
 
     def _shared_columns(self, other: Self) -> list[str]:

@@ -8,7 +8,7 @@ from coschedule.inputs.numbers import is_number, parse_number
 from coschedule.training.limits import MAX_CLASSES
 from coschedule.training.names import category, listed, spelled, spelled_alike
 from coschedule.training.settings import ModelOptions
-from coschedule.training.shard import Shard
+from coschedule.training.shard import Layout, Shard
 
 _FEW = 10
 
@@ -29,28 +29,31 @@ def class_names(shard: Shard, options: ModelOptions) -> tuple[list[str], NDArray
     return names, places
 
 
-def check_count(source: str, classes: list[str]) -> None:
+def check_count(source: str, layout: Layout | None, classes: list[str]) -> None:
     """Also before a worker sends its classes, which may really be a measurement of each row."""
     if len(classes) > MAX_CLASSES:
-        raise _no_classes(source, classes, f"the limit is {MAX_CLASSES}")
+        raise _no_classes(source, layout, classes, f"the limit is {MAX_CLASSES}")
 
 
-def ordered(source: str, classes: list[str], rows: int, options: ModelOptions) -> list[str]:
+def ordered(
+    source: str, layout: Layout | None, classes: list[str], rows: int, options: ModelOptions
+) -> list[str]:
     """The classes of all the data, unless they cannot be trained on."""
     if options.positive is not None and options.positive not in classes:
         raise InputError(f"{source}: no row has the positive class {options.positive!r}")
     if len(classes) == 1:
         raise InputError(
             f"{source}: the label has only one class, {listed(classes)}; {options.kind} needs two"
+            f"{_which_column(layout)}"
         )
     if options.positive is not None:
         return [f"not {options.positive}", options.positive]
     if all(map(is_number, classes)):
         classes = sorted(classes, key=lambda name: parse_number(name, "."))
         if len(classes) > 2 and not all(parse_number(name, ".").is_integer() for name in classes):
-            raise _no_classes(source, classes, "they are not whole numbers")
+            raise _no_classes(source, layout, classes, "they are not whole numbers")
     if len(classes) > max(_FEW, rows / 2):
-        raise _no_classes(source, classes, f"there are only {rows} rows")
+        raise _no_classes(source, layout, classes, f"there are only {rows} rows")
     if len(classes) > 2 and (alike := spelled_alike(classes)):
         # An accent may be part of its letter or follow it, and both look the same.
         show = ascii if category(alike[0]) == category(alike[1]) else repr
@@ -60,9 +63,15 @@ def ordered(source: str, classes: list[str], rows: int, options: ModelOptions) -
     return classes
 
 
-def _no_classes(source: str, classes: list[str], cause: str) -> InputError:
+def _no_classes(source: str, layout: Layout | None, classes: list[str], cause: str) -> InputError:
     count = "many" if len(classes) > _FEW else len(classes)
     return InputError(
-        f"{source}: the label has {count} classes ({listed(classes, 5)}), and {cause}; check the "
-        "label column, name the positive class, or fit a quantity with --model linear"
+        f"{source}: the label has {count} classes ({listed(classes, 5)}), and {cause}; name the "
+        f"positive class, or fit a quantity with --model linear{_which_column(layout)}"
     )
+
+
+def _which_column(layout: Layout | None) -> str:
+    if not layout:
+        return ""
+    return f". The label is column {layout.label_name[:60]!r}; choose another with --label"

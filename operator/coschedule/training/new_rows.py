@@ -57,7 +57,9 @@ def given_rows(model: "SavedModel", rows: Any) -> Rows:
     return model.encoding.placed(values, text)
 
 
-def read_rows(model: "SavedModel", path: Path, encoding: str | None) -> NewRows:
+def read_rows(
+    model: "SavedModel", path: Path, encoding: str | None, header: bool | None = None
+) -> NewRows:
     """The file may have other columns too."""
     notes: list[str] = []
     text = {}
@@ -73,11 +75,14 @@ def read_rows(model: "SavedModel", path: Path, encoding: str | None) -> NewRows:
                 categories, rows[:, at] = Text.coded(Text.cells(rows[:, at]))
                 text[name] = Text(categories)
     else:
-        data = read_data(path, encoding, _vocabulary(model))
+        vocabulary = _vocabulary(model, header)
+        data = read_data(path, encoding, vocabulary)
         if isinstance(data, SparseRows):
             return _from_libsvm(model, data)
         if isinstance(data, Table) and (skipped := _skipped_lines(data)):
             notes.append(f"no prediction for {counted(skipped, 'line')} with no data")
+        if header is None and data.named and {*data.header} <= {*vocabulary.values}:
+            notes.append("the first row is taken for a header; if it is data, give --no-header")
         if isinstance(data, Table) and not data.named:
             data = _with_last_gaps(model, data)
         columns = []
@@ -131,13 +136,15 @@ def _skipped_lines(table: Table) -> int:
     return spare - sum(cell.count("\n") for row in (header, *table.rows) for cell in row)
 
 
-def _vocabulary(model: "SavedModel") -> Vocabulary:
+def _vocabulary(model: "SavedModel", header: bool | None) -> Vocabulary:
     names = {*model.columns, *(model.layout.header if model.layout else ())}
     values = {name for names in model.categories.values() for name in names}
     values |= set(map(str, model.classes or ()))
-    return Vocabulary(
-        {name for name in names if not name.isdigit()}, values, bool(model.categories)
-    )
+    words, forms = {name for name in names if not name.isdigit()}, list(_forms(model).values())
+    # Columns that were only counted are called 1, 2, ..., which may well be a row of data.
+    counted_only = all(name.isdecimal() and int(name) <= len(names) for name in model.columns)
+    headers = [] if counted_only or not model.layout else forms
+    return Vocabulary(words, values, bool(model.categories), headers, header)
 
 
 def _forms(model: "SavedModel") -> dict[int, list[str]]:

@@ -56,7 +56,8 @@ class Schema:
     @property
     def notes(self) -> list[str]:
         """What was made of the data that its owner may not expect."""
-        census, categories, notes = self.census, self.encoding.categories, []
+        census, categories = self.census, self.encoding.categories
+        notes = census.remarks.notes(sum(census.work))
         if categories:
             sizes = {name: len(names) for name, names in categories.items()}
             notes.append(f"read as categories: {_with_counts(sizes)}")

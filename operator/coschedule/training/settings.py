@@ -52,6 +52,10 @@ class Columns(Document):
     encoding: str | None = None
     categorical: tuple[str, ...] = ()
     """Columns whose values are categories, even if they are numbers."""
+    header: bool | None = None
+    """Whether the first row names the columns. Left out, the cells decide."""
+    drop_unlabelled: bool = False
+    """Leave out the rows whose label is missing."""
 
 
 class Settings(Document):

@@ -16,6 +16,7 @@ from coschedule.network import wire
 from coschedule.network.codec import Floats
 from coschedule.training.document import Document
 from coschedule.training.names import category, spelled
+from coschedule.training.remarks import Remarks
 
 HANDOVER_SUFFIX = ".shard"
 """Of the files in which `train` hands each worker its part of one file."""
@@ -26,6 +27,10 @@ class Layout(Document):
 
     header: list[str]
     label: int
+
+    @property
+    def label_name(self) -> str:
+        return self.header[self.label]
 
     @property
     def without_label(self) -> list[str]:
@@ -65,6 +70,7 @@ class Shard:
     labels: NDArray[Any]  # float64, or text
     text: dict[str, Text] = field(default_factory=dict)
     layout: Layout | None = None
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def sparse(self) -> bool:
@@ -90,7 +96,10 @@ class Shard:
                 f"{self.name}: more workers ({workers}) than rows ({count}); use fewer workers"
             )
         part = slice(count * worker // workers, count * (worker + 1) // workers)
-        return replace(self, rows=self.rows[part].copy(), labels=self.labels[part].copy())
+        # The file's count must not be added up once for each slice.
+        remarks = self.remarks.model_copy(update={"unlabelled": 0}) if worker else self.remarks
+        rows, labels = self.rows[part].copy(), self.labels[part].copy()
+        return replace(self, rows=rows, labels=labels, remarks=remarks)
 
     def save(self, path: Path) -> None:
         header = {
@@ -98,6 +107,7 @@ class Shard:
             "columns": self.columns,
             "text": {name: vars(text) for name, text in self.text.items()},
             "layout": self.layout and self.layout.model_dump(),
+            "remarks": self.remarks.model_dump(),
         }
         rows, arrays = self.rows, dict[str, Any](labels=self.labels)
         if isinstance(rows, np.ndarray):
@@ -120,4 +130,5 @@ class Shard:
                 rows = sparse.csr_array(parts, shape=(len(labels), len(header["columns"])))
         text = {name: Text(**fields) for name, fields in header["text"].items()}
         layout = header["layout"] and Layout(**header["layout"])
-        return cls(header["name"], header["columns"], rows, labels, text, layout)
+        remarks = Remarks(**header["remarks"])
+        return cls(header["name"], header["columns"], rows, labels, text, layout, remarks)
