@@ -97,7 +97,7 @@ def _by_pod(files: Mapping[Path, Usage]) -> dict[str, list[_Part]]:
             if (known := ~np.isnan(cores)).any():
                 alone = len(usage.pods) == 1
                 titled[title].append(_Part(path, usage.times[known], cores[known], alone))
-    pods = defaultdict(list)
+    pods: dict[str, list[_Part]] = defaultdict(list)
     for title, parts in titled.items():
         nameless = names.says_only_usage(title) or bool(unit_called(title))
         if not nameless and _continue_each_other(parts):

@@ -29,7 +29,7 @@ def beside_cpu(titles: list[str]) -> tuple[set[int], set[int]]:
     whose = {subjects[i] for i in usage if not all(map(str.isdigit, subjects[i]))}
     # In `cpu-burner`, the word is only part of a name.
     said = any(not _is_one_name(titles[i]) for i in usage)
-    others, doubts = set(), set()
+    others, doubts = set[int](), set[int]()
     for index, own in words.items():
         rest = _beyond(subjects[index], whose)
         if index in named:
