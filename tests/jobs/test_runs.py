@@ -44,6 +44,11 @@ def test_workers_are_told_of_a_method_and_of_categories_only_if_they_are_asked_f
 
     asked = told(method="tracking", data={"categorical": ["postcode"]})
     assert (asked["method"], asked["columns"]["categorical"]) == ("tracking", ["postcode"])
+    assert told(data={"dropUnlabelled": True, "header": False})["columns"] == {
+        "drop": [],
+        "dropUnlabelled": True,
+        "header": False,
+    }
     assert "method" not in told()
     assert told()["columns"] == {"drop": []}
 

@@ -36,7 +36,7 @@ def test_shows_the_figures_the_notes_and_every_line(tmp_path, width):
         "0.74 cores",
         MARKUP,
         "Left out columns of text: '<b>Notes</b>'.",
-        "other measures: 'Total'.",
+        "other measures: 'Total'; --column chooses others.",
         *(f"{each.label}\t{each.fraction:.2%}" for each in summary.contenders),
     ):
         assert shown in page.text
