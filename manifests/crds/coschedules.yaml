@@ -297,10 +297,9 @@ spec:
                               description: Whether a table's first row names its columns. Left out, the
                                 cells decide.
                             dropUnlabelled:
-                              default: false
-                              description: Leave out the rows whose label is missing. Otherwise they are
-                                refused.
                               type: boolean
+                              description: If true, the rows whose label is missing are left out. Otherwise
+                                they are refused.
                           type: object
                           x-kubernetes-validations:
                           - message: give at most one of claimName and configMap

@@ -52,8 +52,8 @@ class Data(Model):
     """The code page of a CSV file that is not Unicode, such as cp1252."""
     header: bool | None = None
     """Whether a table's first row names its columns. Left out, the cells decide."""
-    drop_unlabelled: bool = False
-    """Leave out the rows whose label is missing. Otherwise they are refused."""
+    drop_unlabelled: bool | None = None
+    """If true, the rows whose label is missing are left out. Otherwise they are refused."""
 
     @model_validator(mode="after")
     def _one_volume(self) -> Self:

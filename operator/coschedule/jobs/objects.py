@@ -182,7 +182,9 @@ def _settings(run: Run) -> str:
         secret_file=Path("/etc/coschedule/secret"),
         termination_log=Path("/dev/termination-log"),
         data=Path("/data", training.data.path),
-        columns=Columns(**training.data.model_dump(include=set(Columns.model_fields))),
+        columns=Columns(
+            **training.data.model_dump(include=set(Columns.model_fields), exclude_none=True)
+        ),
         output=Path("/output", run.model_path.parent),
         model=ModelOptions(kind=training.model, **training.model_dump(include=options)),
         total_millicores=NOMINAL_SHARE * training.workers,
