@@ -2,8 +2,7 @@
 
 import pytest
 
-from coschedule.simulator import container
-from coschedule.simulator.kubelet import Behaviour
+from coschedule.simulator import Behaviour, container
 from tests.control.world import scenario
 from tests.sensor.queue import Queue
 from tests.sensor.servers import Servers

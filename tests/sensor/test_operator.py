@@ -4,8 +4,7 @@ import asyncio
 
 import pytest
 
-from coschedule.simulator import KERNEL
-from coschedule.simulator.kubelet import Behaviour
+from coschedule.simulator import KERNEL, Behaviour
 from tests.control.watching import Lows
 from tests.control.world import scenario
 from tests.sensor.servers import Servers

@@ -13,9 +13,10 @@ from coschedule.kube.protocol import Json
 from coschedule.simulator import builders, sizes
 from coschedule.simulator.clock import Clock
 from coschedule.simulator.controllers import Creation, Plane, start_controllers
-from coschedule.simulator.kubelet import Behaviour, Kubelets
+from coschedule.simulator.kubelet import Kubelets
 from coschedule.simulator.metrics import Metrics
 from coschedule.simulator.registry import KINDS, WORKLOADS, Registry
+from coschedule.simulator.running import Behaviour
 from coschedule.simulator.server import Server, Written
 from coschedule.simulator.store import Change, Key, Store, key_of
 

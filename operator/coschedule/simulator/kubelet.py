@@ -5,77 +5,25 @@ Each step takes time, so the status can be behind the kernel, and the kernel beh
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal
 
+from coschedule.api.names import WHOLE_POD
 from coschedule.api.quantity import format_cpu
 from coschedule.kube.protocol import Json
 from coschedule.simulator import pod_status, sizes
 from coschedule.simulator.clock import Clock, timestamp
 from coschedule.simulator.contention import divided
-from coschedule.simulator.events import Recorder
 from coschedule.simulator.metrics import Metrics
 from coschedule.simulator.pod_status import Condition
 from coschedule.simulator.programs import Listener, Process, Program
+from coschedule.simulator.running import Behaviour, Running
 from coschedule.simulator.sizes import Sizes
 from coschedule.simulator.store import Change, Key, Store, key_of
 
 KERNEL = "Kernel"
 """The kind of a Change in which only a pod's kernel limits moved."""
 
-Fault = Literal["deferred", "infeasible", "stuck", "error", "silent"]
-
 _STATIC = 'Resize is infeasible for Guaranteed Pods alongside CPU Manager policy "static"'
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Behaviour:
-    admit: float = 0.02
-    """Seconds from a change of spec to the kubelet's verdict."""
-    apply: float = 0.04
-    """Seconds from allocation to the kernel."""
-    report: float = 0.02
-    """Seconds from either to the pod's status."""
-    fault: Fault | None = None
-    """`deferred` holds back increases, `infeasible` any change. `stuck` and `error` allocate but
-    never reach the kernel. `silent` does nothing at all, like a node that is cut off."""
-    round_up: bool = False
-    """Limits reach the kernel as multiples of 10m, as with the systemd cgroup driver."""
-    reports_generation: bool = True
-    """False is a kubelet before 1.34, which sets no `observedGeneration`."""
-    static_cpu_manager: bool = False
-    """Any change to a Guaranteed pod's CPU is Infeasible."""
-
-
-@dataclass(slots=True, eq=False)
-class Running:
-    """What a kubelet knows of one pod. It has not started while `kernel` is empty."""
-
-    key: Key
-    node: str
-    allocated: Sizes = field(default_factory=dict)
-    kernel: Sizes = field(default_factory=dict)
-    written: dict[str, float] = field(default_factory=dict)
-    """Quotas that somebody else has written since the kubelet did, in millicores."""
-    demand: dict[str, float] = field(default_factory=dict)
-    behaviour: Behaviour | None = None
-    observed: int = 0
-    pending: Condition | None = None
-    progress: Condition | None = None
-    processes: dict[str, Process] = field(default_factory=dict)
-    news: bool = False
-    """Its processes have changed since the last report."""
-    scheduled: set[str] = field(default_factory=set)
-    recorder: Recorder = field(default_factory=Recorder)
-
-    def quota(self, container: str) -> float:
-        """Millicores, or 0 for none."""
-        return self.written.get(container) or sizes.cpu(self.kernel[container], "limits")
-
-    def wanted(self, container: str) -> float:
-        """Millicores that it would use now with no limit, on an idle node."""
-        return self.processes[container].wanted(self.demand.get(container))
 
 
 class Kubelets:
@@ -146,13 +94,8 @@ class Kubelets:
             self._give(node, self.on_node(node), capacity - self._metrics.load(node))
 
     def _give(self, node: str, pods: Iterable[Running], capacity: float) -> None:
-        running = [
-            (pod, name)
-            for pod in pods
-            for name, process in pod.processes.items()
-            if process.began is not None
-        ]
-        wants = [min(pod.wanted(name), pod.quota(name) or float("inf")) for pod, name in running]
+        running = {(pod, name): cpu for pod in pods for name, cpu in pod.allowed().items()}
+        wants = list(running.values())
         if sum(wants) > capacity:
             requests = [sizes.cpu(pod.kernel[name], "requests") for pod, name in running]
             wants = divided(capacity, wants, requests)
@@ -256,7 +199,7 @@ class Kubelets:
         if static and body["status"]["qosClass"] == "Guaranteed" and request != held:
             return Condition(pod.observed, "Infeasible", _STATIC)
         if fault == "deferred" and any(
-            sizes.cpu(resources, side) > sizes.cpu(pod.allocated[name], side)
+            sizes.cpu(resources, side) > sizes.cpu(pod.allocated.get(name, {}), side)
             for name, resources in wanted.items()
             for side in sizes.SIDES
         ):
@@ -302,7 +245,11 @@ class Kubelets:
 
     def _report(self, pod: Running, body: Json | None = None) -> None:
         body = body or self._body(pod)
-        created = {name: pod.kernel[name] for name, each in pod.processes.items() if each.has_run}
+        created = {
+            name: resources
+            for name, resources in pod.kernel.items()
+            if name == WHOLE_POD or pod.processes[name].has_run
+        }
         status = pod_status.with_sizes(body["status"], pod.allocated, created)
         if pod.news and not any(each.unnoticed for each in pod.processes.values()):
             pod.news = False

@@ -27,12 +27,14 @@ def with_resizer(before: Json, after: Json, manager: str) -> Json:
 
 
 def _amounts(pod: Json) -> Iterator[tuple[_Path, str]]:
+    holders: dict[_Path, Json] = {("f:spec",): pod["spec"]}
     for listed in LISTS:
-        for container in pod["spec"].get(listed, ()):
-            above = "f:spec", f"f:{listed}", f'k:{{"name":"{container["name"]}"}}', "f:resources"
-            for side in SIDES:
-                for name, amount in container["resources"].get(side, {}).items():
-                    yield (*above, f"f:{side}", f"f:{name}"), amount
+        for each in pod["spec"].get(listed, ()):
+            holders["f:spec", f"f:{listed}", f'k:{{"name":"{each["name"]}"}}'] = each
+    for above, holder in holders.items():
+        for side in SIDES:
+            for name, amount in holder.get("resources", {}).get(side, {}).items():
+                yield (*above, "f:resources", f"f:{side}", f"f:{name}"), amount
 
 
 def _leaves(fields: Json, above: _Path = ()) -> Iterator[_Path]:

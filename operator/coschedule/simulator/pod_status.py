@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from coschedule.api.names import WHOLE_POD
 from coschedule.kube.protocol import Json
 from coschedule.simulator.clock import timestamp
 from coschedule.simulator.conditions import with_condition
@@ -74,13 +75,13 @@ def _terminated(end: Exit) -> Json:
 
 
 def with_sizes(status: Json, allocated: Sizes, kernel: Sizes) -> Json:
-    def sized(container: Json) -> Json:
-        if (name := container["name"]) not in kernel:
-            return container
+    def sized(part: Json, name: str) -> Json:
+        if name not in kernel:
+            return part
         requests = allocated[name].get("requests", {})
-        return container | {"allocatedResources": requests, "resources": kernel[name]}
+        return part | {"allocatedResources": requests, "resources": kernel[name]}
 
-    return _with_containers(status, sized)
+    return _with_containers(sized(status, WHOLE_POD), lambda each: sized(each, each["name"]))
 
 
 def with_conditions(

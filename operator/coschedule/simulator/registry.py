@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from coschedule.api.names import API_VERSION
 from coschedule.kube.protocol import ApiError, Json
-from coschedule.simulator import admission, limit_ranges, sizes, validation
+from coschedule.simulator import admission, limit_ranges, pod_level, sizes, validation
 from coschedule.simulator.clock import Clock, timestamp
 from coschedule.simulator.conditions import condition
 from coschedule.simulator.events import EVENTS_KEPT
@@ -77,6 +77,7 @@ class Registry:
         )
         if kind == "Pod":
             body = limit_ranges.with_defaults(self._store, sizes.defaulted(body))
+            body = pod_level.completed(body)
             body["status"] = {"phase": "Pending", "qosClass": sizes.qos_class(body)}
             validation.check_pod(body)
             admission.check_limit_ranges(self._store, body)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
 
+from coschedule.api.names import WHOLE_POD
 from coschedule.api.quantity import format_cpu, parse_cpu, parse_quantity
 from coschedule.kube.protocol import ApiError, Json
 
@@ -11,7 +12,7 @@ LISTS = {"containers": "containerStatuses", "initContainers": "initContainerStat
 SIDES = ("limits", "requests")
 
 Sizes = Mapping[str, Json]
-"""Each container's `resources`, by its name."""
+"""Each container's `resources`, by its name, and last the pod's own, if any, as WHOLE_POD."""
 
 
 def cpu(resources: Json, side: str) -> int:
@@ -30,7 +31,8 @@ def lasting_containers(pod: Json) -> list[Json]:
 
 
 def desired(pod: Json) -> Sizes:
-    return {each["name"]: each["resources"] for each in lasting_containers(pod)}
+    own = {each["name"]: each["resources"] for each in lasting_containers(pod)}
+    return own | {WHOLE_POD: whole} if (whole := pod["spec"].get("resources")) else own
 
 
 def container_statuses(pod: Json) -> list[Json]:
@@ -41,25 +43,31 @@ def finished(pod: Json) -> bool:
     return pod["status"].get("phase") in ("Succeeded", "Failed")
 
 
-def effective(pod: Json, sizes: Sizes, side: str) -> int:
-    """The pod's total with its lasting containers at `sizes`, or its start-up peak if larger."""
+def of_containers(pod: Json, sizes: Sizes, side: str) -> int:
+    """The sum of its lasting containers at `sizes`, or its start-up peak if larger."""
     peak = sidecars = 0
     for init in pod["spec"].get("initContainers", ()):
         if init["name"] in sizes:
             sidecars += cpu(sizes[init["name"]], side)
         else:
             peak = max(peak, sidecars + cpu(init["resources"], side))
-    total = max(peak, sum(cpu(each, side) for each in sizes.values()))
-    total = cpu(pod["spec"].get("resources", {}), side) or total
+    return max(peak, sum(cpu(each, side) for name, each in sizes.items() if name != WHOLE_POD))
+
+
+def effective(pod: Json, sizes: Sizes, side: str) -> int:
+    """The pod's own amount at `sizes`, or else that of its containers, with its overhead."""
+    total = cpu(sizes.get(WHOLE_POD, {}), side) or of_containers(pod, sizes, side)
     return total + cpu(pod["spec"], "overhead") if total or side == "requests" else 0
 
 
 def held(pod: Json, side: str) -> int:
-    """What quotas and the scheduler count: in mid-resize, the largest of its"""
+    """What quotas and the scheduler count: in mid-resize, the largest of its stages."""
     if finished(pod):
         return 0
     wanted = desired(pod)
     statuses = [each for each in container_statuses(pod) if each["name"] in wanted]
+    if WHOLE_POD in wanted:
+        statuses.append(pod["status"] | {"name": WHOLE_POD})
     stages = [
         {each["name"]: each.get("resources", {}) for each in statuses},
         {each["name"]: {"requests": each.get("allocatedResources", {})} for each in statuses},
@@ -93,7 +101,9 @@ def defaulted(pod: Json) -> Json:
         for listed in LISTS
         if (items := pod["spec"].get(listed))
     }
-    return pod | {"spec": pod["spec"] | lists}
+    whole = pod["spec"].get("resources")
+    own = {"resources": {side: _canonical(whole[side]) for side in whole}} if whole else {}
+    return pod | {"spec": pod["spec"] | lists | own}
 
 
 def _defaulted(resources: Json) -> Json:

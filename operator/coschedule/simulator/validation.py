@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coschedule.kube.protocol import ApiError, Json
-from coschedule.simulator import sizes
+from coschedule.simulator import pod_level, sizes
 
 _MUTABLE = ("cpu", "memory")
 
@@ -13,7 +13,7 @@ def invalid(body: Json, fault: str) -> ApiError:
 
 
 def resized(pod: Json, patched: Json) -> Json:
-    """What `/resize` keeps of a patched pod: its containers' resources and resize policies."""
+    """What `/resize` keeps of a patched pod: its and its containers' resources, and policies."""
     lists = {}
     for listed in sizes.LISTS:
         old, new = pod["spec"].get(listed, []), patched["spec"].get(listed, [])
@@ -28,15 +28,19 @@ def resized(pod: Json, patched: Json) -> Json:
                 was | {field: now[field] for field in ("resources", "resizePolicy") if field in now}
                 for was, now in zip(old, new, strict=True)
             ]
-    return sizes.defaulted(pod | {"spec": pod["spec"] | lists})
+    own = {"resources": whole} if (whole := patched["spec"].get("resources")) else {}
+    return pod_level.completed(sizes.defaulted(pod | {"spec": pod["spec"] | lists | own}))
 
 
 def check_pod(pod: Json) -> None:
-    for each in sizes.all_containers(pod):
-        limit, request = (sizes.cpu(each["resources"], side) for side in sizes.SIDES)
-        if "cpu" in each["resources"].get("limits", ()) and request > limit:
+    for holder in *sizes.all_containers(pod), pod["spec"]:
+        resources = holder.get("resources", {})
+        limit, request = (sizes.cpu(resources, side) for side in sizes.SIDES)
+        if "cpu" in resources.get("limits", ()) and request > limit:
             fault = f"must be less than or equal to cpu limit of {limit}m"
             raise invalid(pod, f'resources.requests: Invalid value: "{request}m": {fault}')
+    if faults := list(pod_level.faults(pod)):
+        raise invalid(pod, ", ".join(faults))
 
 
 def check_resize(before: Json, after: Json) -> None:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from coschedule.api.names import WHOLE_POD
 from coschedule.api.quantity import parse_cpu
 from coschedule.api.selector import Selector
 from coschedule.kube.protocol import Json
@@ -76,10 +77,9 @@ class Autoscalers(Controller):
         for pod in self.plane.store.within("Pod", namespace):
             if not selector.matches(pod["metadata"].get("labels", {})):
                 continue
-            name, asked = (
-                key_of(pod)[1],
-                [sizes.cpu(r, "requests") for r in sizes.desired(pod).values()],
-            )
+            name, own = key_of(pod)[1], sizes.desired(pod)
+            counted = [own[WHOLE_POD]] if WHOLE_POD in own else own.values()
+            asked = [sizes.cpu(each, "requests") for each in counted]
             if not all(asked):
                 return None
             requests[name], phase = sum(asked), pod["status"]["phase"]
