@@ -24,7 +24,7 @@ class Flow:
     def counters(self) -> Counters:
         quota, now = self.quota(), self._cluster.now()
         periods = round((now - self._began) / PERIOD)
-        if 0 < quota < sum(map(self._pod.wanted, self._pod.within(self._name))):
+        if 0 < quota < self._pod.pressure(self._name):
             self._throttled += periods - self._periods
             self._waited += (periods - self._periods) * PERIOD * max(1 - quota / 1000, 0)
         self._periods, seconds = periods, _seconds_used(self._pod, self._name)

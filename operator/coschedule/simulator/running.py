@@ -64,6 +64,12 @@ class Running:
         """The containers in the cgroup of one, or of the whole pod."""
         return list(self.processes) if unit == WHOLE_POD else [unit]
 
+    def pressure(self, unit: str) -> float:
+        """Millicores that press on its quota. In a pod, each container's own limit comes first."""
+        if unit != WHOLE_POD:
+            return self.wanted(unit)
+        return sum(min(self.wanted(n), self._limit(n) or float("inf")) for n in self.processes)
+
     def allowed(self) -> dict[str, float]:
         """Millicores that each running container would use now, on an idle node."""
         names = [name for name, process in self.processes.items() if process.began is not None]
