@@ -205,7 +205,7 @@ class Run(logging.Handler):
     def _changed(self, change):
         if change.kind in ("Pod", "Node", "NodeCapacity", KERNEL):
             self._look_soon()
-        if change.kind == "Pod" and _state(change.before) != (state := _state(change.after)):
+        if change.kind == "Pod" and pod_state(change.before) != (state := pod_state(change.after)):
             self.verdict.tell(f"{name_of(change.after or change.before)}: {state}")
         elif change.kind == "HorizontalPodAutoscaler" and not self._over:
             name, status = name_of(change.after), change.after.get("status", {})
@@ -244,7 +244,7 @@ class Run(logging.Handler):
                 checks.advance(seconds)
 
 
-def _state(pod):
+def pod_state(pod):
     if pod is None:
         return "gone"
     status = pod["status"]

@@ -1,0 +1,57 @@
+"""Times how long each container is held below both its demand and its home share."""
+
+from tests.campaign.harm import ROUNDING
+from tests.campaign.reading import annotation
+from tests.campaign.sources import METRICS, SENSOR
+from tests.campaign.verdict import DOWN, STRANDED
+
+STARVED, ROBBED = "starved", "starved beside a forger"
+FAILING = "calls are failing"
+LEAST_SCALE = 0.6
+"""Of the originals, under which a `totalCPU` may make some minimums bind, at the others' cost."""
+
+
+class Shortage:
+    def __init__(self, stage, verdict):
+        self._stage, self._verdict = stage, verdict
+        self._allowed = (SENSOR if stage.history.sensor else METRICS).repays
+        self._spells = {}
+        """By unit, the seconds that count so far."""
+
+    def look(self, pools, seconds):
+        before, self._spells = self._spells, {}
+        for pool in pools.values():
+            for unit in pool.units if pool.mode != "Recommend" else ():
+                if unit.enforced and (what := self._lack(unit, pool)):
+                    self._carry_on(unit, pool, what, before.get(unit.key, -seconds) + seconds)
+
+    def _lack(self, unit, pool):
+        due = unit.original
+        if pool.fixed and pool.mode == "Apply" and pool.fixed < pool.originals:
+            scale = pool.fixed / pool.originals
+            due = due * scale - ROUNDING if scale >= LEAST_SCALE else 0
+        quota = unit.running.quota(unit.name)
+        if quota >= due - ROUNDING or quota >= unit.demand - ROUNDING:
+            return None
+        if annotation(unit.pod, "coschedule.dev/demand"):
+            return None  # Declared demand promises no home share.
+        return f"{unit} has {quota:.0f}m, wants {unit.demand:.0f}m, and is due {due:.0f}m"
+
+    def _carry_on(self, unit, pool, what, seconds):
+        if excuse := self._excuse(pool):
+            self._verdict.counts[excuse] += 1
+            seconds = 0
+        self._spells[unit.key] = seconds
+        self._verdict.counts["looks at shortages"] += 1
+        if seconds > self._allowed:
+            robbed = self._stage.history.forger not in (None, unit.namespace)
+            self._verdict.find(ROBBED if robbed else STARVED, f"{what}, for {seconds:.0f} s")
+
+    def _excuse(self, pool):
+        """Each starts the clock again."""
+        if not self._stage.operator.is_up(since=1):
+            return DOWN
+        if self._stage.network.is_failing():
+            return FAILING
+        leaving = (each for each in pool.units if "deletionTimestamp" in each.pod["metadata"])
+        return STRANDED if any(pool.fixed or u.held > u.original for u in leaving) else None
