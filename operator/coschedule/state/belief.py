@@ -6,6 +6,7 @@ another tenant's home share. So there the records are kept in the pod's status.
 
 from dataclasses import replace
 
+from coschedule.api.annotations import Original
 from coschedule.api.status import Skip
 from coschedule.members.sizes import original_size
 from coschedule.model.pods import Pod
@@ -17,7 +18,7 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
     `admitted_by_us` says that they are those which our webhook has just written.
     """
     if not pod.records_in_status:
-        originals = pod.originals if admitted_by_us else before.originals if before else ()
+        originals = pod.originals if admitted_by_us else _kept(pod, before)
         unreadable = pod.obstacle is Skip.UNREADABLE
         pod = replace(
             pod,
@@ -32,6 +33,14 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
     # Or a tenant could move a large container out of the total, and a small one into it.
     recorded = pod.originals[0].container if pod.originals else None
     return pod if pod.default_container == recorded else replace(pod, default_container=recorded)
+
+
+def _kept(pod: Pod, before: Pod | None) -> tuple[Original, ...]:
+    """None once they are released: we took them out of its status, or they have done their work."""
+    if before is None or before.records_in_status:
+        return ()
+    is_home = not _says_it_was_resized(replace(pod, originals=before.originals))
+    return () if is_home and not pod.originals else before.originals
 
 
 def _says_it_was_resized(pod: Pod) -> bool:
