@@ -31,8 +31,7 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
             obstacle=None if unreadable else pod.obstacle,
         )
     # Or a tenant could move a large container out of the total, and a small one into it.
-    recorded = pod.originals[0].container if pod.originals else None
-    return pod if pod.default_container == recorded else replace(pod, default_container=recorded)
+    return replace(pod, default_container=None) if pod.default_container else pod
 
 
 def _kept(pod: Pod, before: Pod | None) -> tuple[Original, ...]:
