@@ -11,7 +11,7 @@ from tests.campaign.whole.history import CLASSES, SELECTED, SHAPES, WHOLE, Histo
 POOLS = "Workload", "Namespace", "Cluster"
 KINDS = "Deployment", "Deployment", "StatefulSet", "Job", "Pod"
 CHOICES = None, None, None, ["*"], ["app", "proxy"], ["proxy"], ["app"], []
-"""A job's `containers`. With None there are no jobs, and with none named the job has the default."""
+"""A job's `containers`. With None there are no jobs, and with [] the job names none."""
 MOST_REPLICAS = 3
 
 

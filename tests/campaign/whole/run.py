@@ -1,4 +1,4 @@
-"""Plays a history under the judge. Its unmanaged twin is played only to explain a kill or a hang."""
+"""Plays a history under the judge. Its unmanaged twin is played only after a kill or a hang."""
 
 import asyncio
 import logging

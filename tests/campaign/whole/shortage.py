@@ -7,6 +7,9 @@ from tests.campaign.verdict import DOWN, STRANDED
 
 STARVED, ROBBED = "starved", "starved beside a forger"
 FAILING = "calls are failing"
+STARTS = "a start comes first"
+PROBATION = 15
+"""Seconds in which any drawn probe could kill a start, which then has its original limit."""
 LEAST_SCALE = 0.6
 """Of the originals, under which a `totalCPU` may make some minimums bind, at the others' cost."""
 
@@ -47,11 +50,17 @@ class Shortage:
             robbed = self._stage.history.forger not in (None, unit.namespace)
             self._verdict.find(ROBBED if robbed else STARVED, f"{what}, for {seconds:.0f} s")
 
+    def _is_new(self, unit):
+        runs = (each.began for each in unit.processes.values() if "livenessProbe" in each.spec)
+        return any(began is None or self._stage.cluster.now() < began + PROBATION for began in runs)
+
     def _excuse(self, pool):
         """Each starts the clock again."""
         if not self._stage.operator.is_up(since=1):
             return DOWN
         if self._stage.network.is_failing():
             return FAILING
+        if pool.fixed and pool.fixed < pool.originals and any(map(self._is_new, pool.units)):
+            return STARTS
         leaving = (each for each in pool.units if "deletionTimestamp" in each.pod["metadata"])
         return STRANDED if any(pool.fixed or u.held > u.original for u in leaving) else None

@@ -16,13 +16,17 @@ NODES, NODE_CPU = "ab", 16_000
 IDLE = 0.1
 """Of its limit, that a container uses until a step says otherwise."""
 START_SECONDS, STOP_SECONDS, JOB_SECONDS = 2, 1, 100
-PLANNED_WITHIN = 0.2
-"""Seconds before a call leaves, by when the operator must have heard of all that happened."""
+SLOW_REACTION = 0.2
+"""Seconds in which the operator must hear of a change and act on it, where calls are slow."""
 
 
 class Network(link.Network):
+    @property
+    def reaction(self):
+        return SLOW_REACTION if self.faults else link.REACTION
+
     def send(self, delay, sender, *call):
-        sender = sender._replace(heard_until=self.cluster.now() - PLANNED_WITHIN)
+        sender = sender._replace(heard_until=self.cluster.now() - self.reaction)
         return super().send(delay, sender, *call)
 
 
@@ -122,9 +126,8 @@ class Teams:
         found = set()
         for kind in "Deployment", "StatefulSet":
             for body in self._cluster.objects(kind):
-                if {body["status"].get(each, 0) for each in ROLLED_OUT} != {
-                    body["spec"]["replicas"]
-                }:
+                counts = {body["status"].get(each, 0) for each in ROLLED_OUT}
+                if counts != {body["spec"]["replicas"]}:
                     found.add(name_of(body))
         return found
 

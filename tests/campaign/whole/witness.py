@@ -9,7 +9,6 @@ from tests.admission.serving import record_of
 from tests.campaign.audit import UNHEARD
 from tests.campaign.reading import name_of, uid_of
 from tests.campaign.whole.pools import limit_of, pools_of, resources
-from tests.campaign.whole.stage import PLANNED_WITHIN
 
 OVERSPENT, ADMITTED_PAST = "overspent", "admitted past the total"
 INVALID, STORM, SPLIT, IDLE = "invalid resize", "storm", "split resize", "resized while idle"
@@ -41,7 +40,7 @@ class Witness:
         self._pools = None
         self._losses, self._resizes = [], defaultdict(list)
         self._with_room = {}
-        """By a new pod's record, when it was admitted."""
+        """By a new pod's record, until when the operator knew all as it admitted it."""
         self._busy = set()
         """The workloads that have ever had a use for more."""
         self._news_at = 0.0
@@ -59,10 +58,8 @@ class Witness:
     def look(self):
         for pool in self.pools.values():
             for unit in pool.units:
-                if (
-                    unit.demand > BUSY * unit.original
-                    or unit.running.key in self._stage.teams.forged
-                ):
+                is_forged = unit.running.key in self._stage.teams.forged
+                if is_forged or unit.demand > BUSY * unit.original:
                     self._busy.add(_workload(unit.pod))
 
     def _changed(self, change):
@@ -91,11 +88,11 @@ class Witness:
                 self._losses.append(Loss(now, name, held))
             elif held and pool.fixed:
                 self._verdict.counts["arrivals checked"] += 1
-                self._check_room(ADMITTED_PAST, name, admitted - PLANNED_WITHIN, name_of(pod))
+                self._check_room(ADMITTED_PAST, name, admitted, name_of(pod))
 
     def _reviewed(self, _, answer):
         if self._stage.operator.serving.just_made_room():
-            self._with_room[record_of(answer)] = self._cluster.now()
+            self._with_room[record_of(answer)] = self._cluster.now() - self._stage.network.reaction
 
     def _landing(self, method, path, params, *rest):
         if not path.endswith("/resize") or "dryRun" in params:
@@ -155,7 +152,7 @@ class Witness:
         now, earlier = self._cluster.now(), self._resizes[uid_of(pod)]
         shrunk = frozenset(steps if all(step < 0 for step in steps.values()) else ())
         if earlier and shrunk and (last := earlier[-1]).shrunk and shrunk.isdisjoint(last.shrunk):
-            quiet = self._news_at < last.time - PLANNED_WITHIN and not self._stage.history.faults
+            quiet = self._news_at < last.time - ONE_PLAN and not self._stage.history.faults
             if quiet and now - last.time < ONE_PLAN:
                 what = f"{name_of(pod)} shrank twice in {now - last.time:.3f} s"
                 self._verdict.find(SPLIT, f"{what}: {set(last.shrunk)}, then {set(shrunk)}")
