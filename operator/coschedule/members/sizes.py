@@ -98,6 +98,9 @@ def sizes_of(
     gap, is_whole = int(_keeps_pod_burstable(pod, container, selected)), container is pod.whole
     if (request := most_request if fixed_request is None else fixed_request) is not None:
         container, ratio = replace(container, request=request), None
+    elif ratio is None and (floor := original_size(pod, container)[1]) != container.request:
+        # It followed the limit until the job was edited. The floor is what its owner asked for.
+        container = replace(container, request=floor)
     sizes = Sizes(Requests(ratio, container.request, gives_way, least=int(bool(ratio)), gap=gap))
     if ratio is None and not gives_way:
         sizes.request_low = round_up(container.request)
