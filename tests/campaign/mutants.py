@@ -1,6 +1,6 @@
 """Deliberate bugs in the operator, each with what the judge must find.
 
-This is the only file of the campaign that knows the operator's internals.
+Only the files of mutants know the operator's internals.
 """
 
 from dataclasses import replace
@@ -15,8 +15,8 @@ from coschedule.allocation.bounds import AtLeast, Rank
 from coschedule.control import loop
 from coschedule.kube import gateway
 from coschedule.kube.objects import originals
-from coschedule.members import member
-from coschedule.model import records, tuning
+from coschedule.members import roles
+from coschedule.model import pods, tuning
 from coschedule.resize import funds
 from coschedule.rules import (
     bursts,
@@ -55,29 +55,29 @@ def grows_before_the_shrink_is_confirmed(patch):
 
 
 def trusts_the_spec_alone(patch):
-    charge = records.Pod.charge
+    charge = pods.Pod.charge
 
     def by_spec(pod, container, **options):
         return charge(pod, replace(container, allocated=None, actual=None), **options)
 
-    patch.setattr(records.Pod, "charge", by_spec)
+    patch.setattr(pods.Pod, "charge", by_spec)
 
 
 def forgets_a_late_write(patch):
     """A grant is no longer charged, so a resize that is still on its way is forgotten."""
-    charge = records.Pod.charge
+    charge = pods.Pod.charge
 
     def ungranted(pod, container, **options):
-        return charge(replace(pod, grant=None), container, **options)
+        return charge(replace(pod, grants=()), container, **options)
 
-    patch.setattr(records.Pod, "charge", ungranted)
+    patch.setattr(pods.Pod, "charge", ungranted)
 
 
 def patches_any_version(patch):
     guard = gateway._guard
 
     def by_uid(target):
-        return {"uid": target.uid} if isinstance(target, records.Pod) else guard(target)
+        return {"uid": target.uid} if isinstance(target, pods.Pod) else guard(target)
 
     patch.setattr(gateway, "_guard", by_uid)
 
@@ -126,10 +126,8 @@ def admits_before_the_shrink_is_confirmed(patch):
 
 
 def charges_pods_that_have_no_node(patch):
-    can_use_cpu = member._can_use_cpu
-    patch.setattr(
-        member, "_can_use_cpu", lambda pod, *rest: not pod.node or can_use_cpu(pod, *rest)
-    )
+    can_use_cpu = roles._can_use_cpu
+    patch.setattr(roles, "_can_use_cpu", lambda pod, *rest: not pod.node or can_use_cpu(pod, *rest))
 
 
 def fills_the_quota(patch):
@@ -173,7 +171,7 @@ def moves_the_requests_that_an_hpa_reads(patch):
     patch.setattr(
         namespace,
         "roles_of",
-        lambda p, job, around: roles_of(p, job, replace(around, autoscaled=False)),
+        lambda p, jobs, around: roles_of(p, jobs, replace(around, autoscaled=False)),
     )
 
 
