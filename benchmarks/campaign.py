@@ -1,7 +1,8 @@
 """Play seeded cluster histories under the judge, and count what was drawn, checked and found.
 
     python benchmarks/campaign.py [--runs 1000] [--first 0] [--workers 1] [--record FILE] [--burst]
-    python benchmarks/campaign.py --replay SEED [--burst]
+    python benchmarks/campaign.py --whole [--runs 1000] [--first 0] [--workers 1]
+    python benchmarks/campaign.py --replay SEED [--burst | --whole]
     python benchmarks/campaign.py --compare OLD NEW
 
 Exits 1 on any finding. When interrupted, it reports the runs that were finished.
@@ -28,6 +29,7 @@ from tests.campaign.health import EVICTIONS, KILLS, UNREADY
 from tests.campaign.run import simulate
 from tests.campaign.twins import HUNG
 from tests.campaign.verdict import EXCUSES
+from tests.campaign.whole import run as whole
 
 CHECKED = (
     *("changes", "resizes", "increases", "statuses", "sensor outages"),
@@ -59,9 +61,17 @@ def play(seed, burst):
     return Played(record, outcome.counts, outcome.unmanaged, outcome.served, seconds)
 
 
-def played(seeds, workers, burst):
+def play_whole(seed):
+    started = time.process_time()
+    history, findings, counts, _ = whole.simulate(seed)
+    record = {"seed": seed, "features": history.features, "findings": findings}
+    return Played(record, counts, Counter(), [], time.process_time() - started)
+
+
+def played(one, options):
     """An interrupt ends them after the present one."""
-    interrupts = []
+    interrupts, workers = [], options.workers
+    seeds = range(options.first, options.first + options.runs)
     with contextlib.ExitStack() as stack:
         each = map
         if workers > 1:
@@ -69,7 +79,13 @@ def played(seeds, workers, burst):
             each = stack.enter_context(multiprocessing.Pool(workers, signal.signal, deaf)).imap
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda received, _: interrupts.append(received))
-        for run in each(partial(play, burst=burst), seeds):
+        failed = 0
+        for finished, run in enumerate(each(one, seeds), 1):
+            failed += bool(run.record["findings"])
+            for kind, what in run.record["findings"].items():
+                print(f"seed {run.record['seed']}: {kind}: {what}", file=sys.stderr)
+            if finished % 100 == 0:
+                print(f"{finished} runs, {failed} with findings", file=sys.stderr)
             yield run
             if interrupts:
                 return
@@ -78,8 +94,7 @@ def played(seeds, workers, burst):
 def campaign(options):
     counts, features, excused, managed, unmanaged = (Counter() for _ in range(5))
     found, served, finished, seconds = {}, [], 0, 0.0
-    seeds = range(options.first, options.first + options.runs)
-    for run in played(seeds, options.workers, options.burst):
+    for run in played(partial(play, burst=options.burst), options):
         if options.record:
             records.append(options.record, run.record)
         counts.update(run.counts)
@@ -90,11 +105,8 @@ def campaign(options):
             unmanaged.update(run.unmanaged)
             served += (Seat(pod.ratio, run.record["seed"], pod.promised) for pod in run.served)
         finished, seconds = finished + 1, seconds + run.cpu_seconds
-        for kind, what in run.record["findings"].items():
-            found.setdefault(run.record["seed"], {})[kind] = what
-            print(f"seed {run.record['seed']}: {kind}: {what}", file=sys.stderr)
-        if finished % 100 == 0:
-            print(f"{finished} runs, {len(found)} with findings", file=sys.stderr)
+        if run.record["findings"]:
+            found[run.record["seed"]] = run.record["findings"]
     return {
         "firstSeed": options.first,
         "runs": finished,
@@ -114,6 +126,21 @@ def campaign(options):
         "timeCovered": _share(managed["covered seconds"], managed["seconds"]),
         "runsExcused": {name: excused[name] for name in EXCUSES},
         "runsWith": {name: features[name] for name in FEATURES},
+    }
+
+
+def whole_campaign(options):
+    runs = list(played(play_whole, options))
+    results = [run.record for run in runs]
+    features = Counter(name for record in results for name in record["features"])
+    return {
+        "firstSeed": options.first,
+        "runs": len(runs),
+        "findings": {each["seed"]: each["findings"] for each in results if each["findings"]},
+        "cpuSecondsPerSeed": _share(sum(run.cpu_seconds for run in runs), len(runs)),
+        "checked": {name: sum(run.counts[name] for run in runs) for name in whole.CHECKED},
+        "runsExcused": {name: sum(bool(r.counts[name]) for r in runs) for name in whole.EXCUSES},
+        "runsWith": dict(sorted(features.items())),
     }
 
 
@@ -155,24 +182,28 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=1, help="processes")
     parser.add_argument("--burst", action="store_true", help="every CoSchedule has spec.burst")
+    parser.add_argument("--whole", action="store_true", help="histories of a ClusterCoSchedule")
     parser.add_argument("--replay", type=int, metavar="SEED", help="print one run, step by step")
     parser.add_argument("--record", type=Path, metavar="FILE", help="append each run to this file")
     parser.add_argument("--compare", type=Path, nargs=2, metavar=("OLD", "NEW"), help="two records")
     options = parser.parse_args()
+    if options.whole and (options.burst or options.record):
+        parser.error("--whole goes with neither --burst nor --record")
     if options.compare:
         print(json.dumps(records.compare(*map(records.read, options.compare)), indent=2))
         return False
     if options.replay is not None:
-        outcome = simulate(options.replay, burst=options.burst)
+        replay = whole.simulate if options.whole else partial(simulate, burst=options.burst)
+        outcome = replay(options.replay)
         print("\n".join(outcome.story))
         return bool(outcome.findings)
     gc.freeze()
     gc.set_threshold(200_000)
-    report = campaign(options)
+    report = whole_campaign(options) if options.whole else campaign(options)
     text = json.dumps(report, indent=2)
     out = Path(__file__).parent / "out"
     out.mkdir(exist_ok=True)
-    (out / "campaign.json").write_text(text + "\n")
+    (out / ("campaign-whole.json" if options.whole else "campaign.json")).write_text(text + "\n")
     print(text)
     return bool(report["findings"])
 

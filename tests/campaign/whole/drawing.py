@@ -121,6 +121,10 @@ def _events(history, random):
         calls = [name for name in CALL_FAULTS if random.random() < 0.4]
         history.faults = Faults(calls, until=random.uniform(span / 3, span))
         history.features += calls
+    if history.forger:
+        # Only a busy tenant shows that its home share has fallen.
+        others = [each for each in history.workloads if each.namespace != history.forger]
+        _set_demand(history, random, random.uniform(0, span / 2), random.choice(others), 1, 2)
 
 
 def _set_demand(history, random, time, workload, low, high):

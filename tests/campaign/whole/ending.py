@@ -1,11 +1,21 @@
 """What must hold once a history is over, and once its schedules are deleted."""
 
 from coschedule.simulator import pod_level, sizes
-from tests.campaign.reading import IGNORE, RECORDS, annotation, key_of, millicores, name_of
+from tests.campaign.reading import (
+    IGNORE,
+    ORIGINAL,
+    RECORDS,
+    annotation,
+    condition,
+    key_of,
+    millicores,
+    name_of,
+)
 from tests.campaign.whole.forgery import SCHEDULE
 from tests.campaign.whole.pools import UNMANAGED
 
 WRONG_TOTAL = "wrong total"
+OWN_POD = "a forger's own pod is in no pool"
 
 
 def wrong_total(stage, pools):
@@ -19,6 +29,19 @@ def wrong_total(stage, pools):
     true = sum(u.original for pool in own for u in pool.units if not annotation(u.pod, IGNORE))
     told = millicores(body.get("status", {}).get("total") or 0)
     return f"status says {told}m, and the pods bring {true}m" if told != true else None
+
+
+def unmanaged_forgers(stage, pools):
+    """Nothing has replaced their forged records, which count once no pool spans namespaces."""
+    applied = (unit for pool in pools.values() if pool.mode == "Apply" for unit in pool.units)
+    managed = {unit.running for unit in applied if not annotation(unit.pod, IGNORE)}
+    return [
+        unit
+        for pool in pools.values()
+        for unit in pool.units
+        if stage.teams.forged.get(unit.running.key, {}).get(ORIGINAL)
+        if unit.running not in managed and not condition(unit.pod, ORIGINAL)
+    ]
 
 
 def left_behind(stage):

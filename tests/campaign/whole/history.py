@@ -38,6 +38,14 @@ class Workload(NamedTuple):
             return {WHOLE: self.limit}
         return {"app": self.limit} | ({"proxy": self.proxy} if self.proxy else {})
 
+    def floor(self, name):
+        """The highest that the minimum of that limit can be."""
+        if name == WHOLE:
+            return max(self.limit // 2, self.proxy) + 10
+        if self.qos != "Burstable by CPU":
+            return max(self.limits[name] // 5, 50)
+        return self.limit // 2 + 10 if name == "app" else self.proxy
+
     @property
     def containers(self):
         return ["app"] if self.shape == "one container" else ["app", "proxy"]

@@ -32,6 +32,7 @@ class Unit(NamedTuple):
     pod: dict
     name: str
     original: int
+    floor: int
     running: object
     """What its kubelet knows of its pod."""
 
@@ -87,6 +88,21 @@ class Pool:
         return self.fixed or self.originals
 
     @property
+    def is_short(self):
+        return self.mode == "Apply" and self.total < self.originals
+
+    @property
+    def scale(self):
+        """The least part of its original limit that a home share is, once minimums are paid."""
+        if not self.is_short:
+            return 1
+        total, originals = self.total, self.originals
+        for unit in sorted(self.units, key=lambda each: each.original / each.floor):
+            if unit.floor * originals > unit.original * total:
+                total, originals = total - unit.floor, originals - unit.original
+        return max(total, 0) / originals if originals else 0
+
+    @property
     def room(self):
         return self.total - sum(unit.held for unit in self.units)
 
@@ -108,7 +124,7 @@ def pools_of(cluster, workloads):
             if unit in chosen and name not in pools:
                 pools[name] = Pool(spec.get("mode", "Apply"), millicores(spec.get("totalCPU", 0)))
             pool = pools[name if unit in chosen else UNMANAGED]
-            pool.units.append(Unit(pod, unit, original, running))
+            pool.units.append(Unit(pod, unit, original, workload.floor(unit), running))
     return pools
 
 

@@ -7,21 +7,33 @@ from collections import Counter
 from typing import NamedTuple
 
 from coschedule.simulator import run_virtual
+from tests.campaign.audit import UNHEARD
 from tests.campaign.ending import UNRESTORED
 from tests.campaign.health import KILLS
 from tests.campaign.reading import name_of
 from tests.campaign.run import PROGRESS_DEADLINE, pod_state
 from tests.campaign.twins import HUNG
-from tests.campaign.verdict import Verdict
+from tests.campaign.verdict import DOWN, STRANDED, Verdict
 from tests.campaign.whole.drawing import draw
-from tests.campaign.whole.ending import WRONG_TOTAL, left_behind, wrong_total
+from tests.campaign.whole.ending import (
+    OWN_POD,
+    WRONG_TOTAL,
+    left_behind,
+    unmanaged_forgers,
+    wrong_total,
+)
 from tests.campaign.whole.history import History
-from tests.campaign.whole.shortage import Shortage
+from tests.campaign.whole.shortage import FAILING, STARTS, Shortage
 from tests.campaign.whole.spending import Spending
 from tests.campaign.whole.stage import Stage
 from tests.campaign.whole.witness import Witness
 
 UNCOVERED = "killed under a total below the limits"
+EXCUSES = UNHEARD, STRANDED, DOWN, FAILING, STARTS, UNCOVERED, OWN_POD
+CHECKED = (
+    *("resizes", "resizes of several containers", "increases", "arrivals checked"),
+    *("looks at shortages", "looks at raised quotas", "twins played"),
+)
 PATIENCE = 90
 """Seconds for which the ending waits for a status, or for a release."""
 
@@ -108,6 +120,9 @@ class Run(logging.Handler):
         stage, verdict = self._stage, self.verdict
         if what := await self._await(lambda: wrong_total(stage, self._witness.pools), PATIENCE):
             verdict.find(WRONG_TOTAL, what)
+        for unit in unmanaged_forgers(stage, self._witness.pools):
+            verdict.excuse(OWN_POD, str(unit))
+            stage.teams.withdraw_forgery(unit.pod)
         verdict.tell("every schedule is deleted")
         stage.platform.delete_all()
         if what := await self._await(lambda: left_behind(stage), PATIENCE):
@@ -128,7 +143,7 @@ class Run(logging.Handler):
         for each in self._judges:
             each.look(self._witness.pools, seconds)
         for pool in self._witness.pools.values():
-            is_short = pool.mode == "Apply" and pool.fixed and pool.fixed < pool.originals
+            is_short = pool.is_short
             for unit in pool.units:
                 self._count_kills(unit, is_short)
 

@@ -6,7 +6,7 @@ from coschedule.api.names import API_VERSION
 from coschedule.simulator import EmbeddedCluster, Program, container, workload
 from coschedule.simulator.sensors import LABELS, NAMESPACE, Sensors
 from tests.campaign import link
-from tests.campaign.reading import key_of, name_of
+from tests.campaign.reading import ORIGINAL, key_of, name_of
 from tests.campaign.replicas import Replicas
 from tests.campaign.tenant import ROLLED_OUT
 from tests.campaign.whole.forgery import FORGERIES, SCHEDULE
@@ -157,6 +157,10 @@ class Teams:
             self.forged.setdefault(key_of(pod), {}).update(annotations)
             patch = {"metadata": {"annotations": annotations}}
             self._cluster.patch("Pod", name_of(pod), patch, key_of(pod)[0])
+
+    def withdraw_forgery(self, pod):
+        patch = {"metadata": {"annotations": {ORIGINAL: None}}}
+        self._cluster.patch("Pod", name_of(pod), patch, key_of(pod)[0])
 
     def _add_programs(self, each):
         common = {"stop_seconds": STOP_SECONDS}
