@@ -68,20 +68,27 @@ class Delivery:
         raise Refusal(Cause.REFUSED, message, step=Step.WAY_BACK)
 
     async def _record(self, changes: Sequence[Change], *, dry_run: bool = False) -> None:
-        """Annotations go first, so that none is left to be believed once a condition is removed."""
+        """The original size that counts is removed last, since only it leads to another attempt."""
         annotations, conditions = self._placed(changes)
+        forgets = any(each.records.get(ORIGINAL_ANNOTATION, "") is None for each in changes)
+        status_first = forgets and not self._write.in_status
         try:
+            if conditions and status_first:
+                await self._send_conditions(conditions, dry_run)
             if annotations:
                 body = {"metadata": self._guard | {"annotations": annotations}}
                 await self._send("", body, MERGE_PATCH, dry_run)
-            if conditions:
-                status = {"metadata": self._guard, "status": {"conditions": conditions}}
-                await self._send("/status", status, STRATEGIC_PATCH, dry_run)
+            if conditions and not status_first:
+                await self._send_conditions(conditions, dry_run)
         except Refusal as refusal:
             webhook_is_down = "failed calling webhook" in refusal.message
             if refusal.cause in (Cause.REFUSED, Cause.FORBIDDEN) or webhook_is_down:
                 refusal.step = Step.RECORDS
             raise
+
+    async def _send_conditions(self, conditions: list[Json], dry_run: bool) -> None:
+        status = {"metadata": self._guard, "status": {"conditions": conditions}}
+        await self._send("/status", status, STRATEGIC_PATCH, dry_run)
 
     def _placed(self, changes: Sequence[Change]) -> tuple[dict[str, str | None], list[Json]]:
         """The annotations to patch, and the conditions."""
