@@ -110,6 +110,8 @@ def sizes_of(
         _hold_containers(sizes, pod, container)
     for rule in rules:
         _obey(rule, sizes, pod, container, selected)
+        if rule.whole_pod and (later := _after_releases(pod, selected)):
+            _obey(rule, sizes, later, container, selected)
     if sizes.least_valid > sizes.range_high:
         raise NoValidSize(
             f"a LimitRange allows at most {format_cpu(max(sizes.range_high, 0))}, but the limit "
@@ -195,6 +197,17 @@ def _hold_containers(sizes: Sizes, pod: Pod, whole: Container) -> None:
     sizes.pod_low = round_up(max(*limits, pod.init_peak[0], needed + requests.gap))
     if all(limits):
         sizes.pod_high = round_up(max(sum(limits), original_size(pod, whole)[0] or 0))
+
+
+def _after_releases(pod: Pod, selected: Sequence[Container]) -> Pod | None:
+    """The pod once its other containers have their original sizes back, if that changes any."""
+
+    def released(each: Container) -> Container:
+        limit, request = original_size(pod, each)
+        return replace(each, limit=limit or each.limit, request=request)
+
+    after = tuple(each if each in selected else released(each) for each in pod.containers)
+    return None if after == pod.containers else replace(pod, containers=after)
 
 
 class _Others(NamedTuple):
