@@ -77,7 +77,7 @@ MUTANTS = [
     (mutants.admits_before_the_shrink_is_confirmed, Catch(ADMITTED_PAST, 3, ("admission",))),
     (mutants.never_restores, Catch("not restored", 0)),
     (believes_a_tenant, Catch("wrong total", 98, (_FORGED,))),
-    (believes_a_tenant, Catch(ROBBED, 0, (_FORGED, "totalCPU"))),
+    (believes_a_tenant, Catch(ROBBED, 566, (_FORGED, "totalCPU"))),
     (keeps_a_released_record, Catch("wrong total", 40, ("forged: ignore",))),
     (leaves_the_pods_sums_behind, Catch("invalid resize", 8, ("pod-level memory",))),
     (writes_each_container_alone, Catch("split resize", 17, ("proxy", "default jobs"))),

@@ -10,8 +10,10 @@ ONCE_HARMFUL = {
     31: "a job stops naming the proxy, under poolBy: Cluster",
     40: "a borrower is ignored, under poolBy: Cluster",
     184: "a lender's job goes from Follow to Floor, under a LimitRange's ratio",
+    863: "a proxy is released beside its application, under a LimitRange on pods",
+    956: "an answer is lost while a proxy's records are removed",
 }
-SEARCHED = 200
+SEARCHED = 1000
 
 
 @pytest.mark.slow

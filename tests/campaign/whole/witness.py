@@ -42,7 +42,7 @@ class Witness:
         self._with_room = {}
         """By a new pod's record, until when the operator knew all as it admitted it."""
         self._busy = set()
-        """The workloads that have ever had a use for more."""
+        """The workloads that have ever had a use for more, as one that is not ready may have."""
         self._news_at = 0.0
         self._handle, self._cluster.api.handle = self._cluster.api.handle, self._landing
         self._cluster.on_change(self._changed)
@@ -59,7 +59,8 @@ class Witness:
         for pool in self.pools.values():
             for unit in pool.units:
                 is_forged = unit.running.key in self._stage.teams.forged
-                if is_forged or unit.demand > BUSY * unit.original:
+                starts = any(each.has_run and not each.ready for each in unit.processes.values())
+                if is_forged or starts or unit.demand > BUSY * unit.original:
                     self._busy.add(_workload(unit.pod))
 
     def _changed(self, change):
