@@ -10,7 +10,7 @@ from coschedule.accounts.nodes import NodeLoad, NodeRequests
 from coschedule.accounts.quotas import QuotaShare
 from coschedule.api.spec import CoScheduleSpec
 from coschedule.members import Members
-from coschedule.model.records import Autoscaler, Schedule
+from coschedule.model.records import Autoscaler, DerivedSchedule, Schedule
 from coschedule.model.samples import Samples
 from coschedule.model.snapshot import Reserved, Sensed, TrainingState
 from coschedule.model.tables import Floats, Mask
@@ -75,6 +75,11 @@ class Pool:
     @property
     def spans_namespaces(self) -> bool:
         return self.schedule.spans_namespaces
+
+    @property
+    def keeps_records_in_status(self) -> bool:
+        """A ClusterCoSchedule can come to span namespaces at any moment, also with no operator."""
+        return isinstance(self.schedule, DerivedSchedule)
 
     @cached_property
     def uncounted(self) -> Floats:

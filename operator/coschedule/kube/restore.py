@@ -21,7 +21,7 @@ from coschedule.model.snapshot import Usage
 from coschedule.model.writes import Cause, Change, Refusal, Write
 from coschedule.resize.release import way_back
 from coschedule.state import State
-from coschedule.state.releases import ENDED, has_own_size, lane_of
+from coschedule.state.releases import ENDED, LastSpec, has_own_size, lane_of
 
 T = TypeVar("T", bound=Object)
 
@@ -87,7 +87,8 @@ class Restorer:
                 elif beside_operator and schedule and _applies(schedule):
                     tell(Outcome(pod, Result.FAILED, _MANAGED.format(schedule.title)))
                 else:
-                    groups[lane_of(pod), pod.originals[0].schedule].append(pod)
+                    last = LastSpec.of(schedule.spec) if schedule and schedule.spec else None
+                    groups[lane_of(pod, last), pod.originals[0].schedule].append(pod)
         async with asyncio.TaskGroup() as tasks:
             watches = [tasks.create_task(cache.follow()) for cache in caches if groups]
             await asyncio.gather(*(self._restore_group(pods, tell) for pods in groups.values()))

@@ -73,7 +73,7 @@ def plan_transfers(
         for each in changes
     ]
     changes = list(filter(None, possible))
-    writes = by_pod(changes, setbacks.refusals, in_status=pool.spans_namespaces)
+    writes = by_pod(changes, setbacks.refusals, in_status=pool.keeps_records_in_status)
     returning = any(
         each.container and each.back_to not in (None, each.container.limit)
         for each in plan.members.skipped

@@ -22,8 +22,8 @@ def withdrawal(pool: Pool, skipped: Skipped, *, paid: bool) -> Change | None:
     if skipped.back_to and (change := _way_home(pool, skipped, container, skipped.back_to, paid)):
         return change
     records = revocation(pod, container)
-    if pool.spans_namespaces and skipped.original and not pod.records_in_status:
-        # Only this leader knows that the record is ours, until it is in the pod's status.
+    if pool.keeps_records_in_status and skipped.original and not pod.records_in_status:
+        # Only this leader can know that the record is ours, until it is in the pod's status.
         records[ORIGINAL_ANNOTATION] = skipped.original
     # In a pool, a size that its owner chose takes nothing from the others.
     owners = pool.spec.total_cpu is None and _is_owners(pod, container)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from coschedule.api.annotations import Original
 from coschedule.api.names import JOB_LABEL
-from coschedule.api.spec import OnDelete
+from coschedule.api.spec import ClusterCoScheduleSpec, CoScheduleSpec, OnDelete
 from coschedule.api.status import Skip
 from coschedule.members.member import Member, Role, Skipped
 from coschedule.model.pods import Pod, PodKey
@@ -33,6 +33,18 @@ class Release(NamedTuple):
     terms: Terms
 
 
+class LastSpec(NamedTuple):
+    """What a release needs of a schedule's."""
+
+    on_delete: OnDelete
+    spans_namespaces: bool
+
+    @classmethod
+    def of(cls, spec: CoScheduleSpec) -> Self:
+        spans = isinstance(spec, ClusterCoScheduleSpec) and spec.pool_by == "Cluster"
+        return cls(spec.on_delete, spans)
+
+
 class Releases:
     """They are worked through by *lane*: a namespace, or none for the pools that span them.
 
@@ -42,14 +54,15 @@ class Releases:
     def __init__(self, dirty: Dirty) -> None:
         self._dirty = dirty
         self._lanes: dict[str, dict[PodKey, Sequence[Release]]] = {}
-        self._on_delete: dict[str, dict[str, OnDelete]] = {}
+        self._last: dict[str, dict[str, LastSpec]] = {}
         """By the schedule's namespace and reference, also a deleted one's."""
 
     def in_lane(self, lane: str) -> Mapping[PodKey, Sequence[Release]]:
         return self._lanes.get(lane, {})
 
     def of(self, pod: Pod, container: str) -> Release | None:
-        own = self.in_lane(lane_of(pod)).get((pod.namespace, pod.name), ())
+        key = pod.namespace, pod.name
+        own = self.in_lane(pod.namespace).get(key) or self.in_lane("").get(key, ())
         return next((each for each in own if each.original.container == container), None)
 
     def put(self, key: PodKey, releases: Sequence[Release]) -> None:
@@ -59,33 +72,38 @@ class Releases:
                 if not self._lanes[lane]:
                     del self._lanes[lane]
         if releases:
-            lane = lane_of(releases[0].placement.pod)
+            lane = lane_of(releases[0].placement.pod, self._last_spec(releases[0]))
             self._lanes.setdefault(lane, {})[key] = releases
             self._dirty.mark(Work(Task.RELEASE, lane))
 
     def note(self, schedule: Schedule) -> None:
         if schedule.spec:
-            own = self._on_delete.setdefault(schedule.namespace, {})
-            own[schedule.reference] = schedule.spec.on_delete
+            own = self._last.setdefault(schedule.namespace, {})
+            own[schedule.reference] = LastSpec.of(schedule.spec)
 
     def on_delete(self, release: Release) -> OnDelete:
         """That of its schedule's last spec, which is newer than the copy in its record."""
-        record = release.original
-        is_own = not record.schedule.startswith(CLUSTER_PREFIX)
-        known = self._on_delete.get(release.placement.pod.namespace if is_own else "", {})
-        return known.get(record.schedule, record.on_delete)
+        last = self._last_spec(release)
+        return last.on_delete if last else release.original.on_delete
 
     def tidy(self, namespace: str, schedules: Collection[str]) -> None:
         """Forgets the deleted schedules of a namespace that has nothing left to release."""
-        known = self._on_delete.get(namespace, {})
+        known = self._last.get(namespace, {})
         if namespace not in self._lanes and known.keys() - schedules:
-            self._on_delete[namespace] = {n: each for n, each in known.items() if n in schedules}
-            if not self._on_delete[namespace]:
-                del self._on_delete[namespace]
+            self._last[namespace] = {n: each for n, each in known.items() if n in schedules}
+            if not self._last[namespace]:
+                del self._last[namespace]
+
+    def _last_spec(self, release: Release) -> LastSpec | None:
+        reference = release.original.schedule
+        is_own = not reference.startswith(CLUSTER_PREFIX)
+        return self._last.get(release.placement.pod.namespace if is_own else "", {}).get(reference)
 
 
-def lane_of(pod: Pod) -> str:
-    return "" if pod.records_in_status else pod.namespace
+def lane_of(pod: Pod, last: LastSpec | None) -> str:
+    """A ClusterCoSchedule that is gone and unknown may have spanned namespaces."""
+    spans = last.spans_namespaces if last else pod.records_in_status
+    return "" if spans else pod.namespace
 
 
 def releases_of(
