@@ -332,6 +332,10 @@ ROWS: dict[str, list[Figure | Graph]] = {
 
 
 def files() -> dict[Path, str]:
+    # In a pool that spans namespaces, only the counters name those.
+    naming = "budget_cores", "cpu_used_seconds_total"
+    namespaces = (ours(LATELY.format(f"coschedule_{name}"), "namespace") for name in naming)
+    schedules = (in_namespaces(name, "", LATELY) for name in naming)
     board = (
         dashboard.Dashboard("CoSchedule")
         .uid("coschedule")
@@ -342,10 +346,8 @@ def files() -> dict[Path, str]:
         .with_variable(
             dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
         )
-        .with_variable(
-            _variable("namespace", ours(LATELY.format("coschedule_budget_cores"), "namespace"))
-        )
-        .with_variable(_variable("schedule", in_namespaces("budget_cores", "", LATELY)))
+        .with_variable(_variable("namespace", " or ".join(namespaces)))
+        .with_variable(_variable("schedule", " or ".join(schedules)))
     )
     for title, panels in ROWS.items():
         board.with_row(dashboard.Row(title))

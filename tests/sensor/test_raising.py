@@ -229,12 +229,12 @@ def test_a_pod_s_cgroup_is_raised_by_the_sum_and_follows_the_kubelet(tmp_path, v
 def test_a_whole_pod_is_raised_with_the_containers_that_have_no_limit_of_their_own(
     tmp_path, version
 ):
-    files, paths, read = siblings(tmp_path, version, first=300, second=100, pod=300)
+    files, paths, read = siblings(tmp_path, version, first=300, second=300, pod=300)
     files.set(paths["pod"], seconds=7, quota=300)
-    name, journal = "pod-" + "0" * 32, FolderJournal(tmp_path)
+    name, journal = f"pod-{'0' * 32}.{ID[:12]}", FolderJournal(tmp_path)
     opened = Tree(files.root).open_quotas({name: UID})[name]
     Quota(name, opened.files, journal).raise_by(500)
-    assert (read(), opened.meter.seconds()) == ([800, 100, 800], 7)
+    assert (read(), opened.meter.seconds()) == ([800, 300, 800], 7)
     journal.reset_all()
-    assert read() == [300, 100, 300]
+    assert read() == [300, 300, 300]
     opened.close()

@@ -1,5 +1,6 @@
 """ClusterCoSchedules: whom they select, how they pool, and what they report."""
 
+import asyncio
 import json
 
 import pytest
@@ -198,6 +199,17 @@ async def test_the_first_pod_of_a_new_pool_is_admitted_within_its_total(world):
     await world.run(30)
     stored = await world.admit(pod("new", MAIN, namespace="shop", node="a"))
     assert sizes.cpu(sizes.desired(stored)["main"], "limits") == 300
+
+
+@scenario
+async def test_pods_that_are_pools_by_themselves_are_not_sized_together_for_want_of_a_name(world):
+    world.service = Service(world)
+    namespace(world, "shop")
+    cluster_schedule(world, totalCPU="400m", poolBy="Workload")
+    await world.run(30)
+    nameless = pod("", MAIN) | {"metadata": {"generateName": "once-"}}
+    admitted = await asyncio.gather(*(world.webhooks.mutated("shop", nameless) for _ in range(3)))
+    assert [sizes.cpu(sizes.desired(each)["main"], "limits") for each in admitted] == [400] * 3
 
 
 @scenario

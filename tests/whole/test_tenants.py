@@ -124,16 +124,44 @@ async def test_a_record_from_admission_counts_only_if_the_webhook_wrote_it(
 
 
 @scenario
-async def test_original_sizes_outlast_changes_of_pool_by_and_restarts(world):
+async def test_original_sizes_outlast_changes_of_pool_by_while_no_operator_runs(world):
     two_tenants(world, poolBy="Namespace", totalCPU="200m")
     for pool_by in "Cluster", "Workload", "Cluster":
         await world.run(10)
+        await world.stop()
         edit(world, poolBy=pool_by)
         await world.run(10)
-        await world.stop()
+    await world.stop()
     assert both(world) == (100, 100)
     assert await restore(world) is None
     assert (both(world), records(world, "web", "plain")) == ((400, 400), [])
+
+
+@scenario
+async def test_a_pod_that_comes_from_a_coschedule_brings_its_original_size(world):
+    meshed(world, "web", "default", MAIN)
+    world.schedule(100)
+    cluster_schedule(world, poolBy="Cluster")
+    await world.run(10)
+    assert world.limits() == {"web": 100}
+    world.delete("CoSchedule", "search")
+    await world.run(10)
+    assert (world.limits(), cluster_status(world)["total"]) == ({"web": 400}, "400m")
+
+
+@scenario
+async def test_a_record_that_was_forged_outside_the_pool_is_not_brought_into_it(world):
+    world.object("CoSchedule", "own", {"mode": "Recommend"})
+    for where in "default", "plain":
+        meshed(world, "web", where, MAIN, busy={"main": 3000})
+    cluster_schedule(world, poolBy="Cluster", totalCPU="800m")
+    await world.run(10)
+    uid = world.get("Pod", "web")["metadata"]["uid"]
+    annotate(world, "web", "default", {ORIGINAL: forged(uid, schedule="own")})
+    await world.run(10)
+    world.delete("CoSchedule", "own")
+    await world.run(120)
+    assert (world.limits(), world.limits("plain")) == ({"web": 400}, {"web": 400})
 
 
 @scenario

@@ -1,7 +1,7 @@
 {{/* What the operator may do. The install test fails on a permission that it never uses. */}}
 
 {{/* With sensors or admission a grant is a condition of the pod, which does not hold up the kubelet
-as an annotation does. In a pool that spans namespaces all records are, so no tenant can forge them. */}}
+as an annotation does. Under a ClusterCoSchedule all records are, so no tenant can forge them. */}}
 {{- define "coschedule.writesPodStatus" -}}
 {{- if or (include "coschedule.hasSensors" .) (.Values.admission).enabled (not .Values.watchNamespaces) }}true{{ end }}
 {{- end -}}

@@ -132,14 +132,14 @@ class Delivery:
 def resized_spec(pod: Pod, sizes: Mapping[str, Size]) -> Json:
     """The part of a pod's spec that gives its containers these sizes."""
     spec: Json = {}
-    for container in pod.units:
+    for container in (*pod.containers, *filter(None, [pod.whole])):
         if size := sizes.get(container.name):
             resources = {"limits": {"cpu": format_cpu(size.limit)}}
             # A new limit with no request beside it would be copied into the request.
             if size.request != container.request or container.limit is None:
                 resources["requests"] = {"cpu": format_cpu(size.request)}
             if container is pod.whole:
-                return {"resources": resources}
+                return spec | {"resources": resources}
             kind = "initContainers" if container.sidecar else "containers"
             spec.setdefault(kind, []).append({"name": container.name, "resources": resources})
     if pod.pod_level and pod.pod_level.sums:

@@ -11,12 +11,13 @@ Records = dict[str, Record | None]
 
 
 def has_outdated_record(pool: Pool, role: Role) -> bool:
-    """It names another schedule or `onDelete`, has no UID yet, or lacks its owner's last size."""
+    """It names another schedule or `onDelete`, has no UID yet, or is not stored as it should be."""
     if (original := role.original) is None:
         return role.pod.doubted
     present = pool.schedule.reference, pool.spec.on_delete, None
     recorded = original.schedule, original.on_delete, original.admission
-    return recorded != present or not role.pod.originals_are_stored
+    is_misplaced = pool.keeps_records_in_status and not role.pod.records_in_status
+    return recorded != present or is_misplaced or not role.pod.originals_are_stored
 
 
 def adoption(pool: Pool, role: Role, stop: StoppedLending | None = None) -> Records:

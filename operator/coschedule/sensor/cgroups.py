@@ -13,12 +13,12 @@ from coschedule.sensor.spender import Opened
 
 PERIOD = 0.1
 """Seconds. The scheduler hands out a quota this often, at the kubelet's default."""
-POD_PREFIX = "pod-"
-"""An ID that begins so stands for a whole pod, which has a pod-level limit."""
+POD_PREFIX, SHORT_ID = "pod-", 12
+"""An ID that begins so stands for a pod with a pod-level limit. After a digest come the beginnings
+of the IDs of its containers that have no limit of their own, each after a dot."""
 _DEEPEST, _LONGEST_FILE = 7, 1024
 # Bare under cgroupfs. Under systemd it is `cri-containerd-ID.scope` or `crio-ID.scope`.
 _CONTAINER = re.compile(r"(?:^|[-:])([0-9a-f]{64})(?:\.scope)?$")
-_WHOLE_POD = re.compile(POD_PREFIX + "[0-9a-f]{32}")
 
 
 class Counters(NamedTuple):
@@ -202,7 +202,7 @@ class Tree:
 
     def _locate(self, wanted: Mapping[str, str]) -> dict[str, _Place]:
         found = {}
-        wholes = {uid: name for name, uid in wanted.items() if _WHOLE_POD.fullmatch(name)}
+        wholes = {uid: name for name, uid in wanted.items() if name.startswith(POD_PREFIX)}
         for folder, children, _ in os.walk(self._cpu):
             path = Path(folder)
             match = _CONTAINER.search(path.name)
@@ -215,7 +215,7 @@ class Tree:
                     in_pod = _pod_of(path.parent) == uid
                     found[match[1]] = _Place(levels[0], levels + [path.parent] * in_pod, in_pod)
                 elif wholes and not match and (name := wholes.get(_pod_of(path))):
-                    found[name] = self._whole_pod(path, children)
+                    found[name] = self._whole_pod(path, children, name.split(".")[1:])
         return found
 
     def _is_container(self, path: Path, uid: str) -> bool:
@@ -223,14 +223,13 @@ class Tree:
         is_named = f"pod{uid}" in str(path).replace("_", "-") and "conmon" not in str(path)
         return is_named and not self._is_placeholder(path)
 
-    def _whole_pod(self, path: Path, children: Sequence[str]) -> _Place:
-        """Each container with no limit of its own has the pod's, and can be throttled by it.
-
-        They are told by their quota. Burst may have raised all of these, but by the same amount.
-        """
-        quota, inner = self._quota(path), list[Path]()
-        for child in (path / name for name in sorted(children) if _CONTAINER.search(name)):
-            inner += self._levels(child) if quota and self._quota(child) == quota else []
+    def _whole_pod(self, path: Path, children: Sequence[str], inheriting: Sequence[str]) -> _Place:
+        """Each container with no limit of its own has the pod's, and can be throttled by it."""
+        inner = []
+        for name in sorted(children):
+            match = _CONTAINER.search(name)
+            if match and match[1][:SHORT_ID] in inheriting and "conmon" not in name:
+                inner += self._levels(path / name) if self._quota(path / name) else []
         return _Place(path, [*inner, path], ends_in_shared=False)
 
     def _quota(self, path: Path) -> int:

@@ -4,6 +4,7 @@ It is a folder in their pod, which outlasts either container.
 """
 
 import contextlib
+import hashlib
 import json
 import math
 import os
@@ -74,8 +75,7 @@ class FolderJournal:
             entry.unlink(missing_ok=True)
 
     def _entry(self, container: str) -> Path:
-        """Only names that were matched to a cgroup get here, and those have no slash."""
-        return self._folder / f"{container}.json"
+        return self._folder / f"{hashlib.sha256(container.encode()).hexdigest()}.json"
 
 
 def _reset(folder: str, quota: int) -> bool:

@@ -1,7 +1,6 @@
 """One container's quota, at every level of cgroup that enforces it, beside others who write it."""
 
 import contextlib
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -75,22 +74,25 @@ class Quota:
         self._container, self._journal = container, journal
         self._levels = [Level.of(file) for file in files]
         self._pods: PodLevels = {} if pods is None else pods
-        if (shared := self._pods.setdefault(files[-1].folder, self._levels[-1])).file is not files[
-            -1
-        ]:
-            files[-1].close()
-            self._levels[-1] = shared
         self._entries = [(container, self._levels)]
-        """Of the journal. A pod's base stands in it only once, or a copy would be outdated."""
+        """Of the journal."""
         if pods is not None:
-            name = hashlib.sha256(shared.file.folder.encode()).hexdigest()
-            self._entries = [(container, self._levels[:-1]), (name, [shared])]
+            self._share_last_level()
         for level in self._levels:
             level.raises[container] = 0
         self._raised_from = self.limit
         """The limit that the bases were for, when we last raised them."""
         self._rebased = [level.rebased for level in self._levels]
         """As of the last limit that was confirmed."""
+
+    def _share_last_level(self) -> None:
+        """It gets an entry of its own in the journal, where a second copy would be outdated."""
+        *own, last = self._levels
+        shared = self._pods.setdefault(last.file.folder, last)
+        if shared is not last:
+            last.file.close()
+        self._levels = [*own, shared]
+        self._entries = [(self._container, own), (shared.file.folder, [shared])]
 
     @property
     def limit(self) -> float:

@@ -9,11 +9,11 @@ from dataclasses import replace
 from coschedule.api.annotations import Original
 from coschedule.api.status import Skip
 from coschedule.members.sizes import original_size
-from coschedule.model.pods import Pod
+from coschedule.model.pods import Container, Pod
 
 
 def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
-    """Until its status has them, a pod keeps the records that counted `before` it joined.
+    """Until its status has them, a pod keeps the records that were proven `before` it joined.
 
     `admitted_by_us` says that they are those which our webhook has just written.
     """
@@ -32,6 +32,17 @@ def believed(pod: Pod, before: Pod | None, *, admitted_by_us: bool) -> Pod:
         )
     # Or a tenant could move a large container out of the total, and a small one into it.
     return replace(pod, default_container=None) if pod.default_container else pod
+
+
+def is_proven(pod: Pod, before: Pod | None) -> bool:
+    """Its records name only sizes that it has, or had `before`, when it was proven."""
+
+    def had(each: Container) -> bool:
+        size, earlier = original_size(pod, each), before and before.container(each.name)
+        is_as_before = before and earlier and size == original_size(before, earlier)
+        return size == (each.limit, each.request) or bool(is_as_before)
+
+    return pod.records_in_status or not pod.originals or all(map(had, pod.units))
 
 
 def _kept(pod: Pod, before: Pod | None) -> tuple[Original, ...]:

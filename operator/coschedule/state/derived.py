@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from coschedule.model.pods import Pod
-from coschedule.model.records import ClusterSchedule, DerivedSchedule
+from coschedule.model.records import ClusterSchedule, DerivedSchedule, Schedule
 from coschedule.state.nodes import Nodes
 from coschedule.state.pools import PoolEntry
 from coschedule.state.work import Dirty
@@ -80,6 +80,12 @@ class DerivedPools:
             del self._pools[namespace]
         self._nodes.watch(pool, ())
         self._dirty.mark(pool.work)
+
+
+def has_known_pool(schedule: Schedule, pod: Pod) -> bool:
+    """A pod that is a pool by itself may be admitted before it has a name."""
+    spec = schedule.spec if isinstance(schedule, ClusterSchedule) else None
+    return bool(pod.name or pod.workload or not (spec and spec.pool_by == "Workload"))
 
 
 def _under(derived: DerivedSchedule, source: ClusterSchedule) -> DerivedSchedule:

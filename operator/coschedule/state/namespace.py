@@ -29,7 +29,8 @@ from coschedule.model.records import (
 from coschedule.model.snapshot import Hold
 from coschedule.model.steps import Steps
 from coschedule.state.autoscaling import Autoscaling, acts_on
-from coschedule.state.belief import believed
+from coschedule.state.belief import believed, is_proven
+from coschedule.state.derived import has_known_pool
 from coschedule.state.placements import Placement
 from coschedule.state.pools import PoolEntry
 from coschedule.state.quotas import Quotas
@@ -157,9 +158,11 @@ class Namespace:
     def foresee(self, pod: Pod) -> tuple[Schedule, Sequence[Role]] | None:
         """What a running pod would be, on whichever node.
 
-        None if no schedule selects it, or if a LimitRange will refuse one of its limits.
+        None if its pool is not known, or if a LimitRange will refuse one of its limits.
         """
         if self._awaits_cluster_edit or not (matches := self._selection.matches(pod.labels)):
+            return None
+        if not has_known_pool(self._adopted[matches[0].schedule], pod):
             return None
         pool = self._pool(matches[0], pod)
         pod = believed(pod, None, admitted_by_us=False) if pool.spans_namespaces else pod
@@ -234,10 +237,11 @@ class Namespace:
 
     def _place(self, pod: Pod, matches: tuple[Match, ...], *, news: bool = True) -> None:
         now, pools = self._shared.now() or 0.0, tuple(self._pool(each, pod) for each in matches)
+        was = self.placements.get(pod.name)
+        before = was.pod if was and was.pod.uid == pod.uid and was.proven else None
+        is_ours = bool(pod.ticket) and self._shared.admitted(pod)
         if pools and pools[0].spans_namespaces:
-            was = self.placements.get(pod.name)
-            before = was.pod if was and was.pod.uid == pod.uid else None
-            pod = believed(pod, before, admitted_by_us=self._shared.admitted(pod))
+            pod = believed(pod, before, admitted_by_us=is_ours)
         # A mistake in a spec must not hand its pods to another schedule.
         owners = (self._owner(each.schedule) for each in pod.originals)
         holder = next((each for each in owners if each and each.spec is None), None)
@@ -261,6 +265,7 @@ class Namespace:
             matches=matches,
             pools=pools,
             roles=found[0] if found else (),
+            proven=is_ours or is_proven(pod, before),
             until=min(times, default=math.inf),
         )
         released = releases_of(

@@ -39,6 +39,8 @@ class Placement:
     """Those of the matches. The first is the one that it belongs to."""
     roles: tuple[Role, ...] = ()
     """In that one."""
+    proven: bool = True
+    """This operator has seen that its records are true."""
     until: float = math.inf
     """When its roles change with no change to the pod."""
 

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from coschedule.api.names import WHOLE_POD
 from coschedule.kube.objects.amounts import Amounts, cpu_in
 from coschedule.kube.objects.originals import resizers
+from coschedule.kube.objects.pod_records import has_record_as_whole
 from coschedule.kube.protocol import Json
 from coschedule.model.pods import Container, PodLevel
-from coschedule.sensor.cgroups import POD_PREFIX
+from coschedule.sensor.cgroups import POD_PREFIX, SHORT_ID
 
 
 def pod_level_of(
@@ -27,7 +28,8 @@ def pod_level_of(
         moves = ["requests"] if stated and is_sum else []
         return PodLevel(sums=frozenset(moves), fixes_requests=not is_sum)
     limits = [each.limit or 0 for each in containers]
-    if is_sum and all(limits) and own.limit == sum(limits):
+    # Our own resize of a whole pod can bring its limit to that sum.
+    if is_sum and all(limits) and own.limit == sum(limits) and not has_record_as_whole(raw):
         return PodLevel(sums=frozenset(("limits", "requests")))
     return PodLevel(whole=_whole(raw, own.limit, request, containers, resizing))
 
@@ -63,4 +65,7 @@ def _whole(
 def _identity(containers: Sequence[Container]) -> str:
     """It changes with each container's, so that a sensor looks for their cgroups again."""
     ids = "".join(each.id for each in containers)
-    return ids and POD_PREFIX + hashlib.sha256(ids.encode()).hexdigest()[:32]
+    inheriting = [each.id[:SHORT_ID] for each in containers if each.id and not each.limit]
+    return ids and ".".join(
+        (POD_PREFIX + hashlib.sha256(ids.encode()).hexdigest()[:32], *inheriting)
+    )

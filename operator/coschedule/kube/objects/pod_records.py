@@ -56,5 +56,11 @@ def records_of(raw: Json, containers: Mapping[str, Container]) -> PodRecords:
     )
 
 
+def has_record_as_whole(raw: Json) -> bool:
+    in_status = condition(raw.get("status") or {}, names.ORIGINAL_CONDITION).get("message")
+    annotations = raw["metadata"].get("annotations") or {}
+    return f'"{names.WHOLE_POD}"' in (in_status or annotations.get(names.ORIGINAL_ANNOTATION) or "")
+
+
 def _rank(grant: Grant) -> tuple[int, int]:
     return grant.generation, grant.limit_millicores
