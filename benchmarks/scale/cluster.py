@@ -15,6 +15,7 @@ from benchmarks.scale.usage import CALM, Usage
 from coschedule.api.quantity import format_cpu, parse_cpu
 from coschedule.simulator.patches import merged
 
+_WITH_STATUS = "coschedules", "clustercoschedules", "coschedulereports"
 _CONDITIONS = [
     {"type": kind, "status": "True", "lastTransitionTime": "2026-01-01T00:00:00Z"}
     for kind in (
@@ -48,10 +49,13 @@ class Cluster:
             self.create("nodes", "", objects.node(number, shape.node_millicores))
         for place in shape.places():
             self.create("pods", place.namespace, place.pod())
-        for place in shape.first_of_each_pool():
+        if shape.pool_by:
+            self.create("clustercoschedules", "", objects.cluster_schedule(shape.pool_by))
+        for place in () if shape.pool_by else shape.first_of_each_pool():
             self.create("coschedules", place.namespace, objects.schedule(place.pool, **spec))
         for namespace, pods in shape.pods_by_namespace().items():
-            self.create("resourcequotas", namespace, objects.quota(pods))
+            self.create("namespaces", "", {"metadata": {"name": namespace}})
+            self.create("resourcequotas", namespace, objects.quota(pods * shape.containers))
 
     def create(self, plural, namespace, body):
         if plural == "events":
@@ -66,7 +70,8 @@ class Cluster:
             meta["managedFields"] = _MANAGED_FIELDS
             body["status"] = objects.confirmed(body) | {"conditions": _CONDITIONS}
             labels = bytes(memoryview(orjson.dumps(meta["labels"])))
-            self.usage.add(key, body["spec"]["nodeName"], labels)
+            containers = [each["name"] for each in body["spec"]["containers"]]
+            self.usage.add(key, body["spec"]["nodeName"], labels, containers)
             self._recount(namespace, objects.limit_of(body))
         return self._put(plural, body)
 
@@ -87,7 +92,7 @@ class Cluster:
         edited = after.get("spec") != before.get("spec")
         after["metadata"]["generation"] += edited
         answer = self._put(plural, after)
-        if plural == "coschedules" and "status" in change:
+        if plural in _WITH_STATUS and "status" in change:
             self.seen.status(after)
         if plural == "pods" and edited:
             self.seen.resize(after)

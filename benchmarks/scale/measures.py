@@ -29,9 +29,9 @@ async def note_holds(figures, running, phase):
 
 
 async def start(figures, running, seen, patience):
-    """Returns whether every CoSchedule got a status."""
-    pools = figures.shape.pools
-    done = await running.until(lambda: len(seen.first_status) >= pools, patience)
+    """Returns whether every schedule and report got a status."""
+    statuses = figures.shape.statuses
+    done = await running.until(lambda: len(seen.first_status) >= statuses, patience)
     first = min(seen.first_status.values(), default=math.inf)
     last = max(seen.first_status.values()) if done else math.inf
     figures.note("From start to the first status, s", first - running.started)
@@ -57,6 +57,8 @@ async def steady(figures, running, seen, writes, seconds):
 
 def note_scrapes(figures, scrapes):
     figures.note("Series", max((each.series for each in scrapes), default=math.nan))
+    others = (each.series - each.of_pods for each in scrapes)
+    figures.note("Series other than those of pods", max(others, default=math.nan))
     figures.note("Longest scrape, s", max((each.seconds for each in scrapes), default=math.nan))
 
 
@@ -118,7 +120,7 @@ class Events:
 
     async def _raise_demand(self, number):
         place, since = self._places[number], time.monotonic()
-        await objects.declare(self._api, place.namespace, place.name, _RAISED)
+        await objects.declare(self._api, place.namespace, place.name, _RAISED * place.containers)
         self._delays.append(await self._seen.time_until(place.pool, since, _PATIENCE))
 
     async def _label(self, number):

@@ -5,7 +5,9 @@ from coschedule.api.quantity import parse_cpu
 from coschedule.kube.protocol import MERGE_PATCH
 
 LIMIT = 500
-"""Millicores of every pod, as it is created."""
+"""Millicores of every container, as it is created."""
+CONTAINERS = "main", "proxy"
+CLUSTER_SCHEDULE = "everything"
 NAMESPACES, NODES = "/api/v1/namespaces", "/api/v1/nodes"
 
 
@@ -30,12 +32,11 @@ async def declare(api, namespace, name, demand):
     await patch(api, f"{pods_in(namespace)}/{name}", metadata={"annotations": annotations})
 
 
-def pod(name, node, labels, demand=None):
+def pod(name, node, labels, demand=None, containers=1):
     """With settings, probes and volumes, because the operator has to read past those too."""
     probe = {"httpGet": {"path": "/healthz", "port": 8080}}
     volumes = "config", "cache", "tmp"
     container = {
-        "name": "main",
         "image": "none",
         "resources": {
             "limits": {"cpu": f"{LIMIT}m"},
@@ -54,7 +55,7 @@ def pod(name, node, labels, demand=None):
         },
         "spec": {
             "nodeName": f"node-{node}",
-            "containers": [container],
+            "containers": [{"name": each} | container for each in CONTAINERS[:containers]],
             "volumes": [{"name": volume, "emptyDir": {}} for volume in volumes],
         },
     }
@@ -62,19 +63,24 @@ def pod(name, node, labels, demand=None):
 
 def confirmed(seen):
     """The status that a kubelet gives a pod whose spec it has applied."""
-    meta, resources = seen["metadata"], seen["spec"]["containers"][0]["resources"]
-    container = {"name": "main", "image": "none", "imageID": "", "state": {"running": {}}}
-    container |= {"ready": True, "restartCount": 0, "resources": resources}
-    container["containerID"] = f"simulated://{meta['name']}"
+    meta = seen["metadata"]
     return {
         "phase": "Running",
         "observedGeneration": meta["generation"],
-        "containerStatuses": [container | {"allocatedResources": resources["requests"]}],
+        "containerStatuses": [_running(meta["name"], each) for each in seen["spec"]["containers"]],
     }
 
 
+def _running(pod_name, container):
+    name, resources = container["name"], container["resources"]
+    status = {"name": name, "image": "none", "imageID": "", "state": {"running": {}}}
+    status |= {"ready": True, "restartCount": 0, "resources": resources}
+    status["containerID"] = f"simulated://{pod_name}" + f"-{name}" * (name != CONTAINERS[0])
+    return status | {"allocatedResources": resources["requests"]}
+
+
 def limit_of(seen):
-    return parse_cpu(seen["spec"]["containers"][0]["resources"]["limits"]["cpu"])
+    return sum(parse_cpu(each["resources"]["limits"]["cpu"]) for each in seen["spec"]["containers"])
 
 
 def node(number, millicores):
@@ -89,10 +95,10 @@ def node(number, millicores):
     }
 
 
-def quota(pods):
-    """A fifth more than so many pods have."""
-    hard = {"limits.cpu": f"{pods * LIMIT * 6 // 5}m"}
-    status = {"hard": hard, "used": {"limits.cpu": f"{pods * LIMIT}m"}}
+def quota(containers):
+    """A fifth more than so many containers have."""
+    hard = {"limits.cpu": f"{containers * LIMIT * 6 // 5}m"}
+    status = {"hard": hard, "used": {"limits.cpu": f"{containers * LIMIT}m"}}
     return {"metadata": {"name": "cpu"}, "spec": {"hard": hard}, "status": status}
 
 
@@ -101,3 +107,10 @@ def schedule(name, **spec):
     spec.setdefault("jobs", [{"name": "main", "selector": {"matchLabels": {"app": name}}}])
     head = {"apiVersion": API_VERSION, "kind": "CoSchedule"}
     return head | {"metadata": {"name": name}, "spec": spec}
+
+
+def cluster_schedule(pool_by):
+    """With the default `poolBy`, its spec is empty."""
+    head = {"apiVersion": API_VERSION, "kind": "ClusterCoSchedule"}
+    spec = {} if pool_by == "Namespace" else {"poolBy": pool_by}
+    return head | {"metadata": {"name": CLUSTER_SCHEDULE}, "spec": spec}

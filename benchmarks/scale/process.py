@@ -25,6 +25,8 @@ _QUIET_CORES = 0.03
 class Scrape(NamedTuple):
     seconds: float
     series: int
+    of_pods: int
+    """Those of the series that `--no-pod-metrics` leaves out."""
 
 
 class Operator:
@@ -81,11 +83,14 @@ class Operator:
         return float(found[1])
 
     async def scrape(self):
-        started, lines = time.monotonic(), 0
+        started, series, of_pods, rest = time.monotonic(), 0, 0, b""
         async with aiohttp.request("GET", self._url) as response:
             async for data in response.content.iter_any():
-                lines += data.count(b"\n") - data.count(b"#")
-        return Scrape(time.monotonic() - started, lines)
+                lines, end, rest = (rest + data).rpartition(b"\n")
+                text = end + lines
+                series += text.count(b"\n") - text.count(b"\n#")
+                of_pods += text.count(b"\ncoschedule_pod_")
+        return Scrape(time.monotonic() - started, series, of_pods)
 
     @contextlib.asynccontextmanager
     async def scraped(self):

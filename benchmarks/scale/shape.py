@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from benchmarks.scale import objects
@@ -16,9 +16,10 @@ class Place(NamedTuple):
     pool: str
     name: str
     node: int
+    containers: int = 1
 
     def pod(self, demand=None):
-        return objects.pod(self.name, self.node, {"app": self.pool}, demand)
+        return objects.pod(self.name, self.node, {"app": self.pool}, demand, self.containers)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Shape:
     pools_per_namespace: int = 5
     pods_per_node: int = 30
     full_nodes: bool = False
+    containers: int = 1
+    pool_by: str | None = None
+    """That of one ClusterCoSchedule, which takes the place of a CoSchedule for each pool."""
 
     @staticmethod
     def add_options(parser, pods):
@@ -44,9 +48,23 @@ class Shape:
         spread = options.pods_per_pool, options.pools_per_namespace, options.pods_per_node
         return cls(pods, *spread, options.full_nodes)
 
+    def under_cluster_schedule(self, pool_by):
+        """Pods have two containers. Each group of them has a namespace, unless it is a workload."""
+        together = self.pools_per_namespace if pool_by == "Workload" else 1
+        return replace(self, pool_by=pool_by, containers=2, pools_per_namespace=together)
+
     @property
     def pools(self):
         return math.ceil(self.pods / self.pods_per_pool)
+
+    @property
+    def namespaces(self):
+        return math.ceil(self.pools / self.pools_per_namespace)
+
+    @property
+    def statuses(self):
+        """A ClusterCoSchedule has its own, and a report in each namespace."""
+        return self.namespaces + 1 if self.pool_by else self.pools
 
     @property
     def nodes(self):
@@ -55,7 +73,8 @@ class Shape:
     @property
     def node_millicores(self):
         """The ceiling is 75% of it, and the operator takes a node's load 1% higher."""
-        full = math.ceil((self.pods_per_node * objects.LIMIT + OTHER_LOAD + 20) / 0.74)
+        limits = self.pods_per_node * self.containers * objects.LIMIT
+        full = math.ceil((limits + OTHER_LOAD + 20) / 0.74)
         return full if self.full_nodes else 2 * full
 
     def place(self, number):
@@ -65,7 +84,8 @@ class Shape:
         while math.gcd(stride, self.nodes) > 1:
             stride += 1
         namespace = f"team-{pool // self.pools_per_namespace}"
-        return Place(namespace, f"pool-{pool}", f"shard-{number}", slot * stride % self.nodes)
+        node = slot * stride % self.nodes
+        return Place(namespace, f"pool-{pool}", f"shard-{number}", node, self.containers)
 
     def places(self):
         return map(self.place, range(self.pods))
@@ -77,8 +97,9 @@ class Shape:
         return Counter(place.namespace for place in self.places())
 
     def __str__(self):
-        namespaces = math.ceil(self.pools / self.pools_per_namespace)
+        pods = f"{self.pods:,} pods" + f" of {self.containers} containers" * (self.containers > 1)
+        pools = "one pool" if self.pool_by == "Cluster" else f"{self.pools:,} pools"
         return (
-            f"{self.pods:,} pods in {self.pools:,} pools and {namespaces:,} namespaces, "
+            f"{pods} in {pools} and {self.namespaces:,} namespaces, "
             f"on {self.nodes:,} {'full ' * self.full_nodes}nodes"
         )

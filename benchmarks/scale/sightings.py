@@ -31,7 +31,8 @@ class Sightings:
 
     def status(self, schedule):
         if schedule.get("status", {}).get("managedPods") is not None:
-            self.first_status.setdefault(schedule["metadata"]["name"], time.monotonic())
+            meta = schedule["metadata"]
+            self.first_status.setdefault((meta.get("namespace"), meta["name"]), time.monotonic())
 
     async def time_until(self, pool, since, seconds, wanted=lambda _: True):
         """Seconds to the pool's first resize that is `wanted`, or infinity."""

@@ -1,6 +1,7 @@
 """The whole operator against a stand-in API server, at several sizes in one run.
 
     .venv/bin/python -m benchmarks.scale.simulated
+    .venv/bin/python -m benchmarks.scale.simulated --cluster-schedule
 
 Each size has two starts. The first reads usage every 15 s and is scraped. The second reads it
 only once and is not, so that single events can be told from periodic work.
@@ -11,17 +12,21 @@ import asyncio
 import gc
 import time
 
-from benchmarks.scale import measures
+import orjson
+
+from benchmarks.scale import measures, objects
 from benchmarks.scale.cluster import Cluster
 from benchmarks.scale.figures import Figures, compare
 from benchmarks.scale.process import operator
 from benchmarks.scale.shape import Shape
 from benchmarks.scale.standin import serving
+from benchmarks.scale.store import Key
 from benchmarks.scale.usage import CALM
 from coschedule.kube.client.rest import connect
 
 SELDOM = 3600
 """Seconds between two rounds of periodic work, with which a large cluster is never quiet."""
+_AFTER_EDIT = 10
 
 
 async def first_start(figures, server, running, options):
@@ -33,7 +38,38 @@ async def first_start(figures, server, running, options):
             await measures.steady(figures, running, server.cluster.seen, writes, options.steady)
     measures.note_scrapes(figures, [*scrapes, await running.scrape()])
     await measures.note_holds(figures, running, "in a scrape")
+    if started and figures.shape.pool_by:
+        note_sizes(figures, server.cluster.store)
+        await edit(figures, server.cluster, running)
     return started
+
+
+def note_sizes(figures, store):
+    for kind, plural in (
+        ("ClusterCoSchedule", "clustercoschedules"),
+        ("report", "coschedulereports"),
+    ):
+        statuses = (store.get(plural, key).get("status") for key in store.objects[plural])
+        figures.note(
+            f"Largest status of a {kind}, bytes", max(map(len, map(orjson.dumps, statuses)))
+        )
+
+
+async def edit(figures, cluster, running):
+    """The operator then goes through every namespace and pod again. Only the outset is watched."""
+    key = Key("", objects.CLUSTER_SCHEDULE)
+    cluster.patch("clustercoschedules", key, {"spec": {"interval": "16s"}})
+    await asyncio.sleep(_AFTER_EDIT)
+    await measures.note_holds(figures, running, "after an edit")
+
+
+def slow_down(store):
+    """With the same generation, so that no status is out of date."""
+    for plural in "coschedules", "clustercoschedules":
+        for key in list(store.objects[plural]):
+            schedule = store.get(plural, key)
+            schedule["spec"]["interval"] = f"{SELDOM}s"
+            store.put(plural, schedule)
 
 
 async def second_start(figures, server, running, options):
@@ -59,13 +95,10 @@ async def measure(shape, options):
     cluster.populate(shape)
     gc.freeze()  # This process must not stall either.
     async with serving(cluster) as server:
-        for phase in (first_start, second_start)[options.events_only :]:
+        for phase in (first_start, second_start)[options.events_only : 2 - options.no_events]:
             seldom = SELDOM if phase is second_start else ""
-            for key in list(cluster.store.objects["coschedules"]) if seldom else ():
-                # With the same generation, so that no status is out of date.
-                schedule = cluster.store.get("coschedules", key)
-                schedule["spec"]["interval"] = f"{seldom}s"
-                cluster.store.put("coschedules", schedule)
+            if seldom:
+                slow_down(cluster.store)
             cluster.renewals.clear()
             rate = f"--write-rate={options.write_rate}"
             async with operator(server.kubeconfig, rate, longest_interval=seldom) as running:
@@ -83,7 +116,10 @@ async def measure(shape, options):
 
 
 async def main(options):
-    compare([await measure(Shape.of(options, pods), options) for pods in options.pods])
+    shapes = [Shape.of(options, pods) for pods in options.pods]
+    if pool_by := options.cluster_schedule:
+        shapes = [each.under_cluster_schedule(pool_by) for each in shapes]
+    compare([await measure(shape, options) for shape in shapes])
 
 
 if __name__ == "__main__":
@@ -93,5 +129,14 @@ if __name__ == "__main__":
     parser.add_argument(
         "--most-usage", type=int, default=CALM, help="millicores; at 350, many pods are resized"
     )
-    parser.add_argument("--events-only", action="store_true", help="leave out the first start")
+    parser.add_argument(
+        "--cluster-schedule",
+        nargs="?",
+        const="Namespace",
+        choices=["Workload", "Namespace", "Cluster"],
+        help="one ClusterCoSchedule with this poolBy, over pods of two containers",
+    )
+    starts = parser.add_mutually_exclusive_group()
+    starts.add_argument("--events-only", action="store_true", help="leave out the first start")
+    starts.add_argument("--no-events", action="store_true", help="leave out the second start")
     asyncio.run(main(parser.parse_args()))

@@ -33,6 +33,8 @@ _DISCOVERY = {
     f"/apis/{API_VERSION}": {
         "resources": [
             _resource("CoSchedule", "coschedules", True),
+            _resource("ClusterCoSchedule", "clustercoschedules", False),
+            _resource("CoScheduleReport", "coschedulereports", True),
             _resource("NodeCapacity", "nodecapacities", False),
         ]
     },
@@ -47,7 +49,7 @@ class StandIn:
         self.lists = 0
         """Pages and readings of usage so far."""
         self.writes = 0
-        """Of pods, CoSchedules and events, by the operator."""
+        """Of pods, statuses and events, by the operator."""
         self._pages = {}
 
     async def handle(self, request):

@@ -1,4 +1,4 @@
-"""The stand-in API server's metrics.k8s.io: every pod has a steady usage, with some noise."""
+"""The stand-in API server's metrics.k8s.io: every container has a steady usage, with noise."""
 
 import random
 import time
@@ -10,13 +10,13 @@ from coschedule.simulator.clock import timestamp
 
 RESOLUTION = 15
 LEAST, CALM = 50, 150
-"""Millicores. While no pod uses more than CALM, none has a use for another's CPU."""
+"""Millicores. While no container uses more than CALM, none has a use for another's CPU."""
 _NOISE = 0.02
 _POD = (
     b'{"metadata":{"name":"%b","namespace":"%b","creationTimestamp":"%b","labels":%b},'
-    b'"timestamp":"%b","window":"15.%03ds",'
-    b'"containers":[{"name":"main","usage":{"cpu":"%dn","memory":"14208Ki"}}]}'
+    b'"timestamp":"%b","window":"15.%03ds","containers":[%b]}'
 )
+_CONTAINER = b'{"name":"%b","usage":{"cpu":"%dn","memory":"14208Ki"}}'
 _NODE = (
     b'{"metadata":{"name":"%b","creationTimestamp":"%b"},"timestamp":"%b","window":"15.012s",'
     b'"usage":{"cpu":"%dn","memory":"9437184Ki"}}'
@@ -26,7 +26,8 @@ _NODE = (
 class Load(NamedTuple):
     node: str
     labels: bytes
-    millicores: int
+    millicores: dict[bytes, int]
+    """By container."""
     phase: int
 
 
@@ -38,23 +39,23 @@ class Usage:
         self._nodes = defaultdict(int)
         self._noise = [1e6 * self._random.gauss(1, _NOISE) for _ in range(997)]
 
-    def add(self, key, node, labels):
-        load = Load(
-            node, labels, self._random.randint(LEAST, self._most), self._random.randrange(997)
-        )
+    def add(self, key, node, labels, containers):
+        millicores = {name.encode(): self._random.randint(LEAST, self._most) for name in containers}
+        load = Load(node, labels, millicores, self._random.randrange(997))
         self._pods[key.namespace][key.name] = load
-        self._nodes[node] += load.millicores
+        self._nodes[node] += sum(millicores.values())
 
     def remove(self, key):
         load = self._pods[key.namespace].pop(key.name)
-        self._nodes[load.node] -= load.millicores
+        self._nodes[load.node] -= sum(load.millicores.values())
 
     def pods(self, namespace):
         """The items of one namespace, or of all."""
         scrape, now, then = _times()
         for each in [namespace] if namespace else list(self._pods):
             for name, load in list(self._pods[each].items()):
-                used = load.millicores * self._noise[(load.phase + scrape) % len(self._noise)]
+                noise = self._noise[(load.phase + scrape) % len(self._noise)]
+                used = [_CONTAINER % (c, level * noise) for c, level in load.millicores.items()]
                 yield _POD % (
                     name.encode(),
                     each.encode(),
@@ -62,7 +63,7 @@ class Usage:
                     load.labels,
                     then,
                     load.phase,
-                    used,
+                    b",".join(used),
                 )
 
     def nodes(self, names):

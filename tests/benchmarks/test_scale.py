@@ -9,6 +9,7 @@ from benchmarks.scale.cluster import Cluster
 from benchmarks.scale.process import operator
 from benchmarks.scale.shape import Shape
 from benchmarks.scale.standin import serving
+from benchmarks.scale.store import Key
 from coschedule.kube.client.rest import connect
 
 
@@ -35,3 +36,14 @@ async def test_the_operator_runs_on_the_stand_in():
         assert await running.until(lambda: any(r.limit > objects.LIMIT for r in resizes), 60)
         assert (await running.scrape()).series > 4 * shape.pods
         assert all(hold.cause for hold in await running.take_holds())
+
+
+@pytest.mark.slow
+async def test_a_cluster_schedule_runs_on_the_stand_in():
+    shape, cluster = Shape(100).under_cluster_schedule("Namespace"), Cluster()
+    cluster.populate(shape)
+    async with serving(cluster) as server, operator(server.kubeconfig) as running:
+        assert await running.until(lambda: len(cluster.seen.first_status) == shape.statuses, 60)
+        report = cluster.store.get("coschedulereports", Key("team-0", objects.CLUSTER_SCHEDULE))
+        assert len(report["status"]["pods"]) == 2 * shape.pods_per_pool
+        assert (await running.scrape()).of_pods == 4 * shape.pods
