@@ -1,18 +1,19 @@
 """Brings statuses up to date: a pool's own, or those into which a ClusterCoSchedule's pools go."""
 
+from collections import defaultdict
+
 from coschedule.control.agenda import Agenda
 from coschedule.control.publisher import Publisher
 from coschedule.model.records import ClusterSchedule, DerivedSchedule, ScheduleReport
 from coschedule.report import Statement, statement, verdicts_of
 from coschedule.report.overview import Overview
-from coschedule.report.pools import PoolFacts, cluster_statement, facts_of, tenant_statement
+from coschedule.report.pools import cluster_statement, facts_of, tenant_statement
+from coschedule.report.totals import PoolFacts, Totals
 from coschedule.resize.setbacks import Setbacks
 from coschedule.state.work import Task, Urgency, Work
 
 _GATHERING = 1.0
 """Seconds for which the news of a ClusterCoSchedule's pools gathers."""
-_POOLS_A_SECOND = 2000
-"""With more pools than this, it gathers for longer."""
 
 
 class Reporting:
@@ -25,8 +26,10 @@ class Reporting:
     ) -> None:
         self._overview, self._state = overview, overview.state
         self._publisher, self._agenda, self._setbacks = publisher, agenda, setbacks
-        self._facts: dict[str, dict[str, PoolFacts]] = {}
-        """By the UID of a ClusterCoSchedule, and by that of its pool."""
+        self._facts: dict[str, PoolFacts] = {}
+        """By the UID of the pool."""
+        self._totals: dict[tuple[str, int], Totals] = defaultdict(Totals)
+        """By the UID and generation of a ClusterCoSchedule."""
 
     def report(self, uid: str) -> None:
         """Of a resource or a pool, which may be gone."""
@@ -44,7 +47,8 @@ class Reporting:
             case ScheduleReport():
                 self.tell_tenant(Work(Task.TELL_TENANT, resource.namespace, resource.name))
             case ClusterSchedule():
-                self._publish(cluster_statement(overview, resource, self._facts.get(uid, {})))
+                totals = self._totals.get(_version(resource), Totals())
+                self._publish(cluster_statement(overview, resource, totals))
             case _:
                 self._publish(statement(overview, resource, setbacks.refusal, setbacks.timeout))
 
@@ -56,8 +60,7 @@ class Reporting:
             return
         pools = state.derived.with_pods_in(namespace, source.reference) if source else []
         if source and pools and report:
-            known = self._facts.get(source.uid, {})
-            facts = [known.get(pool.uid) for pool in pools]
+            facts = [self._facts.get(pool.uid) for pool in pools]
             self._publish(tenant_statement(self._overview, source, report, facts))
         elif source and pools:
             self._publisher.create_report(work, source)
@@ -65,17 +68,17 @@ class Reporting:
             self._publisher.delete_report(work, report)
 
     def _pool_changed(self, uid: str, facts: PoolFacts | None) -> None:
-        before = None
-        for source_uid, own in list(self._facts.items()):
-            before = own.pop(uid, before)
-            if not own:
-                del self._facts[source_uid]
+        if before := self._facts.pop(uid, None):
+            totals = self._totals[_version(before.source)]
+            totals.remove(before)
+            if not totals.pools:
+                del self._totals[_version(before.source)]
         if facts:
-            self._facts.setdefault(facts.source.uid, {})[uid] = facts
+            self._facts[uid] = facts
+            self._totals[_version(facts.source)].add(facts)
         for each in filter(None, (before, facts)):
             source = each.source
-            wait = _GATHERING * max(len(self._facts.get(source.uid, ())) / _POOLS_A_SECOND, 1)
-            self._agenda.later(Work(Task.REPORT, key=source.uid), wait, Urgency.ROUTINE)
+            self._agenda.later(Work(Task.REPORT, key=source.uid), _GATHERING, Urgency.ROUTINE)
             for namespace in each.namespaces:
                 work = Work(Task.TELL_TENANT, namespace, source.name)
                 self._agenda.later(work, _GATHERING, Urgency.ROUTINE)
@@ -86,3 +89,7 @@ class Reporting:
             self._overview.verdicts[resource.uid] = said.verdicts
             if wait:
                 self._agenda.later(Work(Task.REPORT, resource.namespace, resource.uid), wait)
+
+
+def _version(source: ClusterSchedule) -> tuple[str, int]:
+    return source.uid, source.generation

@@ -1,7 +1,6 @@
 """The pools of ClusterCoSchedules. Each is made for its first pod, and outlasts its last."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from coschedule.model.pods import Pod
@@ -20,6 +19,8 @@ class DerivedPools:
         self._all, self._nodes, self._dirty = pools, nodes, dirty
         self._pools: dict[str, dict[str, dict[str, PoolEntry]]] = defaultdict(dict)
         """By namespace, by the reference of their source, and by UID."""
+        self.counts = Counter[str]()
+        """By the reference of their source."""
 
     def of(self, namespace: str, reference: str) -> list[PoolEntry]:
         """One that spans namespaces has none."""
@@ -29,10 +30,6 @@ class DerivedPools:
         """Those of the namespace count for as long as they last."""
         spanning = (each for each in self.of("", reference) if namespace in each.namespaces)
         return [*self.of(namespace, reference), *spanning]
-
-    def all_of(self, reference: str) -> Iterator[PoolEntry]:
-        for sources in self._pools.values():
-            yield from sources.get(reference, {}).values()
 
     def any_in(self, namespace: str) -> bool:
         return namespace in self._pools
@@ -54,6 +51,7 @@ class DerivedPools:
             )
             pool = self._all[uid] = PoolEntry(_under(blank, source), source.spec)
             self._pools[namespace].setdefault(source.reference, {})[uid] = pool
+            self.counts[source.reference] += 1
             self._dirty.mark(pool.work)
         pool.wanted_at = now
         return pool
@@ -74,6 +72,7 @@ class DerivedPools:
         namespace, reference = pool.schedule.namespace, pool.schedule.reference
         sources = self._pools[namespace]
         del self._all[pool.uid], sources[reference][pool.uid]
+        self.counts -= Counter([reference])
         if not sources[reference]:
             del sources[reference]
         if not sources:
