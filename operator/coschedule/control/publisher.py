@@ -135,4 +135,5 @@ class Publisher:
 def _changed(statement: Statement) -> dict[str, Any] | None:
     """The whole status, unless it is the one that is written."""
     status = statement.status().model_dump(mode="json", by_alias=True, exclude_none=True)
-    return None if status == statement.resource.status else status
+    written = statement.resource
+    return None if written.as_kept(status) == written.status else status

@@ -1,8 +1,11 @@
 """What the operator keeps of objects other than pods. CPU is in millicores, time in seconds."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import orjson
 
 from coschedule.api.spec import ClusterCoScheduleSpec, CoScheduleSpec, NodeCapacitySpec
 
@@ -46,6 +49,11 @@ class Resource(Object):
     fault: str | None = None
     """Why the spec could not be read."""
     status: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @staticmethod
+    def as_kept(status: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What `status` holds once this one is written."""
+        return status
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -114,6 +122,14 @@ class DerivedSchedule(Schedule):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ScheduleReport(Resource):
     """One namespace's part of the ClusterCoSchedule of the same name."""
+
+    @staticmethod
+    def as_kept(status: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The list of pods is most of its size and is only ever compared, so a digest will do."""
+        if "pods" not in status:
+            return status
+        text = orjson.dumps(status["pods"], option=orjson.OPT_SORT_KEYS)
+        return {**status, "pods": hashlib.sha256(text).digest()}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -75,7 +75,7 @@ def _cluster_schedule(raw: Json) -> ClusterSchedule:
 
 
 def _report(raw: Json) -> ScheduleReport:
-    return ScheduleReport(**identity(raw), status=raw.get("status") or {})
+    return ScheduleReport(**identity(raw), status=ScheduleReport.as_kept(raw.get("status") or {}))
 
 
 def _namespace(raw: Json) -> NamespaceLabels:
