@@ -51,6 +51,7 @@ class Progress:
         """When the last pass ended or, before the first, the term began. None on standby."""
         self.standing_by: Callable[[], bool] = lambda: False
         self._now = now
+        self._of_schedules: list[Counter] = []
         self._passes = Counter(
             "coschedule_passes", "Passes of the control loop.", ["outcome"], registry=self.registry
         )
@@ -139,8 +140,10 @@ class Progress:
         try:
             yield
         finally:
-            for key in [*self._applying, *self._consumers]:
-                self._drop_series(key)
+            for counter in self._of_schedules:
+                counter.clear()
+            self._applying.clear()
+            self._consumers.clear()
             self.last = self.passed_at = None
 
     def passed(self, overview: Overview, seconds: float | None = None) -> None:
@@ -215,7 +218,9 @@ class Progress:
                 self._admitted.remove(*key, room)
 
     def _by_schedule(self, name: str, text: str) -> Counter:
-        return Counter(name, text, BY_SCHEDULE[name], registry=self.registry)
+        counter = Counter(name, text, BY_SCHEDULE[name], registry=self.registry)
+        self._of_schedules.append(counter)
+        return counter
 
     def _histogram(self, name: str, text: str) -> Histogram:
         full_name = f"coschedule_{name}_duration_seconds"
