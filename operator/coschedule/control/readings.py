@@ -19,6 +19,7 @@ _FIRST_WAIT = 3.0
 """Seconds for which a namespace's first plans wait for its usage."""
 _PODS_READ_PER_SECOND = 5000
 """On a large cluster they wait longer, by this."""
+_FREED_IN_A_TURN = 50_000
 
 
 class Readings:
@@ -73,14 +74,14 @@ class Readings:
     def triage(self) -> Steps[None]:
         """A pool is planned once in its own interval. Those that seem starved go first."""
         before, self._marked_at = self._marked_at, {}
-        usage, next_reading = self._state.nodes.usage, self._asked_at + self._interval
+        nodes, next_reading = self._state.nodes, self._asked_at + self._interval
         for pool in list(self._state.pools.values()):
             interval = min(pool.spec.interval, tuning.LONGEST_INTERVAL)
             self._marked_at[pool] = before.get(pool, -math.inf)
             if next_reading - self._marked_at[pool] > interval + 1e-3:
                 self._marked_at[pool] = self._asked_at
                 members = (role for role in pool.all_roles if isinstance(role, Member))
-                starves = any(_seems_starved(member, usage) for member in members)
+                starves = any(_seems_starved(member, nodes.usage) for member in members)
                 self._state.dirty.mark(pool.work, Urgency.CHANGE if starves else Urgency.ROUTINE)
             yield
 
@@ -95,10 +96,14 @@ class Readings:
         self._read = namespaces
         self._unread = {n: at for n, at in self._unread.items() if n not in namespaces}
         state.dirty.mark(Work(Task.TRIAGE))
-        # Freeing the earlier samples takes a while, and so does what follows.
+        # To free all the earlier samples at once would hold the loop. A list lets them go in parts.
+        await asyncio.sleep(0)
+        parts = [*earlier.containers, *earlier.containers.values()]
         await asyncio.sleep(0)
         del earlier
-        await asyncio.sleep(0)
+        while parts:
+            await asyncio.sleep(0)
+            del parts[-_FREED_IN_A_TURN:]
 
 
 def _seems_starved(member: Member, usage: Usage) -> bool:
