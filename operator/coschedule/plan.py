@@ -4,11 +4,9 @@ Most plans are looked at only in part, so each share is spelled out only when it
 """
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -19,7 +17,7 @@ from coschedule.allocation.bounds import Bounds
 from coschedule.api.status import BoundBy
 from coschedule.demand import Demands
 from coschedule.members import Members
-from coschedule.members.member import Member, Role, Skipped, history_key
+from coschedule.members.member import Member, history_key
 from coschedule.model.grid import rounded_down, rounded_up
 from coschedule.model.pods import Container, Pod
 from coschedule.model.tables import Floats, Integers, Mask
@@ -283,11 +281,6 @@ class PoolPlan:
             members = [member for member in members if not member.stays_home]
         return [member.name for member in members if not member.job.training]
 
-    def in_namespace(self, name: str) -> tuple[Integers, list[Skipped]]:
-        """The positions of its members there, and the containers that it skips there."""
-        each, skipped = self.members.each, self.members.skipped
-        return np.arange(*_span(each, name)), list(skipped[slice(*_span(skipped, name))])
-
     @cached_property
     def arrived(self) -> Floats:
         """The part of each share that its container has, and will keep."""
@@ -311,9 +304,3 @@ class PoolPlan:
         for member, value in zip(self.members.each, column.tolist(), strict=True):
             sums[member.job.name] += value
         return sums
-
-
-def _span(roles: Sequence[Role], namespace: str) -> tuple[int, int]:
-    """They are in the order of their namespaces."""
-    key = attrgetter("pod.namespace")
-    return bisect_left(roles, namespace, key=key), bisect_right(roles, namespace, key=key)

@@ -133,26 +133,28 @@ class Tally:
                 del self._pools[take.pool]
 
     def _take_of(self, pod: Pod) -> _Take | None:
-        return self._takes.get(pod.name) if pod.namespace == self.quota.namespace else None
+        return self._takes.get(pod.name)
 
     def share(self, schedule: Schedule, members: Members, total: int) -> QuotaShare | None:
         """None if no member's limit takes any of it."""
-        takes = [self._take_of(each.pod) for each in members.each]
-        rate = np.array([take is not None for take in takes], np.float64)
+        positions, skipped = members.in_namespace(self.quota.namespace)
+        here = [members.each[index] for index in positions.tolist()]
+        takes, rate = [self._take_of(each.pod) for each in here], np.zeros(len(members))
+        rate[positions] = [take is not None for take in takes]
         if self.side is Side.REQUESTS:
             rate *= members.request_ratio
         if not rate.any():
             return None
         stuck = 0
         name = schedule.reference
-        ours = (s.pod for s in members.skipped if s.original and s.original.schedule == name)
+        ours = (s.pod for s in skipped if s.original and s.original.schedule == name)
         for take in filter(None, map(self._take_of, {pod.uid: pod for pod in ours}.values())):
             # What it has borrowed stays taken while it cannot be resized.
             stuck += max(take.now - take.unmanaged, 0)
         free = self.account.cap - self._unmanaged - stuck
         pools = len(self._pools) + (schedule.uid not in self._pools)
         # The next pods bring their other containers too.
-        pairs = zip(members.each, takes, strict=True)
+        pairs = zip(here, takes, strict=True)
         whole_pods = {each.pod.uid: take.unmanaged for each, take in pairs if take}.values()
         overhead = max(sum(whole_pods) / max(members.original.sum(), 1), 1)
         # Of a pool that spans namespaces, only the pods in this one can be replaced here.
@@ -160,9 +162,9 @@ class Tally:
         next_pods = max(replaced, NEXT_PODS * max(whole_pods))
         spare = max((free / pools - next_pods) / rate.max(), 0)
         # Workers exist only under a total, so there is no smaller size to leave room for.
-        if any(member.job.training for member in members.each):
+        if any(member.job.training for member in here):
             spare = math.inf
-        taking = (each for each, takes_any in zip(members.each, rate > 0, strict=True) if takes_any)
+        taking = (members.each[index] for index in np.flatnonzero(rate).tolist())
         return QuotaShare(
             side=self.side,
             account=self.account,

@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -22,6 +23,11 @@ _numbers = operator.attrgetter(*_NAMES)
 
 def _order(pod: Pod) -> tuple[str, int, str]:
     return pod.namespace, len(pod.name), pod.name
+
+
+def _span(roles: Sequence[Role], namespace: str) -> tuple[int, int]:
+    key = operator.attrgetter("pod.namespace")
+    return bisect_left(roles, namespace, key=key), bisect_right(roles, namespace, key=key)
 
 
 def count_pods(roles: Iterable[Role]) -> int:
@@ -88,6 +94,11 @@ class Members(Facts[Floats, Mask]):
     @property
     def skipped_charge(self) -> int:
         return sum(skipped.charge for skipped in self.skipped)
+
+    def in_namespace(self, name: str) -> tuple[Integers, list[Skipped]]:
+        """The positions of the members there, and the containers that are skipped there."""
+        skipped = self.skipped[slice(*_span(self.skipped, name))]
+        return np.arange(*_span(self.each, name)), list(skipped)
 
     def node_sums(self, values: Floats | Mask) -> Floats:
         """For each member, the sum over the members on its node."""

@@ -83,7 +83,7 @@ def tenant_statement(
     if len(facts) < len(found) or source.spec is None:
         return None
     plans = filter(None, (overview.plans.get(each.schedule.uid) for each in facts))
-    parts = [(plan, *plan.in_namespace(report.namespace)) for plan in plans]
+    parts = [(plan, *plan.members.in_namespace(report.namespace)) for plan in plans]
     totals = Totals(facts)
     verdicts = totals.verdicts
     if source.spec.pool_by == "Cluster":

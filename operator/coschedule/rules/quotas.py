@@ -28,7 +28,8 @@ def no_way_back(outlook: Outlook) -> Found:
         if quota.is_overdrawn(members):
             stays = rounded_down(members.asked)
         else:
-            amounts = np.array([_freeing_nothing(each, quota.side) for each in members.each])
+            amounts, taking = np.zeros(len(members)), np.flatnonzero(quota.rate).tolist()
+            amounts[taking] = [_freeing_nothing(members.each[i], quota.side) for i in taking]
             stays = rounded_up(amounts / quota.rate.clip(1e-9))
         own = np.minimum(rounded_down(members.original), outlook.home)
         yield AtLeast(np.minimum(stays, own), where=quota.rate > 0)
