@@ -85,7 +85,7 @@ spec:
         resources:
           limits:
             cpu: '2'
-            memory: 2Gi
+            memory: 3Gi
           requests:
             cpu: 50m
             memory: 192Mi

@@ -202,7 +202,7 @@ podDisruptionBudget:
 
 # The resources of the operator, and of the uninstall hook. Set `limits.cpu` to null for no CPU limit; under a low one, a leader may miss its Lease.
 # @schema {additionalProperties: false, properties: {requests: {type: object}, limits: {type: object}, claims: {type: array}}}
-resources: {requests: {cpu: 50m, memory: 192Mi}, limits: {cpu: "2", memory: 2Gi}}
+resources: {requests: {cpu: 50m, memory: 192Mi}, limits: {cpu: "2", memory: 3Gi}}
 # The pod's security context. On OpenShift, set `runAsUser` and `runAsGroup` to null.
 podSecurityContext:
   {runAsNonRoot: true, runAsUser: 65532, runAsGroup: 65532, seccompProfile: {type: RuntimeDefault}}

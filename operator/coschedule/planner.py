@@ -145,6 +145,7 @@ def _request(outlook: Outlook, nodes: _Nodes, scope: Scope, last: PoolPlan | Non
         box=nodes.box.astype(np.int64),
         uncounted=pool.uncounted,
         total_without_quotas=budget.without_quotas - set_aside,
+        keeps_reserve=not pool.pooled,
         earlier=last.division.part.costed.thresholds if last else None,
         trace=scope.trace,
     )

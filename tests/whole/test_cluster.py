@@ -141,6 +141,16 @@ async def test_a_namespace_with_nothing_to_resize_is_not_a_fault_but_one_that_ca
 
 
 @scenario
+async def test_with_nobody_busy_nothing_is_resized_in_a_large_pool_either(world):
+    world.add_node("a", 64_000)
+    for number in range(130):
+        meshed(world, f"web-{number}")
+    cluster_schedule(world)
+    await world.run(150)
+    assert (cluster_status(world)["managedPods"], world.resizes()) == (130, [])
+
+
+@scenario
 async def test_its_status_does_not_grow_with_the_cluster(world):
     cluster_schedule(world)
     lengths = []

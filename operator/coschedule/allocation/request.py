@@ -45,6 +45,8 @@ class Request:
     uncounted: Floats
     """The part of each share that takes none of its node's room."""
     total_without_quotas: int
+    keeps_reserve: bool = True
+    """For pods that come and go. Where each brings its own CPU, that would only cut the others."""
     filled_jointly: Mask | bool = False
     """By node: the pools that it was planned with leave no room there."""
     earlier: Thresholds | None = None
@@ -57,5 +59,7 @@ class Request:
         if self.free_resizes:
             return Costed(problem, self.resting)
         curves, found = with_resize_cost(problem, resting, known, self.earlier)
-        total, start = with_reserve(problem, curves)
+        total, start = problem.total, curves.resting
+        if self.keeps_reserve:
+            total, start = with_reserve(problem, curves)
         return Costed(replace(problem, total=total, curves=curves), start * STEP, found)

@@ -197,7 +197,7 @@ class CoScheduleStatus(Report):
     in_transit: str | None = None
     """CPU that has yet to reach the pods that should have it. What cannot be paid is left out."""
     unplaced: str | None = None
-    """CPU that fits under no maximum or ceiling, or that a group of 250 pods or more keeps back.
+    """CPU that fits under no maximum or ceiling, or that a large group under a totalCPU keeps back.
     Negative when the pods hold more than the total and cannot give it up."""
     lent: str | None = None
     """CPU that resized pods lack of their home shares, because others have it."""

@@ -68,7 +68,9 @@ class Readings:
         """Each with a namespace that it needs read. No name stands for all of a cluster's."""
         yield from (("", each) for each in self._state.cluster_schedules.values())
         for space in self._state.namespaces.values():
-            needed = (each for each in space.schedules.values() if each.namespace or space.pods)
+            needed = (
+                each for each in space.schedules.latest.values() if each.namespace or space.pods
+            )
             yield from ((space.name, each) for each in needed)
 
     def triage(self) -> Steps[None]:

@@ -159,9 +159,7 @@ class State:
         if self.pools.get(pool.uid) is not pool or (self.now() or 0.0) < pool.wanted_at + LINGERS:
             return False
         self.derived.dissolve(pool)
-        for space in self.spaces(pool.schedule.namespace):
-            space.quotas.forget(pool)
-            self._drop_if_empty(space.name)
+        self._drop_if_empty(pool.schedule.namespace)
         return True
 
     def is_current(self, record: Pod | Schedule) -> bool:
@@ -222,7 +220,7 @@ class State:
     def _put_schedule(self, schedule: Schedule, deleted: bool) -> None:
         schedule = self._as_obeyed(schedule)
         space, new = self._namespace(schedule.namespace), None if deleted else schedule
-        if old := space.schedules.get(schedule.name):
+        if old := space.schedules.latest.get(schedule.name):
             del self.resources[old.uid]
             self.with_training.pop(old.uid, None)
         if new:
@@ -230,7 +228,7 @@ class State:
             if new.spec and any(job.training for job in new.spec.jobs):
                 self.with_training[new.uid] = new
         self.releases.note(schedule)
-        space.put_schedule(schedule.name, new)
+        space.schedules.put(schedule.name, new)
         if new and old != new:
             self.on_schedule(new)
 
@@ -257,7 +255,7 @@ class State:
         """One that cannot be read is offered to all, so that it keeps the pods that it has."""
         spec = schedule.spec if schedule else None
         selects = spec is None or spec.selects(space.name, space.labels, self._own_namespace)
-        space.put_schedule(reference, schedule if selects else None)
+        space.schedules.put(reference, schedule if selects else None)
 
     def _as_obeyed(self, schedule: S) -> S:
         if self.paused and schedule.spec:
@@ -308,5 +306,5 @@ class State:
     def _drop_if_empty(self, namespace: str) -> None:
         if (space := self.namespaces.get(namespace)) and space.is_empty:
             del self.namespaces[namespace]
-            for schedule in space.schedules.values():
+            for schedule in space.schedules.latest.values():
                 self.on_selection(namespace, schedule, None)

@@ -81,7 +81,7 @@ class DerivedPools:
         self._dirty.mark(pool.work)
 
 
-def has_known_pool(schedule: Schedule, pod: Pod) -> bool:
+def has_known_pool(schedule: Schedule | None, pod: Pod) -> bool:
     """A pod that is a pool by itself may be admitted before it has a name."""
     spec = schedule.spec if isinstance(schedule, ClusterSchedule) else None
     return bool(pod.name or pod.workload or not (spec and spec.pool_by == "Workload"))

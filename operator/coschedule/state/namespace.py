@@ -5,21 +5,18 @@ for the namespace's turn.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 
 from coschedule.api.spec import Job
 from coschedule.api.status import Skip
 from coschedule.members.member import Member, Role, Skipped
 from coschedule.members.roles import Surroundings, roles_of
-from coschedule.members.selection import Match, Selection, selectors_of
+from coschedule.members.selection import Match
 from coschedule.members.sizes import highest_limit
 from coschedule.model.grid import round_down
 from coschedule.model.pods import Pod
 from coschedule.model.records import (
-    CLUSTER_PREFIX,
     Autoscaler,
-    ClusterSchedule,
     CpuRule,
     LimitRange,
     Node,
@@ -35,6 +32,7 @@ from coschedule.state.placements import Placement
 from coschedule.state.pools import PoolEntry
 from coschedule.state.quotas import Quotas
 from coschedule.state.releases import Release, releases_of, switched_off
+from coschedule.state.schedules import Schedules
 from coschedule.state.shared import Shared
 from coschedule.state.work import Task, Urgency, Work
 
@@ -49,21 +47,15 @@ class Namespace:
         """If they are known."""
         self.pods: dict[str, Pod] = {}
         self.placements: dict[str, Placement] = {}
-        self.pools: dict[str, PoolEntry] = {}
-        """These three are by name. The pools are those of its own CoSchedules."""
-        self.schedules: dict[str, Schedule] = {}
-        """By reference, its own and the ClusterCoSchedules that select it."""
+        """Both are by name."""
+        self.schedules = Schedules(name, shared, self._outdate)
         self.quotas = Quotas()
         self.cpu_rules: Sequence[CpuRule] = ()
         self._shared = shared
         self._ranges: dict[str, LimitRange] = {}
-        self._selection = Selection()
-        self._adopted: dict[str, Schedule] = {}
         self._holds: dict[str, dict[str, Hold]] = {}
         """By pod UID and container."""
         self._autoscaling = Autoscaling()
-        self._edited: dict[str, None] = {}
-        """The schedules whose records are newer than those adopted."""
         self._pending: dict[str, bool] = {}
         """Pods to match again, and whether to place them even if they match as before."""
 
@@ -73,14 +65,14 @@ class Namespace:
 
     @property
     def is_settled(self) -> bool:
-        return not (self._edited or self._pending)
+        return self.schedules.are_adopted and not self._pending
 
     @property
     def is_empty(self) -> bool:
         if self.pods or self.labels or self.quotas or self._ranges or self.autoscalers:
             return False
-        has_own = any(not isinstance(each, ClusterSchedule) for each in self.schedules.values())
-        return self.is_settled and not (has_own or self._shared.derived.any_in(self.name))
+        has_pools = self.schedules.has_own or self._shared.derived.any_in(self.name)
+        return self.is_settled and not has_pools
 
     def put_pod(self, name: str, pod: Pod | None) -> None:
         was, old = self.placements.get(name), self.pods.get(name)
@@ -95,15 +87,6 @@ class Namespace:
             self._place(pod, was.matches, news=old != pod)
         else:
             self.place_again([name])
-
-    def put_schedule(self, reference: str, schedule: Schedule | None) -> None:
-        old = self.schedules.pop(reference, None)
-        if schedule:
-            self.schedules[reference] = schedule
-        if schedule != old:
-            self._edited[reference] = None
-            self._mark(Task.PLACE)
-            self._shared.selected(self.name, old, schedule)
 
     def put_range(self, name: str, record: LimitRange | None) -> None:
         self._ranges.pop(name, None)
@@ -137,34 +120,31 @@ class Namespace:
     def settle(self) -> Steps[None]:
         """Several may be under way at once, and any may be given up."""
         while not self.is_settled:
-            if self._edited:
-                yield from self._adopt(next(iter(self._edited)))
+            if not self.schedules.are_adopted:
+                yield from self.schedules.adopt_next()
                 continue
             name, anyway = self._pending.popitem()
             pod, was = self.pods[name], self.placements.get(name)
-            matches = self._selection.matches(pod.labels)
+            matches = self.schedules.matches(pod.labels)
             # What becomes of a resized container also depends on the schedule in its record.
             may_be_released = pod.originals and not (was and _all_are_applied(was))
             if anyway or not was or matches != was.matches or may_be_released:
                 self._place(pod, matches)
             yield
         for pool in self.quotas.affected():
-            if self._shared.pools.get(pool.uid) is pool:
-                self._shared.dirty.mark(pool.work, Urgency.CHANGE)
-            else:
-                self.quotas.forget(pool)
-        self._shared.releases.tidy(self.name, self.schedules)
+            self._shared.dirty.mark(pool.work, Urgency.CHANGE)
+        self._shared.releases.tidy(self.name, self.schedules.latest)
 
     def foresee(self, pod: Pod) -> tuple[Schedule, Sequence[Role]] | None:
         """What a running pod would be, on whichever node.
 
         None if its pool is not known, or if a LimitRange will refuse one of its limits.
         """
-        if self._awaits_cluster_edit or not (matches := self._selection.matches(pod.labels)):
+        if self.schedules.await_cluster_edit or not (matches := self.schedules.matches(pod.labels)):
             return None
-        if not has_known_pool(self._adopted[matches[0].schedule], pod):
+        if not has_known_pool(self.schedules.adopted(matches[0].schedule), pod):
             return None
-        pool = self._pool(matches[0], pod)
+        pool = self.schedules.pool(matches[0], pod)
         pod = believed(pod, None, admitted_by_us=False) if pool.spans_namespaces else pod
         around = self._surroundings(pod, pool, _SOME_NODE, overbooked=False)
         roles = roles_of(pod, _jobs(pool, matches[0]), around)
@@ -173,77 +153,32 @@ class Namespace:
                 return None
         return pool.schedule, roles
 
-    @property
-    def _awaits_cluster_edit(self) -> bool:
-        """A pool that spans namespaces may be under the new spec already."""
-        return any(each.startswith(CLUSTER_PREFIX) for each in self._edited)
+    def _outdate(self, names: Iterable[str] | None, anyway: bool) -> None:
+        again = dict.fromkeys(self.pods if names is None else names, anyway)
+        if anyway:
+            self._pending |= again
+        else:
+            self._pending = again | self._pending
 
     def _has_current_matches(self, name: str) -> bool:
-        return name not in self._pending and not self._awaits_cluster_edit
+        return name not in self._pending and not self.schedules.await_cluster_edit
 
     def _place_under(self, autoscalers: Sequence[Autoscaler]) -> None:
         for each in autoscalers:
             self.place_again([n for n, pod in self.pods.items() if acts_on(each, pod.workload)])
 
-    def _adopt(self, reference: str) -> Steps[None]:
-        old, latest = self._adopted.get(reference), self.schedules.get(reference)
-        # Its status would soon be outdated, and is most of its size.
-        new = replace(latest, status={}) if latest and latest.status else latest
-        before, selectors = selectors_of(old), selectors_of(new)
-        same = bool(old and new and old.uid == new.uid) and len(before) == len(selectors)
-        for one, other in zip(before, selectors, strict=False) if same else ():
-            same = same and one == other
-            yield
-        finder = None if same else (yield from self._selection.prepare(selectors))
-        if self._adopted.get(reference) is not old or reference not in self._edited:
-            return
-        if self.schedules.get(reference) == new:
-            del self._edited[reference]
-        self._adopted.pop(reference, None)
-        if new:
-            self._adopted[reference] = new
-        if not selectors:
-            self._selection.remove(reference)
-        elif new and finder:
-            self._selection.put(new, finder)
-        if not reference.startswith(CLUSTER_PREFIX):
-            self._adopt_own(reference, old, new, selects_as_before=same)
-            return
-        if isinstance(old, ClusterSchedule):
-            self._shared.derived.edit(
-                self.name, old, new if isinstance(new, ClusterSchedule) else None
-            )
-        self._pending |= dict.fromkeys(self.pods, True)
-
-    def _adopt_own(
-        self, name: str, old: Schedule | None, new: Schedule | None, *, selects_as_before: bool
-    ) -> None:
-        pool, spec = self.pools.get(name), new.spec if new and not new.deleting else None
-        self._pending |= dict.fromkeys((pod.name for pod in pool.pods) if pool else (), True)
-        if not (selects_as_before and pool and spec and pool.spec.mode == spec.mode):
-            self._pending = dict.fromkeys(self.pods, False) | self._pending
-        if pool and not (spec and new and new.uid == pool.uid):
-            del self.pools[name], self._shared.pools[pool.uid]
-            self._shared.nodes.watch(pool, ())
-            self.quotas.forget(pool)
-            self._shared.dirty.mark(pool.work)
-        if new and spec:
-            pool = self.pools.setdefault(name, PoolEntry(new, spec))
-            pool.schedule, pool.spec, self._shared.pools[new.uid] = new, spec, pool
-            self._shared.dirty.mark(pool.work)
-        for each in filter(None, (old, new)):
-            if each.uid not in self._shared.pools:
-                self._mark(Task.REPORT, each.uid)
-
     def _place(self, pod: Pod, matches: tuple[Match, ...], *, news: bool = True) -> None:
-        now, pools = self._shared.now() or 0.0, tuple(self._pool(each, pod) for each in matches)
+        now, pools = (
+            self._shared.now() or 0.0,
+            tuple(self.schedules.pool(each, pod) for each in matches),
+        )
         was = self.placements.get(pod.name)
         before = was.pod if was and was.pod.uid == pod.uid and was.proven else None
         is_ours = bool(pod.ticket) and self._shared.admitted(pod)
         if pools and pools[0].spans_namespaces:
             pod = believed(pod, before, admitted_by_us=is_ours)
         # A mistake in a spec must not hand its pods to another schedule.
-        owners = (self._owner(each.schedule) for each in pod.originals)
+        owners = (self.schedules.adopted(each.schedule) for each in pod.originals)
         holder = next((each for each in owners if each and each.spec is None), None)
         found: list[tuple[Role, ...]] = []
         fault = None
@@ -269,17 +204,13 @@ class Namespace:
             until=min(times, default=math.inf),
         )
         released = releases_of(
-            placement, self._owner, paused=self._shared.paused, faulty=bool(fault)
+            placement, self.schedules.adopted, paused=self._shared.paused, faulty=bool(fault)
         )
         self._replace(pod.name, placement, released=released, news=news)
         for pool, roles in zip(pools, found, strict=False):
             pool.add(roles)
         if fault:
             pools[0].faults[pod.uid] = pod, fault
-
-    def _owner(self, reference: str) -> Schedule | None:
-        found = self._adopted.get(reference)
-        return None if found and found.deleting else found
 
     def _roles(self, pod: Pod, pool: PoolEntry, jobs: Sequence[Job]) -> tuple[Role, ...]:
         node = self._shared.nodes.entries.get(pod.node or "")
@@ -302,6 +233,8 @@ class Namespace:
         for pool in old.pools if old else ():
             assert old
             pool.remove(old.pod, shared.now() or 0.0)
+            if self.name not in pool.namespaces and not (new and pool in new.pools):
+                self.quotas.forget(pool)
         shared.nodes.house(old.occupants if old else (), new.occupants if new else ())
         self._count(name, new)
         for pool in (*(old.pools if old else ()), *(new.pools if new else ())):
@@ -330,11 +263,6 @@ class Namespace:
         )
         if self.quotas.changed:
             self._mark(Task.PLACE)
-
-    def _pool(self, match: Match, pod: Pod) -> PoolEntry:
-        if isinstance(source := self._adopted[match.schedule], ClusterSchedule):
-            return self._shared.derived.for_pod(source, pod, self._shared.now() or 0.0)
-        return self.pools[match.schedule]
 
     def _surroundings(
         self, pod: Pod, pool: PoolEntry, node: Node | None, *, overbooked: bool

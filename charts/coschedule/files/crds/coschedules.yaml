@@ -600,9 +600,9 @@ spec:
                   is left out.
               unplaced:
                 type: string
-                description: CPU that fits under no maximum or ceiling, or that a group of 250 pods or
-                  more keeps back. Negative when the pods hold more than the total and cannot give it
-                  up.
+                description: CPU that fits under no maximum or ceiling, or that a large group under a
+                  totalCPU keeps back. Negative when the pods hold more than the total and cannot give
+                  it up.
               lent:
                 type: string
                 description: CPU that resized pods lack of their home shares, because others have it.
