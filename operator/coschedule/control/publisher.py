@@ -17,7 +17,7 @@ from coschedule.state.work import Task, Work
 log = logging.getLogger(__name__)
 
 _SPACING = 1.0
-_RETRY = 5.0
+_RETRY, _REPORT_RETRY = 5.0, 30.0
 _FOR_REFRESHES = 0.1
 """The part of the write rate for statuses in which only the measured figures are new."""
 _REFRESHES_AHEAD = 10.0
@@ -36,6 +36,7 @@ class Publisher:
         self._events = RecentEvents()
         self._written_at: dict[str, float] = {}
         self._busy: set[str] = set()
+        self._retries: set[Work] = set()
         self._namespaces: dict[str, str] = {}
         """By UID, that of each resource for which something was queued."""
 
@@ -70,8 +71,6 @@ class Publisher:
         self._keep_report(work, partial(self._cluster.delete_report, report))
 
     def _keep_report(self, work: Work, send: Callable[[], Awaitable[None]]) -> None:
-        """The next plan of one of its pools tries again."""
-
         async def call() -> None:
             try:
                 await send()
@@ -79,6 +78,7 @@ class Publisher:
                 level = logging.DEBUG if refusal.cause is Cause.STALE else logging.WARNING
                 log.log(level, "%s/%s: report: %s", work.namespace, work.key, refusal.message)
                 self._dispatcher.pause(refusal.retry_after or 0)
+                self._try_again(work, _REPORT_RETRY)
 
         self._dispatcher.replace(work.namespace, work, Priority.STATUS, [Call(call)])
 
@@ -118,7 +118,7 @@ class Publisher:
                 log.warning("%s: status was not written: %s", resource.name, refusal.message)
                 self._written_at[resource.uid] = self._now() + _RETRY
             self._dispatcher.pause(refusal.retry_after or 0)
-            self._try_again(resource)
+            self._try_again(Work(Task.REPORT, resource.namespace, resource.uid), _SPACING)
             return
         finally:
             self._busy.discard(resource.uid)
@@ -127,9 +127,16 @@ class Publisher:
         for event in news(resource, resource.status, status):
             await self.announce(event)
 
-    def _try_again(self, resource: Resource) -> None:
-        work, dirty = Work(Task.REPORT, resource.namespace, resource.uid), self._cluster.state.dirty
-        asyncio.get_running_loop().call_later(_SPACING, dirty.mark, work)
+    def _try_again(self, work: Work, seconds: float) -> None:
+        """One timer for each, however often it fails meanwhile."""
+
+        def ring() -> None:
+            self._retries.remove(work)
+            self._cluster.state.dirty.mark(work)
+
+        if work not in self._retries:
+            self._retries.add(work)
+            asyncio.get_running_loop().call_later(seconds, ring)
 
 
 def _changed(statement: Statement) -> dict[str, Any] | None:

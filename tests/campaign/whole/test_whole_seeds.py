@@ -11,7 +11,9 @@ ONCE_HARMFUL = {
     40: "a borrower is ignored, under poolBy: Cluster",
     184: "a lender's job goes from Follow to Floor, under a LimitRange's ratio",
     863: "a proxy is released beside its application, under a LimitRange on pods",
+    676: "the operator dies as poolBy becomes Cluster",
     956: "an answer is lost while a proxy's records are removed",
+    2660: "the deletion of a report is refused once",
 }
 SEARCHED = 1000
 
