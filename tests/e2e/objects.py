@@ -130,6 +130,15 @@ def schedule(total, *jobs, name="budget", **spec):
     }
 
 
+def cluster_schedule(name="everything", **spec):
+    return {
+        "apiVersion": "coschedule.dev/v1alpha1",
+        "kind": "ClusterCoSchedule",
+        "metadata": {"name": name},
+        "spec": spec,
+    }
+
+
 def node_capacity(name, **spec):
     return {
         "apiVersion": "coschedule.dev/v1alpha1",

@@ -14,6 +14,7 @@ from tests.chart.rendering import CHART, ROOT, of_kind, permissions, render
 from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, node_capacity, pod, schedule
+from tests.e2e.policy import requiring_limits
 from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release, send_signal
 from tests.e2e.workload import Workload
 
@@ -64,29 +65,8 @@ def vertical_autoscalers(kube):
 
 @pytest.fixture
 def limits_required(release):
-    """A policy refuses every pod and DaemonSet of the release in which a CPU limit is missing."""
-    common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": "limits"}}
-    rule = {"apiGroups": ["", "apps"], "apiVersions": ["v1"], "operations": ["CREATE"]}
-    spec = "(has(object.spec.template) ? object.spec.template.spec : object.spec)"
-    limited = f"{spec}.containers.all(c, has(c.resources.limits) && 'cpu' in c.resources.limits)"
-    policy = {
-        "matchConstraints": {
-            "resourceRules": [rule | {"resources": ["pods", "daemonsets"]}],
-            "namespaceSelector": {
-                "matchLabels": {"kubernetes.io/metadata.name": release.namespace}
-            },
-        },
-        "validations": [{"expression": limited, "message": "a CPU limit is required"}],
-    }
-    binding = {"policyName": "limits", "validationActions": ["Deny"]}
-    items = [
-        common | {"kind": "ValidatingAdmissionPolicy", "spec": policy},
-        common | {"kind": "ValidatingAdmissionPolicyBinding", "spec": binding},
-    ]
-    both = json.dumps({"apiVersion": "v1", "kind": "List", "items": items})
-    release.kubectl("create", "-f", "-", stdin=both)
-    yield
-    release.kubectl("delete", "-f", "-", stdin=both)
+    with requiring_limits(release.kube, release.namespace):
+        yield
 
 
 def try_sensors(release, **burst):
@@ -223,6 +203,6 @@ def test_kustomize_installs_the_same_operator(kube, work, tmp_path):
         work.reaches(dict.fromkeys(SHARES, 300))
         kube.kubectl("delete", "-k", tmp_path, "--selector=app.kubernetes.io/name=coschedule")
         assert kube.kubectl("get", "-n", "coschedule-system", "deployments", "-oname").stdout == ""
-        assert len(kube.kubectl("get", "-o", "name", "-f", CRDS).stdout.split()) == 2
+        assert len(kube.kubectl("get", "-o", "name", "-f", CRDS).stdout.split()) == 4
     finally:
         kube.kubectl("delete", "--ignore-not-found", "-k", tmp_path)
