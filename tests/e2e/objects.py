@@ -96,6 +96,24 @@ def deployment(replicas, pods):
     return replicated("Deployment", replicas, pods, strategy=strategy)
 
 
+def daemon_set(app, *containers):
+    body = replicated("DaemonSet", 1, template(*containers, app=app))
+    del body["spec"]["replicas"]
+    return body
+
+
+def cron_job(app, *containers):
+    """It is suspended, so that nobody waits for the next minute."""
+    jobs = {"spec": {"template": template(*containers, app=app, restartPolicy="Never")}}
+    spec = {"schedule": "* * * * *", "suspend": True, "concurrencyPolicy": "Forbid"}
+    return {
+        "apiVersion": "batch/v1",
+        "kind": "CronJob",
+        "metadata": {"name": app},
+        "spec": spec | {"jobTemplate": jobs},
+    }
+
+
 def autoscaler(utilization, least, most, target="work"):
     goal = {"type": "Utilization", "averageUtilization": utilization}
     return {

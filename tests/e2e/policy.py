@@ -3,6 +3,10 @@
 import contextlib
 import json
 
+from tests.e2e.client import eventually
+from tests.e2e.objects import container, daemon_set
+
+REFUSAL = "a CPU limit is required"
 SPEC = "(has(object.spec.template) ? object.spec.template.spec : object.spec)"
 
 
@@ -12,7 +16,7 @@ def has_limit(holder):
 
 @contextlib.contextmanager
 def requiring_limits(kube, *namespaces):
-    """It refuses every pod and DaemonSet in which one is missing. It takes effect after a while."""
+    """It refuses every pod and DaemonSet in which one is missing."""
     common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": "limits"}}
     rule = {"apiGroups": ["", "apps"], "apiVersions": ["v1"], "operations": ["CREATE"]}
     named = {"key": "kubernetes.io/metadata.name", "operator": "In", "values": namespaces}
@@ -22,7 +26,7 @@ def requiring_limits(kube, *namespaces):
             "resourceRules": [rule | {"resources": ["pods", "daemonsets"]}],
             "namespaceSelector": {"matchExpressions": [named]},
         },
-        "validations": [{"expression": limited, "message": "a CPU limit is required"}],
+        "validations": [{"expression": limited, "message": REFUSAL}],
     }
     binding = {"policyName": "limits", "validationActions": ["Deny"]}
     items = [
@@ -32,6 +36,9 @@ def requiring_limits(kube, *namespaces):
     both = json.dumps({"apiVersion": "v1", "kind": "List", "items": items})
     kube.kubectl("create", "-f", "-", stdin=both)
     try:
+        trial = "create", "-n", namespaces[0], "--dry-run=server", "-f", "-"
+        unlimited = json.dumps(daemon_set("unlimited", container()))
+        eventually(lambda: REFUSAL in kube.kubectl(*trial, stdin=unlimited, check=False).stderr)
         yield
     finally:
         kube.kubectl("delete", "-f", "-", stdin=both)

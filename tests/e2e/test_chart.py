@@ -14,7 +14,7 @@ from tests.chart.rendering import CHART, ROOT, of_kind, permissions, render
 from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, node_capacity, pod, schedule
-from tests.e2e.policy import requiring_limits
+from tests.e2e.policy import REFUSAL, requiring_limits
 from tests.e2e.release import CRDS, EXAMPLE, IMAGE, NAME, SHARES, Release, send_signal
 from tests.e2e.workload import Workload
 
@@ -96,9 +96,7 @@ def may(work, role, verb):
 @pytest.mark.usefixtures("limits_required")
 def test_install_resize_upgrade_and_uninstall(release, work, kube, tmp_path, monkeypatch):
     unlimited = {"limits": {"cpu": None}}
-    eventually(
-        lambda: "a CPU limit is required" in try_sensors(release, guardResources=unlimited).stderr
-    )
+    assert REFUSAL in try_sensors(release, guardResources=unlimited).stderr
     assert try_sensors(release).returncode == 0
     assert "Uninstalling restores the original sizes" in release.install(older_chart(tmp_path))
     kube.apply_example(work.namespace, EXAMPLE)
