@@ -14,7 +14,8 @@ CLUSTER = IMAGES="$$(find "$(CURDIR)/build" -maxdepth 1 -name coschedule.tar 2>/
 # These mostly wait for samples, so they run beside the rest, on a second cluster. They also have
 # the pods that are busy for long, which must not all run at once. Each of the two groups ends by
 # listing its slowest tests: keep them about equally long.
-WAITING = tests/contract tests/e2e/test_lenders.py tests/e2e/test_lending.py tests/e2e/test_measured.py
+WAITING = tests/contract tests/e2e/test_lenders.py tests/e2e/test_lending.py tests/e2e/test_measured.py \
+	tests/e2e/test_whole_cluster.py
 
 # These keep a total only if kubelets answer within the webhook's timeout, so no other cluster runs.
 ROLLOUTS = tests/e2e/test_rollouts.py
