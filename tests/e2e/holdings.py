@@ -1,4 +1,4 @@
-"""The most CPU that a namespace's running pods held at once. Nothing is excused."""
+"""The most CPU that some namespaces' running pods held at once. Nothing is excused."""
 
 import contextlib
 import os
@@ -32,9 +32,9 @@ def settled(read):
 class Holdings:
     """After its block, `by_status` and `by_kernel` are the two peaks, in millicores."""
 
-    def __init__(self, kube, namespace):
+    def __init__(self, kube, *namespaces):
         self.by_status = self.by_kernel = None
-        self._kube, self._namespace = kube, namespace
+        self._kube, self._namespaces = kube, namespaces
         self._readings = [{}]
         self._stopped = threading.Event()
         self._reader = threading.Thread(target=self._read)
@@ -56,11 +56,11 @@ class Holdings:
         held, self.by_status = {}, 0
         for change in self._history.changes():
             pod = change.body
-            if change.kind != "Pod" or (pod and pod["metadata"]["namespace"] != self._namespace):
+            is_foreign = pod and pod["metadata"].get("namespace") not in self._namespaces
+            if change.kind != "Pod" or is_foreign:
                 continue
             if pod or change.uid in held:
-                running = pod and "running" in container_status(pod, "main").get("state", {})
-                held[change.uid] = charge(pod, "main") if running else 0
+                held[change.uid] = _held_by(pod) if pod else 0
                 self.by_status = max(self.by_status, sum(held.values()))
         self.by_kernel = max(
             sum(quota for (uid, _), quota in reading.items() if uid in held)
@@ -83,6 +83,12 @@ class Holdings:
                     if quota > 0 and _read(container.path, "cgroup.procs"):
                         found[pod.name[3:], container.name] = quota // 100
         return found
+
+
+def _held_by(pod):
+    names = (each["name"] for each in pod["spec"]["containers"])
+    running = (name for name in names if "running" in container_status(pod, name).get("state", {}))
+    return sum(charge(pod, name) for name in running)
 
 
 def _folders(parent):

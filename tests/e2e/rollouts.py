@@ -70,10 +70,10 @@ def outage(release, how):
 
 
 class Replicas(Workload):
-    def create(self, kind, count, main=None, **spec):
+    def create(self, kind, count, *containers, **spec):
         self.kind, self._revisions = kind, itertools.count()
         self.path = f"/apis/apps/v1/namespaces/{self.namespace}/{kind.lower()}s/work"
-        pods = template(main or container(LIMIT))
+        pods = template(*containers or [container(LIMIT)])
         self.apply(replicated(kind, count, pods, **spec))
         self.await_rollout()
 

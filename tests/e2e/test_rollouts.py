@@ -2,12 +2,14 @@
 
 import json
 import subprocess
+from functools import partial
 
 import pytest
 
 from tests.admission.serving import record_of
 from tests.campaign.reading import container_spec, cpu_limit
 from tests.chart.rendering import permissions, render
+from tests.e2e import spanning
 from tests.e2e.client import eventually, millicores
 from tests.e2e.holdings import Holdings
 from tests.e2e.injector import CONFIGURATIONS, injecting
@@ -23,6 +25,7 @@ from tests.e2e.rollouts import (
     covered,
     outage,
 )
+from tests.e2e.tenants import SCHEDULE_NAME, records_of
 
 pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster]
 
@@ -147,6 +150,44 @@ def test_fifty_pods_at_once_stay_within_the_total(release, work):
         work.scale(54)
     assert max(held.by_status, held.by_kernel) == 1200
     assert admitted(release, work) == 50
+
+
+@pytest.fixture(scope="module")
+def pool(release):
+    with spanning.pool(release.kube) as tenants:
+        yield tenants
+
+
+def test_rollouts_in_two_namespaces_stay_within_one_total(release, pool):
+    with Holdings(pool.kube, *pool.namespaces) as held:
+        for each in pool.each:
+            each.roll(DEFAULT_SURGE)
+    assert (held.by_status, held.by_kernel) == (spanning.TOTAL, spanning.TOTAL)
+    admitted = partial(release.metric, "admitted_pods_total", namespace="")
+    assert (admitted(room="true"), admitted(room="false")) == (4, 0)
+
+
+def test_a_tenant_gains_nothing_by_our_annotations(pool):
+    _, cheat = pool.each
+    cheat.kubectl("create", "rolebinding", "edit", "--clusterrole=edit", "--user=tenant")
+    eventually(lambda: not cheat.kubectl(*spanning.MAY_PATCH, check=False).returncode)
+    spanning.await_equal_shares(pool, 4)
+    with Holdings(pool.kube, *pool.namespaces) as held:
+        for forgery in spanning.forged, spanning.garbled, spanning.removed:
+            for name, each in cheat.pods().items():
+                notes = {"metadata": {"annotations": forgery(each["metadata"]["uid"])}}
+                cheat.kubectl("patch", "pod", name, "--patch", json.dumps(notes), "--as=tenant")
+            # The operator hears of this pod after those changes, and then resizes all.
+            new = pod("new", *spanning.containers())
+            new["metadata"]["annotations"] = forgery("")
+            cheat.kubectl("create", "-f", "-", "--as=tenant", stdin=json.dumps(new))
+            spanning.await_equal_shares(pool, 5)
+            cheat.kubectl("delete", "pod/new")
+            spanning.await_equal_shares(pool, 4)
+    assert (held.by_status, held.by_kernel) == (spanning.TOTAL, spanning.TOTAL)
+    pool.kube.kubectl("delete", "clustercoschedule", SCHEDULE_NAME)
+    spanning.await_limits(pool, [spanning.LIMITS] * 4)
+    eventually(lambda: not any(pool.read(records_of).values()))
 
 
 def issue_certificate(release, folder):
