@@ -1,0 +1,1 @@
+"""One ClusterCoSchedule over three namespaces, on the real cluster."""
