@@ -100,9 +100,8 @@ class Publisher:
             return
         subject = event.subject
         level = logging.WARNING if event.warning else logging.INFO
-        log.log(
-            level, "%s/%s: %s: %s", subject.namespace, subject.name, event.reason, event.message
-        )
+        name = "/".join(filter(None, (subject.namespace, subject.name)))
+        log.log(level, "%s: %s: %s", name, event.reason, event.message)
         try:
             await self._cluster.record(event, self._now())
         except Refusal as refusal:
