@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coschedule.api.status import Skip
-from coschedule.model.records import Object
+from coschedule.model.records import Object, ScheduleReport
 
 _QUIET_SECONDS = 600.0
 _SKIPS_PER_STATUS = 5
@@ -29,6 +29,8 @@ class Event:
 
 def news(subject: Object, before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Event]:
     known = {(each["type"], each.get("reason")) for each in before.get("conditions", ())}
+    # A namespace's part of a pool need not add up, and thousands would say the same.
+    is_report = isinstance(subject, ScheduleReport)
     for condition in after["conditions"]:
         kind, reason = condition["type"], condition["reason"]
         if (kind, reason) in known or reason in PASSING_REASONS:
@@ -37,7 +39,7 @@ def news(subject: Object, before: Mapping[str, Any], after: Mapping[str, Any]) -
             yield Event(subject, reason, condition["message"])
         elif kind == "Trained":
             yield Event(subject, "Trained", condition["message"], warning=False)
-        elif kind == "Converged" and after.get("managedPods"):
+        elif kind == "Converged" and after.get("managedPods") and not is_report:
             message = (
                 f"{after['allocated']} of {after['total']} is shared by {after['managedPods']} pods"
             )
