@@ -116,16 +116,19 @@ def test_placement_reaches_the_pod_and_labels_cannot_break_its_selector():
 def test_listing_namespaces_confines_the_same_permissions():
     everywhere = permissions(render())
     listed = permissions(render({"watchNamespaces": ["shop", "home"]}))
-    assert {each[1:] for each in listed} == {each[1:] for each in everywhere}
+    for_cluster_schedules = "namespaces", "clustercoschedules", "coschedulereports", "pods/status"
+    others = {each[1:] for each in everywhere if not each[2].startswith(for_cluster_schedules)}
+    assert {each[1:] for each in listed} == others
     cluster_wide = {resource for namespace, _, resource, _ in listed if namespace is None}
     assert cluster_wide == {"nodes", "nodecapacities", "nodecapacities/status"}
     assert {each[0] for each in listed if each[2] == "pods/resize"} == {"shop", "home"}
     assert {each[0] for each in listed | everywhere if each[2] == "leases"} == {"home"}
 
 
-def test_only_the_sensor_and_admission_bring_the_right_to_patch_a_pods_status():
+def test_in_listed_namespaces_only_the_sensor_and_admission_bring_the_right_to_patch_a_pods_status():
     def rights(values):
-        return {each[3] for each in permissions(render(values)) if each[2] == "pods/status"}
+        listed = permissions(render(values | {"watchNamespaces": ["shop"]}))
+        return {each[3] for each in listed if each[2] == "pods/status"}
 
     assert rights({}) == set()
     assert [rights({part: {"enabled": True}}) for part in ("sensor", "admission")] == [
@@ -155,13 +158,14 @@ def test_no_role_has_a_wildcard():
 @pytest.mark.parametrize("keep", [True, False])
 def test_the_crds_are_those_of_the_models(keep):
     crds = of_kind(render({"crds": {"keep": keep}}), "CustomResourceDefinition")
-    assert [crd["spec"] for crd in crds] == [crd["spec"] for crd in definitions()]
+    expected = sorted(definitions(), key=lambda crd: crd["metadata"]["name"])
+    assert [crd["spec"] for crd in crds] == [crd["spec"] for crd in expected]
     kept = {
         "helm.sh/resource-policy": "keep",
         "argocd.argoproj.io/sync-options": "Prune=false,Delete=false",
         "kustomize.toolkit.fluxcd.io/prune": "disabled",
     }
-    assert [crd["metadata"].get("annotations") for crd in crds] == [kept if keep else None] * 2
+    assert [crd["metadata"].get("annotations") for crd in crds] == [kept if keep else None] * 4
 
 
 def test_what_is_managed_elsewhere_can_be_left_out():

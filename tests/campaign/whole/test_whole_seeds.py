@@ -14,6 +14,7 @@ ONCE_HARMFUL = {
     676: "the operator dies as poolBy becomes Cluster",
     956: "an answer is lost while a proxy's records are removed",
     2660: "the deletion of a report is refused once",
+    3_000_000_778: "a Guaranteed pod with pod-level memory is admitted smaller",
 }
 SEARCHED = 1000
 

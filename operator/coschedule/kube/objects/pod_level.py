@@ -34,6 +34,13 @@ def pod_level_of(
     return PodLevel(whole=_whole(raw, own.limit, request, containers, resizing))
 
 
+def is_guaranteed(own: Amounts, containers: Sequence[Container]) -> bool:
+    """A webhook sees the pod before the sums are filled in."""
+    if own.limit is None:
+        return own.memory_even and all(each.limit == each.request for each in containers)
+    return own.even
+
+
 def _whole(
     raw: Json, limit: int, request: int, containers: Sequence[Container], resizing: bool
 ) -> Container:

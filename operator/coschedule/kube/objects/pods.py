@@ -22,7 +22,7 @@ from coschedule.kube.objects.lifecycle import (
 )
 from coschedule.kube.objects.metadata import identity, labels_of
 from coschedule.kube.objects.originals import resizers
-from coschedule.kube.objects.pod_level import pod_level_of
+from coschedule.kube.objects.pod_level import is_guaranteed, pod_level_of
 from coschedule.kube.objects.pod_records import records_of
 from coschedule.kube.objects.windows import is_windows
 from coschedule.kube.objects.workers import worker_of
@@ -81,7 +81,7 @@ def parse_pod(raw: Json) -> Pod:
         generation=generation,
         observed_generation=status.get("observedGeneration"),
         pod_level=pod_level,
-        guaranteed=all(each.even for each in deciding),
+        guaranteed=is_guaranteed(own, listed) if own else all(each.even for each in deciding),
         cpu_decides_qos=inits_are_even and all(each.memory_even for each in deciding),
         obstacle=Skip.FINISHED if worker_ended else obstacle,
         critical=(spec.get("priority") or 0) >= _SYSTEM_CRITICAL,
