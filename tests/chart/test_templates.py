@@ -125,7 +125,7 @@ def test_listing_namespaces_confines_the_same_permissions():
     assert {each[0] for each in listed | everywhere if each[2] == "leases"} == {"home"}
 
 
-def test_in_listed_namespaces_only_the_sensor_and_admission_bring_the_right_to_patch_a_pods_status():
+def test_in_listed_namespaces_only_the_sensor_and_admission_may_patch_a_pods_status():
     def rights(values):
         listed = permissions(render(values | {"watchNamespaces": ["shop"]}))
         return {each[3] for each in listed if each[2] == "pods/status"}
