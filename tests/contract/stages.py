@@ -60,13 +60,16 @@ class RealStage(Stage):
         return command(starting(work))
 
     def noting_its_limit(self):
-        quota = "cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us || cut -d' ' -f1 /sys/fs/cgroup/cpu.max"
-        return command(f"({quota}) >/tmp/quota\n{starting(100)}")
+        """The kubelet sets the variable as it creates the container. Were the container to read its
+        own cgroup, the next resize could land first."""
+        source = {"resourceFieldRef": {"resource": "limits.cpu", "divisor": "1m"}}
+        variable = {"env": [{"name": "LIMIT", "valueFrom": source}]}
+        return command(f"echo $LIMIT >/tmp/limit\n{starting(100)}") | variable
 
     async def limit_at_start(self, name):
         await self.pod_when(name, lambda body: body["status"]["containerStatuses"][0]["ready"])
-        arguments = "exec", "-n", self.namespace, name, "--", "cat", "/tmp/quota"
-        return int((await asyncio.to_thread(self.kube.kubectl, *arguments)).stdout) // 100
+        arguments = "exec", "-n", self.namespace, name, "--", "cat", "/tmp/limit"
+        return int((await asyncio.to_thread(self.kube.kubectl, *arguments)).stdout)
 
     def working(self, millicores):
         return command(working(millicores))
