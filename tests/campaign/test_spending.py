@@ -39,8 +39,12 @@ def never_lets_a_group_go(patch):
 
 
 def resets_a_quota_too_far(patch):
-    raised = quota._raised
-    patch.setattr(quota, "_raised", lambda level, more: raised(level, more) - 1000 * (not more))
+    target = quota.Level.target.fget
+
+    def lower_once_reset(level):
+        return target(level) - 1000 * (not any(level.raises.values()))
+
+    patch.setattr(quota.Level, "target", property(lower_once_reset))
 
 
 MUTANTS = {

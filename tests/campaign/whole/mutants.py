@@ -5,6 +5,7 @@ from dataclasses import replace
 from coschedule.kube import resizes
 from coschedule.members import roles, sizes
 from coschedule.resize import gathering
+from coschedule.scope import Pool
 from coschedule.simulator import cgroups
 from coschedule.state import belief, namespace
 from tests.campaign import mutants
@@ -15,6 +16,7 @@ from tests.campaign.whole.witness import ADMITTED_PAST
 
 def believes_a_tenant(patch):
     patch.setattr(namespace, "believed", lambda pod, *_, **__: pod)
+    patch.setattr(Pool, "keeps_records_in_status", property(lambda _: False))
 
 
 def keeps_a_released_record(patch):
