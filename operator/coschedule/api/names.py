@@ -13,6 +13,7 @@ DEMAND_ANNOTATION = f"{GROUP}/demand"
 IGNORE_ANNOTATION = f"{GROUP}/ignore"
 ORIGINAL_ANNOTATION = ORIGINAL_CONDITION = f"{GROUP}/original"
 GRANT_ANNOTATION = GRANT_CONDITION = f"{GROUP}/grant"
+TERMS_ANNOTATION = f"{GROUP}/terms"
 
 WHOLE_POD = "(pod)"
 """In place of a container's name, where a pod-level limit makes the pod itself the member."""

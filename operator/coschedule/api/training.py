@@ -104,6 +104,9 @@ class Training(Model):
     The second is the paper's gradient tracking, in which no worker leads after set-up."""
     topology: Literal["Exponential", "Ring", "Random", "Complete"] = "Exponential"
     """Which workers are neighbours."""
+    shares: Literal["Measured", "Rows"] = "Measured"
+    """What the workers divide the job's CPU by: the CPU time that each measures for a round, or
+    the number of rows that each has."""
     max_rounds: int = Field(default=20_000, ge=1, le=10**9, strict=True)
     """Stop after this many rounds, with the outcome OutOfRounds."""
     tolerance: float = Field(default=1e-10, ge=0, lt=1)

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from coschedule.api.names import API_VERSION, worker_labels
+from coschedule.api.names import API_VERSION, TERMS_ANNOTATION, worker_labels
 from coschedule.api.quantity import format_cpu, parse_quantity
 from coschedule.api.spec import Job
 from coschedule.api.training import Training
@@ -18,6 +18,7 @@ from coschedule.model.records import Schedule
 from coschedule.training.settings import (
     MODEL_FILE,
     SETTINGS_VARIABLE,
+    TERMS_VARIABLE,
     Columns,
     ModelOptions,
     Settings,
@@ -26,12 +27,13 @@ from coschedule.training.settings import (
 PEER_PORT = 7600
 PROGRESS_PORT = 7601
 NOMINAL_SHARE = 1000
-"""Workers divide this much each among them. The operator scales that to the real budget, which can
-then change without starting a new run."""
+"""What each brings to a trade by rows, whose result the operator scales to the real budget. It is
+part of a checkpoint's fingerprint, so it must not change with the budget."""
 
 _OWN_USER = dict.fromkeys(("runAsUser", "runAsGroup", "fsGroup"), 65532)
 """Without `fsGroup`, most new volumes can be written only by root."""
 _BAD_INPUT = 2
+_TERMS_FILE = PurePosixPath("/etc/coschedule-terms/terms")
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,10 @@ def job(run: Run, image: str, pull_secrets: tuple[str, ...], *, own_user: bool =
         "image": training.image or image,
         "args": ["worker"],
         # The kubelet expands $(NAME) in a value, and users' column names are in this one.
-        "env": [{"name": SETTINGS_VARIABLE, "value": _settings(run).replace("$", "$$")}],
+        "env": [
+            {"name": SETTINGS_VARIABLE, "value": _settings(run).replace("$", "$$")},
+            {"name": TERMS_VARIABLE, "value": str(_TERMS_FILE)},
+        ],
         "ports": [
             {"name": "peers", "containerPort": PEER_PORT},
             {"name": "progress", "containerPort": PROGRESS_PORT},
@@ -153,7 +158,12 @@ def _metadata(run: Run, api_version: str, kind: str, name: str, uid: str) -> Jso
 
 def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
     data = run.training.data
+    terms = {"fieldPath": f"metadata.annotations['{TERMS_ANNOTATION}']"}
     volumes: list[Json] = [
+        {
+            "name": "terms",
+            "downwardAPI": {"items": [{"path": _TERMS_FILE.name, "fieldRef": terms}]},
+        },
         # An assigned user need not be in the file's group.
         {"name": "secret", "secret": {"secretName": run.name, "defaultMode": 0o444}},
         {"name": "output", "persistentVolumeClaim": {"claimName": run.output_claim}},
@@ -165,6 +175,7 @@ def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
         source = {"claimName": claim, "readOnly": True}
         volumes.append({"name": "data", "persistentVolumeClaim": source})
     return volumes, [
+        {"name": "terms", "mountPath": str(_TERMS_FILE.parent), "readOnly": True},
         {"name": "secret", "mountPath": "/etc/coschedule", "readOnly": True},
         {"name": "output", "mountPath": "/output"},
         {"name": volumes[-1]["name"], "mountPath": "/data", "readOnly": True},
@@ -188,6 +199,7 @@ def _settings(run: Run) -> str:
         output=Path("/output", run.model_path.parent),
         model=ModelOptions(kind=training.model, **training.model_dump(include=options)),
         total_millicores=NOMINAL_SHARE * training.workers,
+        shares=training.shares,
         method=training.method,
         topology=training.topology,
         max_rounds=training.max_rounds,
@@ -196,6 +208,7 @@ def _settings(run: Run) -> str:
     # The image may be of an earlier release, whose workers refuse a field that they do not know.
     newer = "categorical", "drop_unlabelled"
     unused: dict[str, Any] = {"columns": {key for key in newer if not getattr(training.data, key)}}
-    if training.method == Settings.model_fields["method"].default:
-        unused["method"] = True
+    for key in ("method", "shares"):
+        if getattr(training, key) == Settings.model_fields[key].default:
+            unused[key] = True
     return settings.model_dump_json(exclude=unused, exclude_none=True)

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from coschedule.training.document import Document
 
 SETTINGS_VARIABLE = "COSCHEDULE_TRAINING"
+TERMS_VARIABLE = "COSCHEDULE_TERMS_FILE"
 INDEX_VARIABLE = "JOB_COMPLETION_INDEX"
 MODEL_FILE = "model.json"
 MAX_WORKERS = 64
@@ -17,6 +18,7 @@ ModelKind = Literal["linear", "logistic", "svm"]
 Hinge = Literal["smooth", "squared"]
 FeatureMap = Literal["none", "quadratic"]
 Topology = Literal["Exponential", "Ring", "Random", "Complete"]
+SharesBy = Literal["Measured", "Rows"]
 MethodName = Literal["relayed-curvature", "tracking"]
 
 _Address = Annotated[str, Field(pattern=r"^(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9][\w.-]*):[0-9]{1,5}$")]
@@ -82,6 +84,7 @@ class Settings(Document):
     total_millicores: int = Field(ge=1, le=10**12)
     min_millicores: int = Field(default=10, ge=0)
     max_millicores: int | None = Field(default=None, ge=1)
+    shares: SharesBy = "Measured"
     method: MethodName = "relayed-curvature"
     topology: Topology = "Exponential"
     max_rounds: int = Field(default=20_000, ge=1, le=10**9)

@@ -393,6 +393,14 @@ spec:
                           - Random
                           - Complete
                           type: string
+                        shares:
+                          default: Measured
+                          description: 'What the workers divide the job''s CPU by: the CPU time that each
+                            measures for a round, or the number of rows that each has.'
+                          enum:
+                          - Measured
+                          - Rows
+                          type: string
                         maxRounds:
                           default: 20000
                           description: Stop after this many rounds, with the outcome OutOfRounds.
