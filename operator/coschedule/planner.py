@@ -21,6 +21,7 @@ from coschedule.accounts.pool import claims_to_home, home_shares, off_grid, open
 from coschedule.allocation import Exchange, Forecasts, Part, Problem, Request, apportion, solve
 from coschedule.allocation.bounds import Bounds
 from coschedule.demand import forecast_demands
+from coschedule.demand.declared import workers_by_share
 from coschedule.members import Members
 from coschedule.model.faults import Faults
 from coschedule.model.steps import Steps
@@ -121,13 +122,14 @@ def _request(outlook: Outlook, nodes: _Nodes, scope: Scope, last: PoolPlan | Non
     pool, members, bounds, demand = outlook.pool, outlook.members, outlook.bounds, outlook.demand
     floor, solver = np.minimum(bounds.owed, outlook.home), pool.spec.solver
     exchange = Exchange(solver.topology, solver.quantization, solver.max_rounds)
+    capacity = np.maximum(pool.of_node(lambda node: node.load.capacity), 1) / members.sharing
     problem = Problem(
         objective=pool.spec.objective,
         total=budget.millicores - set_aside,
         # A starved pod's sample understates what it wants.
         demand=np.maximum(demand.millicores, floor * (demand.starved_samples > 0)),
         weight=members.weight,
-        capacity=np.maximum(pool.of_node(lambda node: node.load.capacity), 1) / members.sharing,
+        capacity=workers_by_share(pool, capacity, demand.millicores),
         other_load=pool.of_node(lambda node: node.load.other_load) / members.sharing,
         minimum=bounds.low.astype(np.int64),
         maximum=bounds.high.astype(np.int64),

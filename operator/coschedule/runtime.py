@@ -84,7 +84,9 @@ async def operate(
             reservations=webhook.reservations if webhook else None,
             broker=broker,
         )
-        runner = Runner(api, gateway, settings.worker_image, settings.worker_pull_secrets)
+        runner = Runner(
+            api, gateway, loop.plans, settings.worker_image, settings.worker_pull_secrets
+        )
         with watcher.leading():
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(gateway.follow(resources))

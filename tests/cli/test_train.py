@@ -37,7 +37,8 @@ def data(tmp_path):
 def test_from_shards_to_predictions(coschedule, tmp_path):
     write_shards(tmp_path / "shards", ROWS, LABELS, [8, 16, 32])
     code, out, _ = coschedule(
-        "train shards --model logistic --l2 0.01 --total 2400m --save m.json --plot run.svg -o json"
+        "train shards --model logistic --l2 0.01 --total 2400m --shares rows "
+        "--save m.json --plot run.svg -o json"
     )
     result, signs = json.loads(out), np.where(LABELS == "yes", 1, -1)
     assert (code, result["outcome"], result["classes"]) == (0, "Converged", ["no", "yes"])

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
+from coschedule.api.names import TERMS_ANNOTATION
+from coschedule.training.terms import parse_terms
 from tests.e2e import training
 from tests.e2e.client import eventually
 from tests.e2e.objects import container, job, pod, schedule
@@ -25,29 +27,25 @@ def trainer(operator_process, work, tmp_path):
     print(work.kubectl("logs", "--selector=coschedule.dev/job", "--prefix", check=False).stdout)
 
 
-def workers(work):
-    return {
-        int(each["metadata"]["labels"]["batch.kubernetes.io/job-completion-index"]): each
-        for name, each in work.pods().items()
-        if name.startswith("train-") and each["status"]["phase"] == "Running"
-    }
-
-
 def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_path):
     rows, labels = training.write_shards(tmp_path, [20_000, 60_000], columns=30)
     work.start(pod("serving", container(100)))
-    settings = {"workers": 2, "memory": "256Mi", "tolerance": 0, "maxRounds": 1500}
+    settings = {
+        "workers": 2,
+        "memory": "256Mi",
+        "tolerance": 0,
+        "maxRounds": 1500,
+        "shares": "Rows",
+    }
     model = {"name": "model", "demand": "400m", "min": "100m", "training": settings}
     work.apply(schedule(900, job(demand="100m"), model))
 
     def shares_follow_the_shards():
-        limits = work.limits("worker")
-        found = {i: limits[each["metadata"]["name"]] for i, each in workers(work).items()}
-        assert found == {0: 200, 1: 600}
+        assert training.limits(work) == {0: 200, 1: 600}
         assert list(tmp_path.glob("output/*/checkpoints/worker-1.npz"))
 
     eventually(shares_follow_the_shards)
-    victim = workers(work)[1]
+    victim = training.workers(work)[1]
     assert not any(
         "serviceaccount" in m["mountPath"] for m in victim["spec"]["containers"][0]["volumeMounts"]
     )
@@ -71,6 +69,33 @@ def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_p
     work.condition("Trained", "True")
     assert training.progress(work) == status
     eventually(lambda: not work.kubectl("get", "jobs,services,secrets", "-o", "name").stdout)
+
+
+def test_limits_follow_measured_costs_through_a_killed_worker(trainer, work, tmp_path):
+    training.write_shards(tmp_path, [20_000] * 2, columns=4)
+    settings = {"workers": 2, "memory": "256Mi", "tolerance": 0, "method": "tracking"}
+    settings["loss"] = training.COSTLY_LOSS
+
+    def mostly_goes_to(dear):
+        limits = training.limits(work)
+        assert len(limits) == 2
+        assert None not in limits.values()
+        assert (limits[dear] > 2 * limits[1 - dear], sum(limits.values())) == (True, 700)
+
+    training.set_repeats(tmp_path, [20, 120])
+    with training.costly_loss(work, tmp_path):
+        work.apply(schedule(700, {"name": "model", "min": "100m", "training": settings}))
+        eventually(lambda: mostly_goes_to(1))
+        victim = training.workers(work)[0]["metadata"]["name"]
+        work.kubectl("delete", "pod", victim, "--grace-period=1")
+        training.set_repeats(tmp_path, [120, 20])
+        eventually(lambda: mostly_goes_to(0), 180)
+    told = [
+        each["metadata"]["annotations"][TERMS_ANNOTATION]
+        for each in training.workers(work).values()
+    ]
+    assert sum(parse_terms(text).part for text in told) == 700
+    work.kubectl("delete", "coschedule/budget", "--cascade=foreground")
 
 
 def test_tracking_over_a_changing_graph_reaches_the_least_loss(trainer, work, tmp_path):

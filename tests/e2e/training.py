@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import yaml
 
 from tests.e2e.client import eventually
+from tests.e2e.objects import container, pod
 
 WORKER_IMAGE = "localhost/coschedule:test"
+COSTLY_LOSS = "costly_loss:LOSS"
 EXAMPLE = Path(__file__).parents[2] / "examples/training.yaml"
 
 
@@ -53,6 +56,44 @@ def write_shards(folder, sizes, columns):
     for index, part in enumerate(np.split(np.arange(len(rows)), np.cumsum(sizes)[:-1])):
         np.savez(folder / "data" / f"shard-{index}.npz", X=rows[part], y=labels[part])
     return rows, labels
+
+
+@contextlib.contextmanager
+def costly_loss(work, folder):
+    """Lets workers import `COSTLY_LOSS`, in place of an image that holds it."""
+    shutil.copy(Path(__file__).with_name("costly_loss.py"), folder)
+    variable = 'Object.spec.containers.env{name: "PYTHONPATH", value: "/data"}'
+    add = f'[JSONPatch{{op: "add", path: "/spec/containers/0/env/-", value: {variable}}}]'
+    expression = f"has(object.spec.containers[0].env) ? {add} : []"
+    mutations = [{"patchType": "JSONPatch", "jsonPatch": {"expression": expression}}]
+    trial = pod("trial", container(100) | {"env": [{"name": "A"}]})
+    command = "create", "--dry-run=server", "-o", "json", "-f", "-"
+    rules = {"reinvocationPolicy": "Never", "mutations": mutations}
+    with work.admission("mutating", "CREATE", "pods", rules):
+        eventually(lambda: "PYTHONPATH" in work.kubectl(*command, stdin=json.dumps(trial)).stdout)
+        yield
+
+
+def set_repeats(folder, repeats):
+    """For each worker, how dear `COSTLY_LOSS` is."""
+    draft = folder / "repeats.draft"
+    draft.write_text(json.dumps(repeats))
+    draft.replace(folder / "repeats.json")
+
+
+def workers(work):
+    """The running ones, by index."""
+    return {
+        int(each["metadata"]["labels"]["batch.kubernetes.io/job-completion-index"]): each
+        for name, each in work.pods().items()
+        if name.startswith("train-") and each["status"]["phase"] == "Running"
+    }
+
+
+def limits(work):
+    """By index, the limits that the kubelet has confirmed."""
+    by_name = work.limits("worker")
+    return {index: by_name.get(each["metadata"]["name"]) for index, each in workers(work).items()}
 
 
 def tiny_job(work):

@@ -98,7 +98,12 @@ class MemoryLinks:
         return []
 
 
-def run_workers(settings, tamper=lambda sender, receiver, data: [data], own_folders=False):
+def run_workers(
+    settings,
+    tamper=lambda sender, receiver, data: [data],
+    own_folders=False,
+    options=lambda index: {},
+):
     """Each worker's last progress, or its error. A killed one loses its queue and starts again."""
     queues = [queue.SimpleQueue() for _ in range(settings.workers)]
 
@@ -107,7 +112,9 @@ def run_workers(settings, tamper=lambda sender, receiver, data: [data], own_fold
         own = settings.model_copy(update={"output": output})
         while True:
             links = MemoryLinks(queues, index, tamper)
-            worker = Worker(own, index, links, BlasThreads(lambda: 1), lambda _: None)
+            worker = Worker(
+                own, index, links, BlasThreads(lambda: 1), lambda _: None, **options(index)
+            )
             try:
                 worker.run()
             except Killed:

@@ -29,7 +29,7 @@ class Pods:
             self.ports = [listener.getsockname()[1] for listener in sockets]
         data = write_shards(folder / "data", *drawn(), [16, 32])
         peers = [f"localhost:{port}" for port in self.ports[:3]]
-        self.settings = settings_for(folder, data, peers=peers, patience_seconds=120)
+        self.settings = settings_for(folder, data, peers=peers, patience_seconds=120, shares="Rows")
 
     def start(self, index, arguments=WORKER):
         own = {"progress_port": self.ports[3 + index], "termination_log": self.folder / str(index)}

@@ -48,7 +48,9 @@ def test_no_message_passes_between_workers_that_are_not_neighbours(tmp_path, gra
 
 def test_shares_travel_in_the_same_rounds_and_always_sum_to_the_total(tmp_path):
     data = write_shards(tmp_path / "data", ROWS, LABELS, [8, 16, 32])
-    ends, seen = watched(settings_for(tmp_path, data, 4, method="tracking", topology="Ring"))
+    ends, seen = watched(
+        settings_for(tmp_path, data, 4, method="tracking", topology="Ring", shares="Rows")
+    )
     assert [end.share_millicores for end in ends] == pytest.approx([100, 100, 200, 800], abs=2)
     shares = defaultdict(dict)
     for message, _ in seen:
@@ -88,7 +90,9 @@ def test_several_classes_get_the_model_of_the_default(tmp_path, line):
 def undisturbed(tmp_path_factory, request):
     folder = tmp_path_factory.mktemp("run")
     data = write_csv(folder / "data.csv", ROWS, LABELS)
-    settings = settings_for(folder, data, 4, method="tracking", topology=request.param)
+    settings = settings_for(
+        folder, data, 4, method="tracking", topology=request.param, shares="Rows"
+    )
     return settings, run_workers(settings), saved_model(settings)
 
 

@@ -32,7 +32,9 @@ def train(folder, rows=ROWS, labels=LABELS, **changes):
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    settings, ends = train(tmp_path_factory.mktemp("run"), workers=4, topology="Ring")
+    settings, ends = train(
+        tmp_path_factory.mktemp("run"), workers=4, topology="Ring", shares="Rows"
+    )
     return settings, ends, saved_model(settings)
 
 
@@ -98,7 +100,7 @@ def test_classes_are_ordered_even_if_each_worker_has_one(tmp_path, names, option
 def test_unequal_shards_with_reordered_columns_give_the_same_model(tmp_path, undisturbed):
     data = write_shards(tmp_path / "data", ROWS, LABELS, [8, 16, 32])
     write_csv(data / "part-1.csv", ROWS[8:16, ::-1], LABELS[8:16], ["x2", "x1", "x0"])
-    settings = settings_for(tmp_path, data, workers=4)
+    settings = settings_for(tmp_path, data, workers=4, shares="Rows")
     shares = [end.share_millicores for end in run_workers(settings)]
     assert shares == pytest.approx([100, 100, 200, 800], abs=2)
     assert sum(shares) == 1200

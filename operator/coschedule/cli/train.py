@@ -73,6 +73,10 @@ def train(
         Literal["Exponential", "Ring", "Random", "Complete"],
         Option(case_sensitive=False, help="Who talks to whom."),
     ] = "Exponential",
+    shares: Annotated[
+        Literal["Measured", "Rows"],
+        Option(case_sensitive=False, help="Divide the CPU by each worker's CPU time, or its rows."),
+    ] = "Measured",
     max_rounds: Annotated[int, Option(min=1, help="Stop after about this many.")] = 20_000,
     tolerance: Annotated[
         float, Option(min=0, help="Relative distance from the least loss.")
@@ -143,6 +147,7 @@ def train(
             total_millicores=_millicores("--total", total),
             min_millicores=_millicores("--min", minimum, least=0) or 0,
             max_millicores=_millicores("--max", maximum),
+            shares=shares,
             method=method,
             topology=topology,
             max_rounds=max_rounds,

@@ -5,7 +5,7 @@ It is level-triggered. A plan waits for no write and no kubelet; their results m
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from coschedule.admission.reservations import Reservations
 from coschedule.burst.broker import Broker
@@ -21,6 +21,7 @@ from coschedule.control.writer import Grounds, Writer
 from coschedule.members.member import history_key
 from coschedule.model.steps import Steps
 from coschedule.model.writes import Change, Write
+from coschedule.plan import PoolPlan
 from coschedule.report.changes import reason_for_release
 from coschedule.report.overview import Overview
 from coschedule.resize.release import releases
@@ -85,6 +86,11 @@ class ControlLoop:
         state.on_schedule = self._readings.consider
         if reservations:
             state.on_selection = reservations.edited
+
+    @property
+    def plans(self) -> Mapping[str, PoolPlan]:
+        """The latest, by schedule UID. It stays up to date."""
+        return self._overview.plans
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:

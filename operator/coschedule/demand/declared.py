@@ -1,5 +1,7 @@
 """Demand that needs no forecast: declared on a pod or job, or agreed by training workers."""
 
+import numpy as np
+
 from coschedule.members.member import Member
 from coschedule.model.tables import Floats
 from coschedule.scope import Pool
@@ -27,3 +29,18 @@ def _worker_demand(pool: Pool, member: Member) -> float:
     if job.demand is None:
         return fraction * pool.total / len(pool.spec.jobs)
     return fraction * job.demand * job.training.workers
+
+
+def workers_by_share(pool: Pool, capacity: Floats, demand: Floats) -> Floats:
+    """The capacities in the members' costs, with each training job's divided by its demands.
+
+    A shortage or a surplus is spread by capacity. So the workers' limits keep the proportions that
+    they have agreed on, and what the job gets in all does not depend on those.
+    """
+    capacity = capacity.copy()
+    for job in (job for job in pool.spec.jobs if job.training):
+        workers = np.array([member.job.name == job.name for member in pool.members.each], np.bool_)
+        if workers.any() and pool.spec.objective != "Balanced":
+            wanted = np.maximum(demand[workers], 1)
+            capacity[workers] = capacity[workers].sum() * wanted / wanted.sum()
+    return capacity

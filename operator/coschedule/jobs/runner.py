@@ -6,22 +6,24 @@ It resizes nothing. Workers' shares are only demand; the loop enforces budget an
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import aiohttp
 
-from coschedule.api.names import SCHEDULE_LABEL
+from coschedule.api.names import SCHEDULE_LABEL, TERMS_ANNOTATION
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
-from coschedule.jobs import creation, objects, reports
-from coschedule.jobs.objects import NOMINAL_SHARE, Run
+from coschedule.jobs import creation, objects, reports, trade
+from coschedule.jobs.objects import Run
 from coschedule.kube.gateway import Gateway
-from coschedule.kube.protocol import Api, ApiError, Json
+from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
 from coschedule.model.pods import Pod, Worker
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import TrainingState
 from coschedule.model.writes import Cause, Refusal
+from coschedule.plan import PoolPlan
 from coschedule.training.progress import Progress
+from coschedule.training.terms import dump_terms
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +42,25 @@ class _Memory:
     first_tick: int
     reports: dict[int, Progress] = field(default_factory=dict)
     """The latest of each worker, kept while it restarts."""
+    fractions: Mapping[int, float] = field(default_factory=dict)
     equipped_at: int | None = None
     refusal: str | None = None
     """Why the Job's pods are not admitted."""
+    terms_refusal: str | None = None
+    """The last that was logged."""
 
 
 class Runner:
     def __init__(
-        self, api: Api, gateway: Gateway, image: str | None, pull_secrets: tuple[str, ...]
+        self,
+        api: Api,
+        gateway: Gateway,
+        plans: Mapping[str, PoolPlan],
+        image: str | None,
+        pull_secrets: tuple[str, ...],
     ) -> None:
-        """With no `image`, training is switched off."""
+        """`plans` are the loop's latest, by schedule. With no `image`, training is switched off."""
+        self._plans = plans
         self._api = api
         self._gateway = gateway
         self._state = gateway.state
@@ -182,15 +193,32 @@ class Runner:
                 # A restarted worker reports round 0 until it has read its checkpoint.
                 if known is None or answer.round >= known.round or answer.outcome:
                     memory.reports[worker.index] = answer
-        nominal = NOMINAL_SHARE * run.training.workers
-        fractions = {
-            index: min(max(report.share_millicores / nominal, 0), 1)
-            for index, report in memory.reports.items()
-            if report.share_millicores is not None
-        }
+        memory.fractions = trade.fractions(run, memory.reports, memory.fractions)
         why = lack.message if lack else None
         status = reports.summarize(run, job, workers, memory.reports, why)
-        return TrainingState(run.schedule.generation, status, fractions)
+        if applies and run.training.shares == "Measured" and status.outcome not in _OVER:
+            await self._tell_terms(run, memory)
+        return TrainingState(run.schedule.generation, status, memory.fractions)
+
+    async def _tell_terms(self, run: Run, memory: _Memory) -> None:
+        plan = self._plans.get(run.schedule.uid)
+        for each in trade.news(run, memory.job_uid, plan, memory.reports) if plan else ():
+            meta = {"uid": each.pod.uid, "annotations": {TERMS_ANNOTATION: dump_terms(each.terms)}}
+            path = f"/api/v1/namespaces/{each.pod.namespace}/pods/{each.pod.name}"
+            try:
+                await self._gateway.send(
+                    "PATCH",
+                    path,
+                    "patch on pods",
+                    body={"metadata": meta},
+                    content_type=MERGE_PATCH,
+                )
+            except Refusal as refusal:
+                # The run goes on with the shares that it has, and so do all other runs.
+                if refusal.cause is not Cause.STALE and refusal.message != memory.terms_refusal:
+                    log.warning("%s was not told its terms: %s", each.pod.name, refusal.message)
+                    memory.terms_refusal = refusal.message
+                return
 
     async def _create(self, run: Run, *, own_user: bool) -> Json:
         body = objects.job(run, self._image or "", self._pull_secrets, own_user=own_user)

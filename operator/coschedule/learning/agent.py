@@ -12,8 +12,10 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from coschedule.learning.shares import Budget
+from coschedule.learning.trading import Trader
 from coschedule.network.codec import Codec, Floats
 from coschedule.network.mesh import Mesh
+from coschedule.network.quote import Quote
 from coschedule.network.wire import Arrays, Kind, Message
 
 Check = Callable[[Arrays], bool]
@@ -25,6 +27,8 @@ class Turn:
     outgoing: dict[int, Message]
     expected: dict[int, Callable[[Message], bool]]
     """For each sender, the test that its message must pass to be heard."""
+    tracks: bool = False
+    """A round of tracking, and no relay. Between two of them, a worker does a round's work."""
 
 
 _Result = TypeVar("_Result")
@@ -48,6 +52,7 @@ class Agent:
     mesh: Mesh
     budget: Budget
     share: int
+    """Of the budget, in the trade by rows."""
     round: int = 0
     demands: list[int] | None = None
     """Each worker's; no CPU is traded until they are known."""
@@ -55,41 +60,46 @@ class Agent:
     """Where the sums of an agreement meet."""
     model: Floats | None = None
     """The latest, for observers."""
+    trader: Trader | None = None
+    """With one, CPU is traded on measured costs, and not by rows."""
 
     def assign(self, work: list[int]) -> None:
         self.demands = self.budget.demands(work)
-        # The root has sums to digest, so it should be the worker with the most CPU.
+        # The root has sums to digest, so it should be the worker with the most CPU. Rows stand
+        # in for that: the order of the sums, and so the model, must not depend on a measurement.
         self.root = work.index(max(work))
 
     @property
     def surplus(self) -> int:
-        """How far the share is from the demand, either way."""
-        return abs(self.share - self.demands[self.index]) if self.demands else 0
+        """How far a share by rows is from the demand, either way."""
+        if self.trader or not self.demands:
+            return 0
+        return abs(self.share - self.demands[self.index])
 
     @property
     def negligible_surplus(self) -> int:
         return max(2, self.budget.total // (500 * self.mesh.size))
 
     def exchange(
-        self, outgoing: dict[int, Arrays], expected: dict[int, Check]
+        self, outgoing: dict[int, Arrays], expected: dict[int, Check], *, tracks: bool = False
     ) -> Rounds[dict[int, Arrays]]:
         """One round. Whatever else it carries, the round's pairs trade CPU."""
         partner = self.mesh.partner(self.index, self.round) if self.demands else None
         checks = expected
         if partner is not None:
             outgoing, checks = {partner: (), **outgoing}, {partner: like(()), **expected}
+        quote = self.trader.quote(self.round) if self.trader else None
         heard = yield Turn(
             self.round,
             {
-                peer: Message(Kind.ROUND, self.index, self.round, self.share, arrays)
+                peer: Message(Kind.ROUND, self.index, self.round, self.share, arrays, quote)
                 for peer, arrays in outgoing.items()
             },
             {peer: partial(self._sound, check) for peer, check in checks.items()},
+            tracks,
         )
-        if partner is not None and self.demands:
-            self.share += self.budget.transfer(
-                self.share, self.demands[self.index], heard[partner].share, self.demands[partner]
-            )
+        if partner is not None:
+            self._trade(quote, heard[partner])
         self.round += 1
         return {peer: heard[peer].arrays for peer in expected}
 
@@ -108,7 +118,8 @@ class Agent:
             coded[key] = (codec.encode(offer - copy),)
             updated[key] = copy + codec.decode(coded[key][0], width)
         outgoing: dict[int, Arrays] = {peer: coded[id(copy)] for peer, copy in bases.items()}
-        heard = yield from self.exchange(outgoing, {peer: like(outgoing[peer]) for peer in weights})
+        expected = {peer: like(outgoing[peer]) for peer in weights}
+        heard = yield from self.exchange(outgoing, expected, tracks=True)
 
         pull = np.zeros_like(offer)
         for peer, weight in weights.items():
@@ -158,6 +169,15 @@ class Agent:
         """The mean of each part over the workers, known to all."""
         agreed = yield from self.agree(tuple(part / self.mesh.size for part in parts), np.zeros(0))
         return agreed[:-1]
+
+    def _trade(self, quote: Quote | None, theirs: Message) -> None:
+        if self.trader:
+            if quote and theirs.quote:
+                self.trader.trade(quote, theirs.quote)
+        elif demands := self.demands:
+            self.share += self.budget.transfer(
+                self.share, demands[self.index], theirs.share, demands[theirs.sender]
+            )
 
     def _sound(self, check: Check, message: Message) -> bool:
         return self.budget.minimum <= message.share <= self.budget.maximum and check(message.arrays)

@@ -91,6 +91,8 @@ class Worker:
     termination_message: str | None
     trouble: str | None
     """Why it has not started, was killed, or is not replaced."""
+    terms: str | None = None
+    """The annotation that tells it what to trade with."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 Little-endian: version (1 byte), kind (1), sender (2), round (4), share (8), array count (1), then
 for each array its type (1), number of axes (1), each axis (4) and its values in row order.
+Version 2 has a quote after the array count. A message without a quote is sent as version 1.
 """
 
 import math
@@ -13,7 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-VERSION = 1
+from coschedule.network import quote as quotes
+from coschedule.network.quote import Quote
+
+VERSION = 2
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_ARRAYS = 8
 
@@ -42,16 +46,20 @@ class Message:
     round: int = 0
     share: int = 0
     arrays: Arrays = ()
+    quote: Quote | None = None
 
 
 def size(message: Message) -> int:
     """`len(encode(message))`, without the copying."""
-    return _HEADER.size + sum(2 + 4 * array.ndim + array.nbytes for array in message.arrays)
+    head = _HEADER.size + (quotes.SIZE if message.quote else 0)
+    return head + sum(2 + 4 * array.ndim + array.nbytes for array in message.arrays)
 
 
 def encode(message: Message) -> bytes:
     fields = (message.kind, message.sender, message.round, message.share, len(message.arrays))
-    parts = [_HEADER.pack(VERSION, *fields)]
+    parts = [_HEADER.pack(VERSION if message.quote else 1, *fields)]
+    if message.quote:
+        parts.append(quotes.encode(message.quote))
     for array in message.arrays:
         shape = struct.pack(
             f"<BB{array.ndim}I", _TYPES.index(array.dtype), array.ndim, *array.shape
@@ -64,15 +72,16 @@ def decode(data: bytes) -> Message:
     """The message, with finite numbers only, or MalformedMessageError."""
     try:
         version, kind, sender, round_index, share, count = _HEADER.unpack_from(data)
-        if version != VERSION or count > MAX_ARRAYS or len(data) > MAX_MESSAGE_BYTES:
+        if version not in (1, VERSION) or count > MAX_ARRAYS or len(data) > MAX_MESSAGE_BYTES:
             raise ValueError("unknown version, or too large")
-        arrays, offset = [], _HEADER.size
+        quote = quotes.decode(data, _HEADER.size) if version == VERSION else None
+        arrays, offset = [], _HEADER.size + (quotes.SIZE if quote else 0)
         for _ in range(count):
             array, offset = _array(data, offset)
             arrays.append(array)
         if offset != len(data):
             raise ValueError("bytes after the last array")
-        return Message(Kind(kind), sender, round_index, share, tuple(arrays))
+        return Message(Kind(kind), sender, round_index, share, tuple(arrays), quote)
     except (struct.error, ValueError) as error:
         raise MalformedMessageError(str(error)) from error
 

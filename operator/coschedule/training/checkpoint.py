@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from coschedule.errors import InputError
 from coschedule.learning.methods import State
+from coschedule.learning.trading import Trader
 from coschedule.network import wire
 from coschedule.training.census import Census
 from coschedule.training.centring import Means
@@ -23,7 +25,9 @@ from coschedule.training.schema import Schema
 from coschedule.training.storage import replacing
 from coschedule.training.stored_state import pack_state, unpack_state
 
-VERSION = 2
+VERSION = 3
+
+_TRADER = TypeAdapter[Trader | None](Trader | None)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Checkpoint:
     means: Means
     state: State
     outbox: Outbox
+    trader: Trader | None = None
+    """None if the run trades by rows, as all did before version 3."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Checkpoints:
             "fingerprint": fingerprint,
             "round": checkpoint.round,
             "share": checkpoint.share,
+            "trader": _TRADER.dump_python(checkpoint.trader, mode="json"),
             "bytesSent": checkpoint.bytes_sent,
             "census": checkpoint.schema.census.model_dump(mode="json"),
             "contents": checkpoint.schema.contents.model_dump(),
@@ -104,6 +111,7 @@ class Checkpoints:
                     Means(means, centred),
                     unpack_state(header, arrays),
                     Outbox(header["since"], sent),
+                    _TRADER.validate_python(header.get("trader")),
                 )
         except FileNotFoundError:
             return None
@@ -112,6 +120,11 @@ class Checkpoints:
                 f"{path}: cannot resume from this checkpoint: {error}; start a new run, "
                 "as by changing training.output.path"
             ) from error
+
+    @property
+    def journal(self) -> Path:
+        """Of what the worker has traded on since its checkpoint."""
+        return self._path(self.worker, "trades.json")
 
     def mark_finished(self) -> None:
         with replacing(self._path(self.worker, "finished"), self.worker) as stream:

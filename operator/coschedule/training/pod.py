@@ -12,7 +12,8 @@ from pydantic import ConfigDict, ValidationError
 from coschedule.errors import CoScheduleError, InputError
 from coschedule.training.document import Document, first_fault
 from coschedule.training.progress import MAX_MESSAGE_CHARACTERS, Progress
-from coschedule.training.settings import INDEX_VARIABLE, SETTINGS_VARIABLE, Settings
+from coschedule.training.settings import INDEX_VARIABLE, SETTINGS_VARIABLE, TERMS_VARIABLE, Settings
+from coschedule.training.terms import TermsFile
 from coschedule.training.threads import BlasThreads, start_with_one_thread, usable_cores
 
 _log = logging.getLogger(__name__)
@@ -57,10 +58,12 @@ def run_in_pod(environment: Mapping[str, str]) -> None:
 
     try:
         settings, index = read_environment(environment)
+        terms_path = environment.get(TERMS_VARIABLE)
+        terms = TermsFile(Path(terms_path)).latest if terms_path else None
         secret = read_secret(settings.secret_file)
         listener = listen(settings.listen_host, int(settings.peers[index].rpartition(":")[2]))
         with closing(Transport(listener, settings.peers, secret, settings.run_id)) as links:
-            worker = Worker(settings, index, links, BlasThreads(usable_cores), report)
+            worker = Worker(settings, index, links, BlasThreads(usable_cores), report, terms=terms)
             if settings.progress_port:
                 serve_progress(
                     listen(settings.listen_host, settings.progress_port), worker.progress

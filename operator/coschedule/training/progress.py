@@ -1,7 +1,10 @@
-"""What a worker says of itself, over HTTP and in its termination log. Imports only pydantic."""
+"""What a worker says of itself, over HTTP and in its termination log. Imports no numpy."""
 
 from typing import Literal
 
+from pydantic import Field
+
+from coschedule.learning.trading import Terms
 from coschedule.training.document import Document
 
 PROGRESS_PATH = "/progress"
@@ -19,8 +22,13 @@ class Progress(Document):
     loss: float | None = None
     """Over all workers' rows, at the best model that they have agreed on so far."""
     disagreement: float | None = None
-    share_millicores: int | None = None
-    """Absent only if the settings could not be read."""
+    share_millicores: int | None = Field(default=None, ge=-(2**62), le=2**62)
+    """Absent until the worker has its terms, or if the settings could not be read."""
+    terms: Terms | None = None
+    """Those on which it trades. These three are absent from a trade by rows."""
+    wish_millicores: int | None = Field(default=None, ge=1, le=2**62)
+    """The share at which it would keep pace with the others, whatever its bounds."""
+    round_cpu_seconds: float | None = None
     bytes_sent: int = 0
     outcome: Outcome | None = None
     """Absent while the run goes on."""

@@ -1,6 +1,7 @@
 """One worker, from its shard to the saved model. The same on this machine and in a pod."""
 
 import hashlib
+import time
 import zlib
 from collections.abc import Callable
 from typing import TypeVar
@@ -13,6 +14,7 @@ from coschedule.learning.agent import Agent, Rounds
 from coschedule.learning.leaderless import Leaderless
 from coschedule.learning.shares import Budget
 from coschedule.learning.stages import Automatic
+from coschedule.learning.trading import Terms, Trader
 from coschedule.network.mesh import Mesh
 from coschedule.training.centring import agree_on_means
 from coschedule.training.checkpoint import Checkpoint, Checkpoints
@@ -24,6 +26,7 @@ from coschedule.training.schema import agree_on_schema, as_agreed
 from coschedule.training.settings import MODEL_FILE, MethodName, Settings
 from coschedule.training.shard import Shard
 from coschedule.training.threads import BlasThreads
+from coschedule.training.trade_inputs import TradeInputs
 
 PARTING_SECONDS = 30.0
 """How long to wait for neighbours that may never have started, or may have left already."""
@@ -43,15 +46,26 @@ class Worker:
         links: Links,
         threads: BlasThreads,
         report: Callable[[Progress], object],
+        *,
+        terms: Callable[[], Terms | None] | None = None,
+        cpu_clock: Callable[[], int] = time.process_time_ns,
     ) -> None:
-        """`report` is called after every stage, and with the outcome as soon as there is one."""
+        """`report` is called after every stage, and with the outcome as soon as there is one.
+
+        `terms` gives the operator's latest. Without it, those of the settings hold for good.
+        """
         self._settings, self._threads, self._report = settings, threads, report
         total = settings.total_millicores
         budget = Budget(
             total, settings.min_millicores, min(settings.max_millicores or total, total)
         )
         mesh = Mesh(settings.workers, settings.topology)
-        self._agent = Agent(index, mesh, budget, budget.equal_share(index, settings.workers))
+        share = budget.equal_share(index, settings.workers)
+        trader = Trader(settings.workers) if settings.shares == "Measured" else None
+        self._agent = Agent(index, mesh, budget, share, trader=trader)
+        self._terms = terms or (lambda: Terms(total, share, budget.minimum, budget.maximum))
+        self._cpu_clock = cpu_clock
+        self._inputs: TradeInputs | None = None
         self._mailbox = Mailbox(links, index, mesh.contacts(index), settings.patience_seconds)
         self._checkpoints = Checkpoints(settings.output, settings.run_id, index)
         self._state: methods.State | None = None
@@ -64,12 +78,11 @@ class Worker:
             run_id=self._settings.run_id,
             worker=self._agent.index,
             round=self._agent.round,
-            share_millicores=self._agent.share,
             bytes_sent=self._mailbox.bytes_sent,
         )
-        known: dict[str, object] = {}
+        known = _of_trade(self._agent)
         if state and state.loss is not None:
-            known = {"loss": state.loss, "disagreement": state.disagreement}
+            known |= {"loss": state.loss, "disagreement": state.disagreement}
             known |= {"outcome": state.outcome, "message": state.advice}
         if self._refusal is not None:
             known |= {"outcome": "BadInput", "message": self._refusal[:MAX_MESSAGE_CHARACTERS]}
@@ -98,9 +111,10 @@ class Worker:
         shard = reader.read()
         fingerprint = _fingerprint(settings, shard)
         if saved := self._checkpoints.load(fingerprint):
-            agent.round, agent.share = saved.round, saved.share
+            agent.round, agent.share, agent.trader = saved.round, saved.share, saved.trader
             self._mailbox.outbox, self._mailbox.bytes_sent = saved.outbox, saved.bytes_sent
             self._state = saved.state
+        inputs = self._inputs = self._trade_inputs(resumed=saved is not None)
         self._mailbox.greet(agent.round)
 
         if saved:
@@ -121,6 +135,8 @@ class Worker:
         )
 
         start = np.zeros_like(objective.penalty)
+        if inputs and not saved:
+            inputs.rehearse(lambda: objective.gradient(start))
         state = (
             saved.state if saved else self._drive(methods.begin(agent, objective, start, method))
         )
@@ -135,12 +151,29 @@ class Worker:
             if state.outcome:
                 problem.saved(state, agent.round).save(settings.output / MODEL_FILE, agent.index)
             sent, outbox = self._mailbox.bytes_sent, self._mailbox.outbox
-            checkpoint = Checkpoint(began, agent.share, sent, schema, means, state, outbox)
+            checkpoint = Checkpoint(
+                began, agent.share, sent, schema, means, state, outbox, agent.trader
+            )
             self._checkpoints.save(checkpoint, fingerprint)
+            if inputs:
+                inputs.checkpointed()
             self._state = state
             if not state.outcome:
                 self._report(self.progress())
         return was_finished
+
+    def _trade_inputs(self, *, resumed: bool) -> TradeInputs | None:
+        if self._agent.trader is None:
+            return None
+        return TradeInputs(
+            self._agent.trader,
+            self._terms,
+            self._cpu_clock,
+            journal=self._checkpoints.journal,
+            run_id=self._settings.run_id,
+            worker=self._agent.index,
+            resumed=resumed,
+        )
 
     def _drive(self, rounds: Rounds[_Result]) -> _Result:
         try:
@@ -148,11 +181,28 @@ class Worker:
             turn = next(rounds)
             while True:
                 heard = self._mailbox.exchange(turn)
+                if self._inputs:
+                    self._inputs.after(turn)
                 self._threads.follow()
                 turn = rounds.send(heard)
         except StopIteration as stop:
             result: _Result = stop.value
             return result
+
+
+def _of_trade(agent: Agent) -> dict[str, object]:
+    """Fields of its progress. They come from one look at the holding, so they fit each other."""
+    if agent.trader is None:
+        return {"share_millicores": agent.share}
+    holding, cost = agent.trader.holding, agent.trader.conditions.cost
+    if holding is None:
+        return {}
+    return {
+        "share_millicores": holding.share,
+        "terms": holding.terms,
+        "wish_millicores": holding.wish,
+        "round_cpu_seconds": cost and cost / 1e9,
+    }
 
 
 def _fingerprint(settings: Settings, shard: Shard) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from coschedule.api.names import TERMS_ANNOTATION
 from coschedule.kube.objects.lifecycle import condition
 from coschedule.kube.protocol import Json
 from coschedule.model.pods import WORKER_CONTAINER, Worker
@@ -12,7 +13,8 @@ _INDEX = "batch.kubernetes.io/job-completion-index"
 def worker_of(pod: Json, containers: Mapping[str, Json]) -> Worker | None:
     """`containers` are their statuses, by name."""
     meta, status = pod["metadata"], pod.get("status") or {}
-    index = (meta.get("annotations") or {}).get(_INDEX)
+    annotations = meta.get("annotations") or {}
+    index = annotations.get(_INDEX)
     jobs = [owner for owner in meta.get("ownerReferences") or () if owner["kind"] == "Job"]
     if not (jobs and index and index.isdecimal() and len(index) < 10):
         return None
@@ -25,6 +27,7 @@ def worker_of(pod: Json, containers: Mapping[str, Json]) -> Worker | None:
         address=status.get("podIP") if "running" in own else None,
         termination_message=(own.get("terminated") or {}).get("message"),
         trouble=trouble or None,
+        terms=annotations.get(TERMS_ANNOTATION),
     )
 
 

@@ -1,0 +1,1 @@
+"""Trading CPU on measured costs: `seeded` in one process, and `cluster` under real CPU limits."""
