@@ -1,12 +1,16 @@
 """Exact agreement with no root: each worker passes on to its neighbours what they have not heard.
 
-Nothing is summed on the way, so all workers end with the very same numbers.
+No sum is taken twice, so all workers end with the very same numbers.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from coschedule.learning.agent import Agent, Rounds, finite, like
 from coschedule.network.codec import Floats
+from coschedule.network.mesh import Mesh
 
 
 def collect(agent: Agent, own: Floats) -> Rounds[Floats]:
@@ -24,6 +28,38 @@ def collect(agent: Agent, own: Floats) -> Rounds[Floats]:
         for peer, (rows,) in heard.items():
             table[theirs[peer]] = rows
     return table
+
+
+def total(agent: Agent, own: Floats) -> Rounds[Floats]:
+    """The sum over the workers. Each sums an equal slice, so that none has a special part."""
+    me, size = agent.index, agent.mesh.size
+    slices = np.append(own, np.zeros(-len(own) % size)).reshape(size, -1)
+    for takers in _routes(agent.mesh, agent.round):
+        peers = agent.mesh.weights(me, agent.round)
+        ours = {peer: takers[me] == peer for peer in peers}
+        theirs = {peer: takers[peer] == me for peer in peers}
+        heard = yield from agent.exchange(
+            {peer: finite(slices[due]) for peer, due in ours.items() if due.any()},
+            {peer: like((slices[due],)) for peer, due in theirs.items() if due.any()},
+        )
+        for peer, (parts,) in heard.items():
+            slices[theirs[peer]] += parts
+    return (yield from collect(agent, slices[me])).ravel()[: len(own)]
+
+
+@lru_cache(maxsize=1)
+def _routes(mesh: Mesh, start: int) -> list[NDArray[np.int64]]:
+    """For each round, worker and slice: the neighbour that takes it over, or -1."""
+    # Backward from the end: a worker passes a slice on in the last round that still gets it home.
+    reaches, routes = np.eye(mesh.size, dtype=np.bool_), []
+    for round_index in reversed(range(start, start + len(mesh.flood(start)))):
+        takers = np.full((mesh.size, mesh.size), -1)
+        for worker in range(mesh.size):
+            for peer in mesh.weights(worker, round_index):
+                takers[worker, reaches[peer] & ~reaches[worker]] = peer
+        reaches |= takers >= 0
+        routes.append(takers)
+    return routes[::-1]
 
 
 def greatest(agent: Agent, own: Floats) -> Rounds[Floats]:

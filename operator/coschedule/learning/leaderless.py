@@ -1,22 +1,28 @@
 """The paper's method: gradient tracking between neighbours, in which no worker has a special part.
 
 `set_up` fixes the coordinates, once. Each `stage` then tracks at one pace and takes a reading, from
-which every worker draws the same conclusion: go on, undo the stage, or stop.
+which every worker draws the same conclusion: go on, undo the stage, or seek a certificate and stop.
 """
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from coschedule.learning import gossip, tracking
 from coschedule.learning import outcome as advice
 from coschedule.learning.agent import Agent, Copies, Rounds
-from coschedule.learning.metric import Metric
+from coschedule.learning.certificate import can_certify, certify
+from coschedule.learning.council import OutOfRoundsError, Rootless
+from coschedule.learning.expansion import OverRows
+from coschedule.learning.metric import NARROW, Metric, fits_whole
+from coschedule.learning.mixing import stable_pull
 from coschedule.learning.objective import Objective
 from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
 from coschedule.learning.pacing import Pacing, energy
 from coschedule.learning.reading import Landscape, Reading, flattest_column, take_reading
+from coschedule.learning.settling import settle_shares
 from coschedule.learning.survey import first_survey
 from coschedule.learning.tracking import Pace, Tracking
 from coschedule.network.codec import Codec, Floats, LogCodec
@@ -24,6 +30,8 @@ from coschedule.network.codec import Codec, Floats, LogCodec
 SHORTEST_STAGE, LONGEST_STAGE = 10, 100
 
 _MIXING_ONLY = Pace(0.0)
+_PROGRESS = 30
+_CHEAP_CERTIFICATES = 3
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,12 @@ class Position:
     disagreement: float = 0.0
     only_mix: bool = False
     """The next stage takes no steps."""
+    refusals: int = 0
+    """Certificates that did not hold."""
+    refused_gap: float | None = None
+    """The estimate at the last of them. The next is sought only well below it."""
+    earlier_rules: bool = False
+    """An earlier release began the run. Its messages may be replayed, so its rules hold."""
     outcome: Outcome | None = None
     advice: str | None = None
 
@@ -72,9 +86,10 @@ def set_up(agent: Agent, objective: Objective, start: Floats) -> Rounds[Position
     stiffest = landscape.stiffest(still, still)
     reading = yield from take_reading(agent, landscape, state, state, stiffest)
     pacing = Pacing.at(reading)
-    return Position(
+    position = Position(
         metric, state, {}, {}, stiffest, start, reading, pacing, survey.loss, survey.loss
     )
+    return replace(position, earlier_rules=survey.joins_earlier_release)
 
 
 def stage(
@@ -84,13 +99,14 @@ def stage(
     # Rounded, or another processor could come to another decision.
     persistence = round(agent.mesh.persistence, 6)
     pace = position.pacing.pace(position.reading, persistence)
+    if not position.earlier_rules:
+        pace = replace(pace, pull=stable_pull(agent.mesh, pace.momentum))
     taken = _MIXING_ONLY if position.only_mix else pace
     flood = len(agent.mesh.flood(agent.round))
     # Long enough for the momentum and the graph to forget, and for the reading to be a small part.
     memory = 2 / (1 - max(taken.momentum, persistence))
     length = max(min(math.ceil(memory), LONGEST_STAGE), SHORTEST_STAGE, 4 * flood)
-    # This stage's reading must fit in what is left, and so must the three floods that end a run.
-    rounds_left = method.max_rounds - agent.round - 4 * flood
+    rounds_left = _rounds_left(agent, method)
 
     reached = yield from _track(agent, landscape, position, taken, min(length, rounds_left), method)
     position = _judge(position, reached, pace)
@@ -103,10 +119,11 @@ def stage(
         position = replace(position, outcome="Diverged", advice=advice.NO_DESCENT)
     elif energy(position.reading, _MIXING_ONLY) < method.separable_below:
         position = replace(position, outcome="Diverged", advice=advice.SEPARABLE)
-    elif _is_close(position, method):
-        # An easy model is done before the CPU has found its place; go on trading until it has.
+    elif _is_close(position, method) and position.earlier_rules:
         settled = last or position.reading.surplus <= agent.negligible_surplus
         position = replace(position, outcome="Converged" if settled else None, only_mix=True)
+    elif _is_close(position, method):
+        return (yield from _try_to_finish(agent, landscape, position, method))
     elif last:
         position = replace(position, outcome="OutOfRounds", advice=advice.SLOW_TRACKING)
     return (yield from _finish(agent, landscape, position)) if position.outcome else position
@@ -161,6 +178,8 @@ def _judge(before: Position, reached: Position, pace: Pace) -> Position:
 
 def _is_close(position: Position, method: Leaderless) -> bool:
     allowed = method.tolerance * loss_size(position.loss, position.first_loss)
+    if position.refused_gap is not None:
+        allowed = min(allowed, position.refused_gap / _PROGRESS)
     return bool(method.tolerance) and position.pacing.gap(position.reading) <= allowed
 
 
@@ -170,6 +189,39 @@ def _at_rest(position: Position) -> Position:
         state=replace(position.state, previous=position.state.model),
         reading=replace(position.reading, squared_speed=0.0),
     )
+
+
+def _try_to_finish(
+    agent: Agent, landscape: Landscape, position: Position, method: Leaderless
+) -> Rounds[Position]:
+    """The estimate sees only the curvature that tracking has met, so it needs a certificate."""
+    end = yield from _finish(agent, landscape, position)
+    objective, width = landscape.objective, len(end.best)
+    out_of_rounds = replace(end, outcome="OutOfRounds", advice=advice.SLOW_TRACKING)
+    if isinstance(objective, OverRows) and can_certify(objective):
+        council = Rootless(agent, method.max_rounds)
+        whole = width <= NARROW or (position.refusals >= _CHEAP_CERTIFICATES and fits_whole(width))
+        try:
+            verdict = yield from certify(
+                council, objective, end.best, method.tolerance, whole=whole
+            )
+        except OutOfRoundsError:
+            return out_of_rounds
+        if not verdict.holds:
+            if _rounds_left(agent, method) < 1:
+                return out_of_rounds
+            gap = position.pacing.gap(position.reading)
+            if not gap:  # Nothing is left to track.
+                return replace(out_of_rounds, advice=advice.ROUNDING)
+            return replace(position, refusals=position.refusals + 1, refused_gap=gap)
+    greatest = partial(gossip.greatest, agent)
+    yield from settle_shares(agent, position.reading.surplus, method.max_rounds, greatest)
+    return replace(end, outcome="Converged")
+
+
+def _rounds_left(agent: Agent, method: Leaderless) -> int:
+    """For tracking. A reading must fit after it, and so must the three floods that end a run."""
+    return method.max_rounds - agent.round - 4 * len(agent.mesh.flood(agent.round))
 
 
 def _finish(agent: Agent, landscape: Landscape, position: Position) -> Rounds[Position]:

@@ -48,17 +48,21 @@ class Metric:
         return rows + (rows @ self.basis * self.stretch) @ self.basis.T
 
 
+def fits_whole(width: int) -> bool:
+    return width**2 <= MAX_SKETCH_VALUES
+
+
 def first_rank(width: int) -> int:
-    return width if width <= NARROW else min(FIRST_RANK, _greatest_rank(width))
+    return width if width <= NARROW else min(FIRST_RANK, greatest_rank(width))
 
 
 def next_rank(rank: int, width: int) -> int:
-    if 8 * rank >= width and width**2 <= MAX_SKETCH_VALUES:
+    if 8 * rank >= width and fits_whole(width):
         return width
-    return min(4 * rank, _greatest_rank(width))
+    return min(4 * rank, greatest_rank(width))
 
 
-def _greatest_rank(width: int) -> int:
+def greatest_rank(width: int) -> int:
     return max((MAX_SKETCH_VALUES if width <= WIDE else WIDE_SKETCH_VALUES) // width, 1)
 
 

@@ -89,6 +89,7 @@ class ClassObjective:
     row_weight: float
     l2: float
     intercept: bool
+    origin: Floats | float = 0.0
 
     @property
     def penalty(self) -> Floats:

@@ -43,6 +43,8 @@ class RowObjective:
     row_weight: float
     l2: float
     intercept: bool
+    origin: Floats | float = 0.0
+    """What was taken from the columns to centre them."""
 
     @property
     def penalty(self) -> Floats:

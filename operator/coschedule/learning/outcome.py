@@ -16,6 +16,10 @@ SLOW_TRACKING = (
     f"{OUT_OF_ROUNDS} On extreme values or nearly separable classes, the method relayed-curvature "
     "needs far fewer rounds."
 )
+ROUNDING = (
+    "The loss stopped falling, but rounding hides whether it is the least, so more rounds will not "
+    "help. Drop or cap extreme values, drop columns that nearly repeat others, or raise l2."
+)
 NO_DESCENT = (
     "Even very short steps raised the loss, so the best model so far was kept. With a loss of your "
     "own, check that `slope` is the derivative of `value`; otherwise raise l2 or drop extreme rows."

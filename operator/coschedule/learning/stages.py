@@ -2,11 +2,13 @@
 
 Between runs of tracking rounds the workers agree, over the same links, on their mean model and on
 the loss, gradient and curvature there. That gives the next stage its metric and pace, undoes a
-stage that raised the loss, and tells when to stop. A `Standing` is all that a stage needs.
+stage that raised the loss, and tells when the run may be over, which a certificate has to confirm.
+Where tracking makes no headway, the stages become Newton steps. A `Standing` is all that one needs.
 """
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +16,15 @@ from coschedule.learning import metric as metrics
 from coschedule.learning import outcome as advice
 from coschedule.learning import search, tracking
 from coschedule.learning.agent import Agent, Copies, Rounds
+from coschedule.learning.certificate import can_certify, certify
+from coschedule.learning.council import OutOfRoundsError, Relayed
+from coschedule.learning.descent import descend
+from coschedule.learning.expansion import OverRows
+from coschedule.learning.mixing import stable_pull
 from coschedule.learning.objective import Objective
 from coschedule.learning.outcome import MAX_SETBACKS, Outcome, loss_rounding, loss_size
-from coschedule.learning.survey import Survey, take_survey
+from coschedule.learning.settling import settle_shares
+from coschedule.learning.survey import AT_THE_START, Survey, take_survey
 from coschedule.learning.tracking import Pace, Tracking
 from coschedule.network.codec import Codec, Floats, LogCodec
 
@@ -24,7 +32,9 @@ SHORTEST_STAGE, LONGEST_STAGE = 8, 400
 
 _WEAK_METRIC = 0.02
 _TIMID = 0.1
-_SETTLING_ROUNDS = 16
+_MOST_STAGES = 12
+_MOST_FAILURES = 3
+_LEAST_GAIN = 1e-12
 _STRAIN = 0.5
 _STAGE_DECAY = 4.5
 _GREATEST_BOLDNESS = 3.0
@@ -56,6 +66,13 @@ class Standing:
     setbacks: int = 0
     uses_flat: bool = False
     """Some columns nearly repeat each other, and their small difference predicts the label."""
+    stages: int = 0
+    failures: int = 0
+    """Stages that were undone, and certificates that did not hold."""
+    descending: bool = False
+    """Tracking is over. Each stage is a Newton step, and all workers have the same model."""
+    earlier_rules: bool = False
+    """An earlier release began the run. Its messages may be replayed, so its rules hold."""
     outcome: Outcome | None = None
     advice: str | None = None
 
@@ -67,12 +84,26 @@ class Standing:
 def stage(
     agent: Agent, objective: Objective, standing: Standing, method: Automatic
 ) -> Rounds[Standing]:
+    try:
+        if standing.descending:
+            assert isinstance(objective, OverRows)
+            return (yield from _newton_stage(agent, objective, standing, method))
+        return (yield from _tracking_stage(agent, objective, standing, method))
+    except OutOfRoundsError:
+        agent.model = standing.best
+        return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+
+
+def _tracking_stage(
+    agent: Agent, objective: Objective, standing: Standing, method: Automatic
+) -> Rounds[Standing]:
     """Take stock and, unless that ends the run, track the gradient for some rounds."""
-    began = agent.round
+    began, first = agent.round, standing.loss is None
     diagonal = objective.curvature(standing.model, standing.damping).diagonal() + objective.penalty
     moved, diagonal = yield from agent.mean(standing.model - standing.best, diagonal)
     mean = agent.model = standing.best + moved
     curvature = objective.curvature(mean, standing.damping)
+    apart = float(np.linalg.norm(standing.model - mean) / max(float(np.linalg.norm(mean)), 1.0))
     survey = yield from take_survey(
         agent,
         objective,
@@ -80,23 +111,31 @@ def stage(
         curvature,
         diagonal,
         metrics.probes(standing.basis, standing.rank),
-        apart=float(np.linalg.norm(standing.model - mean) / max(float(np.linalg.norm(mean)), 1.0)),
+        apart=AT_THE_START if first else apart,
         uses_flat=standing.uses_flat,
         first_loss=standing.first_loss,
     )
 
-    # Both this stage's third agreement and the next one's two must fit in what is left.
-    rounds_left = method.max_rounds - agent.round - 3 * (agent.round - began) // 2
-    standing = replace(standing, uses_flat=survey.uses_flat)
-    standing = _judge(standing, mean, survey, method, rounds_left)
+    surveying, whole = agent.round - began, standing.rank == len(mean)
+    standing = replace(standing, uses_flat=survey.uses_flat, stages=standing.stages + 1)
+    if first:
+        standing = replace(standing, earlier_rules=survey.joins_earlier_release)
+    standing = _judge(standing, mean, survey, method)
     agent.model = standing.best
+    if isinstance(objective, OverRows) and method.tolerance and not standing.earlier_rules:
+        standing = yield from _review(agent, objective, standing, method)
     if standing.outcome == "Converged":
-        yield from _settle_shares(agent, survey.surplus, method.max_rounds)
-    if standing.outcome or standing.best is not mean:
+        yield from settle_shares(
+            agent, survey.surplus, method.max_rounds, partial(_greatest, agent)
+        )
+    # Both this stage's third agreement and the next one's two must fit in what is left.
+    rounds_left = method.max_rounds - agent.round - 3 * surveying // 2
+    if rounds_left < 1 and not standing.outcome:
+        return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+    if standing.outcome or standing.descending or standing.best is not mean:
         return standing
 
-    whole = standing.rank == len(mean)
-    search_rounds = search.AGREEMENTS * (agent.round - began) // 2
+    search_rounds = search.AGREEMENTS * surveying // 2
     if whole and standing.boldness < _TIMID and search_rounds <= rounds_left:
         # Tracking keeps running into kinks that the metric cannot see, as on nearly separable rows.
         descent = -survey.metric.to_model(survey.gradient)
@@ -123,9 +162,7 @@ def stage(
     )
 
 
-def _judge(
-    standing: Standing, mean: Floats, survey: Survey, method: Automatic, rounds_left: int
-) -> Standing:
+def _judge(standing: Standing, mean: Floats, survey: Survey, method: Automatic) -> Standing:
     """Keep the mean model or go back to the best one, and end the run if it is over."""
     if standing.loss is None:
         standing = replace(standing, loss=survey.loss, first_loss=survey.loss)
@@ -141,6 +178,7 @@ def _judge(
             damping=min(standing.damping * 30, 1.0),
             boldness=standing.boldness / 2.5,
             setbacks=standing.setbacks + 1,
+            failures=standing.failures + 1,
         )
     else:
         standing = replace(standing, model=mean, best=mean, loss=survey.loss)
@@ -158,9 +196,59 @@ def _judge(
             return replace(standing, outcome="Converged")
     if standing.setbacks >= MAX_SETBACKS or (retrying and survey.gap > tracking.RUNAWAY**2):
         return replace(standing, outcome="Diverged", advice=advice.NO_DESCENT)
-    if rounds_left < 1:
-        return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
     return standing
+
+
+def _review(
+    agent: Agent, objective: OverRows, standing: Standing, method: Automatic
+) -> Rounds[Standing]:
+    """Let `Converged` stand only with a certificate, and give up tracking if it is failing."""
+    width, hopeless = len(standing.best), standing.stages >= _MOST_STAGES
+    if standing.outcome == "Converged" and can_certify(objective):
+        council, whole = Relayed(agent, method.max_rounds), standing.rank == width
+        try:
+            verdict = yield from certify(
+                council, objective, standing.best, method.tolerance, whole=whole
+            )
+        except OutOfRoundsError:
+            return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+        if not verdict.holds:
+            standing = replace(standing, outcome=None, failures=standing.failures + 1)
+            hopeless |= whole
+    hopeless |= standing.failures >= _MOST_FAILURES
+    if hopeless and not standing.outcome and metrics.fits_whole(width):
+        return replace(standing, descending=True, model=standing.best, setbacks=0)
+    return standing
+
+
+def _newton_stage(
+    agent: Agent, objective: OverRows, standing: Standing, method: Automatic
+) -> Rounds[Standing]:
+    assert standing.loss is not None
+    council, model = Relayed(agent, method.max_rounds), standing.model
+    agent.model = model
+    verdict = yield from certify(council, objective, model, method.tolerance, whole=True)
+    newton = verdict.steps[0]
+    gained = newton.loss < standing.loss - _LEAST_GAIN * abs(standing.loss)
+    standing = replace(standing, disagreement=0.0, setbacks=0 if gained else standing.setbacks + 1)
+    if gained or verdict.holds:
+        standing = replace(standing, best=model, loss=newton.loss)
+    if newton.loss < method.separable_below:
+        return replace(standing, outcome="Diverged", advice=advice.SEPARABLE)
+    close = newton.decrement / 2 <= method.tolerance * loss_size(newton.loss, standing.first_loss)
+    if verdict.holds and (close or not gained):
+        # No survey has told the surplus since tracking ended.
+        yield from settle_shares(agent, math.inf, method.max_rounds, partial(_greatest, agent))
+        return replace(standing, outcome="Converged")
+    if standing.setbacks < MAX_SETBACKS:
+        try:
+            model = yield from descend(council, objective, model, verdict.steps)
+        except OutOfRoundsError:
+            return replace(standing, outcome="OutOfRounds", advice=advice.OUT_OF_ROUNDS)
+        return replace(standing, model=model)
+    if standing.loss == standing.first_loss:
+        return replace(standing, outcome="Diverged", advice=advice.NO_DESCENT)
+    return replace(standing, outcome="OutOfRounds", advice=advice.ROUNDING)
 
 
 def _pace(
@@ -174,7 +262,8 @@ def _pace(
     rate = math.sqrt(min(step * max(survey.least_curvature, 1e-3), 1.0))
     momentum = min((1 - rate) ** 2, 0.97)
     length = math.ceil(_STAGE_DECAY / max(min(rate, 1 - persistence), 1e-9))
-    return Pace(step, momentum), min(max(length, SHORTEST_STAGE), LONGEST_STAGE)
+    pull = 1.0 if standing.earlier_rules else stable_pull(agent.mesh, momentum)
+    return Pace(step, momentum, pull=pull), min(max(length, SHORTEST_STAGE), LONGEST_STAGE)
 
 
 def _track(
@@ -200,11 +289,6 @@ def _track(
     return origin + survey.metric.to_model(state.model)
 
 
-def _settle_shares(agent: Agent, surplus: float, max_rounds: int) -> Rounds[None]:
-    """An easy model is done before the CPU has found its place; go on trading until it has."""
-    near = agent.negligible_surplus
-    while surplus > near and agent.round + _SETTLING_ROUNDS + agent.mesh.size <= max_rounds:
-        for _ in range(_SETTLING_ROUNDS):
-            yield from agent.exchange({}, {})
-        (peak,) = yield from agent.agree((), np.array([float(agent.surplus)]))
-        surplus = peak[0]
+def _greatest(agent: Agent, own: Floats) -> Rounds[Floats]:
+    (peaks,) = yield from agent.agree((), own)
+    return peaks

@@ -13,6 +13,9 @@ from coschedule.network.codec import Floats
 
 _FLAT_GAIN = 1e-5
 
+AT_THE_START = -1.0
+"""In place of the first survey's disagreement, which is none. Earlier releases sent 0."""
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -26,12 +29,21 @@ class Survey:
     gradient: Floats  # in the metric
     metric: Metric
 
+    @property
+    def joins_earlier_release(self) -> bool:
+        """Of a run's first survey: a worker with no checkpoint is replaying an older run."""
+        return self.disagreement != AT_THE_START
+
 
 def first_survey(agent: Agent, objective: Objective, start: Floats) -> Rounds[Survey]:
     curvature = objective.curvature(start, 1.0)
     (diagonal,) = yield from agent.mean(curvature.diagonal() + objective.penalty)
     directions = metrics.probes(np.zeros((len(start), 0)), metrics.first_rank(len(start)))
-    return (yield from take_survey(agent, objective, start, curvature, diagonal, directions))
+    return (
+        yield from take_survey(
+            agent, objective, start, curvature, diagonal, directions, apart=AT_THE_START
+        )
+    )
 
 
 def take_survey(
@@ -42,7 +54,7 @@ def take_survey(
     rough_diagonal: Floats,
     directions: Floats,
     *,
-    apart: float = 0.0,
+    apart: float,
     uses_flat: bool = False,
     first_loss: float = 0.0,
 ) -> Rounds[Survey]:

@@ -16,6 +16,8 @@ class Pace:
     momentum: float = 0.0
     step_first: bool = True
     """Mix the models after their step, which bears far longer steps. The paper mixes before."""
+    pull: float = 1.0
+    """The part of the neighbours' pull that is followed."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ def step(
     state: Tracking, pace: Pace, pull: Floats, gradient_at: Callable[[Floats], Floats]
 ) -> Tracking:
     """`pull` is the weighted sum, over the links, of their offer less ours, both as decoded."""
+    pull = pace.pull * pull
     model = _stepped(state, pace) + pull[0]
     gradient = gradient_at(model)
     tracker = state.tracker + pull[1] + gradient - state.gradient

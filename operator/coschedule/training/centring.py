@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coschedule.learning.agent import Agent, Rounds
+from coschedule.learning.agent import Agent, Rounds, finite, like
 from coschedule.learning.design import Rows
 from coschedule.network.codec import Floats
+from coschedule.network.wire import Arrays
 
 _ROUNDING = 1e-14
+_FAR = 100
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,20 @@ class Means:
     values: Floats
     """Of each feature over all workers, and last of the label."""
     centred: NDArray[np.bool_]
-    """Of sparse rows, only the features that are mostly not zero: the others would fill memory."""
+    """Of each feature and, from version 3 of the checkpoint, last of the label.
+
+    Not where a few extreme values carry the mean far from the rest, which would lose their digits.
+    Of sparse rows, only the features that are mostly not zero: the others would fill memory.
+    """
 
     @property
     def origin(self) -> Floats:
-        return np.where(self.centred, self.values[:-1], 0)
+        features = self.values[:-1]
+        return np.where(self.centred[: len(features)], features, 0)
+
+    @property
+    def label_origin(self) -> float:
+        return float(self.values[-1]) if self.centred[len(self.values) - 1 :].all() else 0.0
 
 
 def agree_on_means(agent: Agent, rows: Rows, labels: Floats, total_rows: int) -> Rounds[Means]:
@@ -37,8 +48,39 @@ def agree_on_means(agent: Agent, rows: Rows, labels: Floats, total_rows: int) ->
         offsets = offsets - first * (count - stored)
         filled = [np.bincount(rows.indices, rows.data != 0, width).astype(np.float64)]
     own = np.append(first + offsets / count, labels.mean()) * (count / total_rows)
-    means, *filled, _ = yield from agent.agree((own, *filled), np.zeros(0))
-    return Means(means, 2 * filled[0] > total_rows if filled else np.ones(width, np.bool_))
+    sizes = np.c_[_sizes(rows), _sizes(labels[:, None])]
+    means, *filled, sizes = yield from _sum(agent, (own, *filled), sizes)
+    chosen = np.append(2 * filled[0] > total_rows if filled else np.ones(width, np.bool_), True)
+    if sizes.size:
+        exponents, counts = sizes
+        typical = np.rint(exponents / np.maximum(counts, 1))
+        chosen &= np.frexp(means / _FAR)[1] <= typical
+    return Means(means, chosen)
+
+
+def _sizes(rows: Rows) -> Floats:
+    """For each column, the summed binary exponents of the values other than 0, and their count."""
+    if isinstance(rows, np.ndarray):
+        parts = [(np.frexp(part)[1].sum(axis=0), (part != 0).sum(axis=0)) for part in _blocks(rows)]
+        sizes: Floats = np.array(parts, np.float64).sum(axis=0)
+        return sizes
+    each = (np.frexp(rows.data)[1], rows.data != 0)
+    return np.array([np.bincount(rows.indices, part, rows.shape[1]) for part in each], np.float64)
+
+
+def _sum(agent: Agent, parts: Arrays, sizes: Floats) -> Rounds[Arrays]:
+    """Earlier releases sent no sizes. A worker that replays one of their runs ends with none."""
+
+    def combine(ours: Arrays, theirs: Arrays) -> Arrays:
+        sums = [one + other for one, other in zip(ours[:-1], theirs[:-1], strict=True)]
+        both = ours[-1].size and theirs[-1].size
+        return finite(*sums, ours[-1] + theirs[-1] if both else np.zeros(0))
+
+    def check(arrays: Arrays) -> bool:
+        return like((*parts, sizes))(arrays) or like((*parts, np.zeros(0)))(arrays)
+
+    pooled = yield from agent.gather(finite(*parts, sizes), combine, check)
+    return (yield from agent.spread(pooled, check))
 
 
 def centred(rows: Rows, means: Means) -> Rows:
@@ -47,7 +89,7 @@ def centred(rows: Rows, means: Means) -> Rows:
         for block in _blocks(rows):
             _subtract(block, means.origin)
         return rows
-    if not (chosen := np.flatnonzero(means.centred)).size:
+    if not (chosen := np.flatnonzero(means.centred[: rows.shape[1]])).size:
         return rows
     from scipy import sparse
 

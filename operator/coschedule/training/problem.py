@@ -60,14 +60,15 @@ class Problem:
         options, work, outputs = self.options, self.census.work, self.census.outputs
         rows = compact(centred(rows, self.means) if options.intercept else rows)
         row_weight = len(work) * (options.svm_c if options.kind == "svm" else 1 / sum(work))
+        origin = self.means.origin if options.intercept else 0.0
         if outputs == 1:
             targets = targets - self._target_offset
             return RowObjective(
-                rows, targets, row_loss(options), row_weight, self.l2, options.intercept
+                rows, targets, row_loss(options), row_weight, self.l2, options.intercept, origin
             )
         loss = Softmax() if self._is_logistic else AgainstTheRest(row_loss(options))
         truth = targets[:, None] == np.arange(outputs)
-        return ClassObjective(rows, truth, loss, row_weight, self.l2, options.intercept)
+        return ClassObjective(rows, truth, loss, row_weight, self.l2, options.intercept, origin)
 
     def saved(self, state: State, rounds: int) -> SavedModel:
         assert state.outcome and state.loss is not None
@@ -116,7 +117,7 @@ class Problem:
     @property
     def _target_offset(self) -> float:
         plain = self.options.kind == "linear" and not self.options.loss
-        return float(self.means.values[-1]) if plain and self.options.intercept else 0.0
+        return self.means.label_origin if plain and self.options.intercept else 0.0
 
 
 def _typed(name: str, classes: list[str]) -> int | float | str:

@@ -17,7 +17,11 @@ _Arrays = dict[str, Any]
 
 _STANDING_ARRAYS = ("model", "best", "basis")
 _POSITION_ARRAYS = ("stiffest", "best")
-_POSITION_FIGURES = ("first_loss", "loss", "disagreement", "only_mix", "outcome", "advice")
+_POSITION_FIGURES = (
+    *("first_loss", "loss", "disagreement", "only_mix", "outcome", "advice"),
+    *("refusals", "refused_gap", "earlier_rules"),
+)
+_BEFORE_VERSION_3 = {"earlier_rules": True}
 
 
 def pack_state(state: State) -> tuple[_Header, _Arrays]:
@@ -30,8 +34,9 @@ def pack_state(state: State) -> tuple[_Header, _Arrays]:
 
 def unpack_state(header: _Header, arrays: Mapping[str, Any]) -> State:
     if "position" in header:
-        return _unpack_position(header["position"], arrays)
-    return Standing(**header["standing"], **{name: arrays[name] for name in _STANDING_ARRAYS})
+        return _unpack_position(_BEFORE_VERSION_3 | header["position"], arrays)
+    figures: _Header = _BEFORE_VERSION_3 | header["standing"]
+    return Standing(**figures, **{name: arrays[name] for name in _STANDING_ARRAYS})
 
 
 def _pack_position(position: Position) -> tuple[_Header, _Arrays]:
@@ -59,5 +64,5 @@ def _unpack_position(figures: _Header, arrays: Mapping[str, Any]) -> Position:
         reading=Reading(**figures["reading"]),
         pacing=Pacing(**figures["pacing"]),
         **{name: arrays[name] for name in _POSITION_ARRAYS},
-        **{name: figures[name] for name in _POSITION_FIGURES},
+        **{name: figures[name] for name in _POSITION_FIGURES if name in figures},
     )

@@ -1,0 +1,1 @@
+"""Harsh problems, and whether the training methods tell the truth about them."""
