@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from coschedule.api.names import TERMS_ANNOTATION
 from coschedule.jobs import objects
 from coschedule.jobs.reports import summarize
 from coschedule.kube.objects import kinds
@@ -34,8 +35,22 @@ def test_an_empty_training_field_is_a_whole_run():
     spec = pod_spec(run())
     settings = Settings.model_validate_json(spec["containers"][0]["env"][0]["value"])
     assert (settings.workers, str(settings.data)) == (4, "/data/data")
-    assert [v["persistentVolumeClaim"] for v in spec["volumes"][1:]] == [{"claimName": "churn"}]
+    assert [each["name"] for each in spec["volumes"]] == ["terms", "secret", "output"]
+    assert spec["volumes"][-1]["persistentVolumeClaim"] == {"claimName": "churn"}
     assert spec["automountServiceAccountToken"] is False
+
+
+def test_workers_are_told_where_the_annotation_with_their_terms_is_mounted():
+    spec = pod_spec(run())
+    (worker,), (file,) = spec["containers"], spec["volumes"][0]["downwardAPI"]["items"]
+    folder = next(each["mountPath"] for each in worker["volumeMounts"] if each["name"] == "terms")
+    assert {"name": "COSCHEDULE_TERMS_FILE", "value": f"{folder}/{file['path']}"} in worker["env"]
+    assert file["fieldRef"] == {"fieldPath": f"metadata.annotations['{TERMS_ANNOTATION}']"}
+
+
+def test_only_the_job_that_was_seen_is_deleted_and_its_pods_with_it():
+    options = {"propagationPolicy": "Background", "preconditions": {"uid": "7"}}
+    assert objects.deletion("7") == options
 
 
 def test_workers_are_told_of_a_method_and_of_categories_only_if_they_are_asked_for():

@@ -1,6 +1,7 @@
 import asyncio
+from types import SimpleNamespace
 
-from coschedule.kube.lease import DURATION
+from coschedule.kube.lease import DURATION, Lease
 from coschedule.kube.protocol import NO_ANSWER, ApiError
 from coschedule.runtime import Settings, operate
 from coschedule.telemetry.progress import Progress
@@ -70,3 +71,17 @@ async def test_a_leader_that_cannot_renew_stops_before_the_other_starts(world):
     second.task.cancel()
     await asyncio.sleep(DURATION)
     assert first.leads
+
+
+async def test_a_renewal_keeps_unknown_fields_and_six_decimals_on_a_whole_second():
+    sent = []
+
+    async def request(method, path, body=None):
+        sent.append(body)
+        return {"newer": 1, "spec": {"holderIdentity": "", "newer": 2}}
+
+    await Lease(SimpleNamespace(request=request), "default", "l", "me", lambda: 0.0).acquire()
+    written = sent[-1]
+    assert (written["newer"], written["spec"]["newer"]) == (1, 2)
+    times = {written["spec"][key] for key in ("acquireTime", "renewTime")}
+    assert times == {"1970-01-01T00:00:00.000000Z"}

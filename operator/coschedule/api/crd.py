@@ -2,8 +2,18 @@
 
 from typing import Any
 
+from kubernetes.client.models import V1CustomResourceColumnDefinition as Column
+from kubernetes.client.models import (
+    V1CustomResourceDefinition,
+    V1CustomResourceDefinitionSpec,
+    V1CustomResourceDefinitionVersion,
+    V1CustomResourceSubresources,
+    V1ObjectMeta,
+)
+from kubernetes.client.models import V1CustomResourceDefinitionNames as Names
 from pydantic import BaseModel
 
+from coschedule.api.bodies import body_of
 from coschedule.api.names import GROUP, VERSION
 from coschedule.api.spec import ClusterCoScheduleSpec, CoScheduleSpec, NodeCapacitySpec
 from coschedule.api.status import (
@@ -16,12 +26,13 @@ from coschedule.api.status import (
 Schema = dict[str, Any]
 
 _READY = '.status.conditions[?(@.type=="Ready")]'
+_FIRST = "group", "scope", "name", "type", "served", "storage", "subresources"
 
 
 def definitions() -> list[Schema]:
     return [
         _definition(
-            {"kind": "CoSchedule", "plural": "coschedules", "shortNames": ["cosched"]},
+            Names(kind="CoSchedule", plural="coschedules", short_names=["cosched"]),
             "Namespaced",
             "One CPU budget, shared by a group of pods and moved to where it is needed.",
             CoScheduleSpec,
@@ -41,11 +52,7 @@ def definitions() -> list[Schema]:
             ],
         ),
         _definition(
-            {
-                "kind": "ClusterCoSchedule",
-                "plural": "clustercoschedules",
-                "shortNames": ["ccosched"],
-            },
+            Names(kind="ClusterCoSchedule", plural="clustercoschedules", short_names=["ccosched"]),
             "Cluster",
             "A CoSchedule for many namespaces. A namespace's own CoSchedule comes first.",
             ClusterCoScheduleSpec,
@@ -53,7 +60,7 @@ def definitions() -> list[Schema]:
             _columns_of_pools("spec", _column("Namespaces", "integer", ".status.namespaces")),
         ),
         _definition(
-            {"kind": "CoScheduleReport", "plural": "coschedulereports"},
+            Names(kind="CoScheduleReport", plural="coschedulereports"),
             "Namespaced",
             "A namespace's part of the ClusterCoSchedule of this name. The operator writes it.",
             None,
@@ -61,7 +68,7 @@ def definitions() -> list[Schema]:
             _columns_of_pools("status", _column("Skipped", "integer", ".status.skippedPods")),
         ),
         _definition(
-            {"kind": "NodeCapacity", "plural": "nodecapacities"},
+            Names(kind="NodeCapacity", plural="nodecapacities"),
             "Cluster",
             "The CPU capacity and ceiling of a set of nodes, for all CoSchedules.",
             NodeCapacitySpec,
@@ -77,7 +84,7 @@ def definitions() -> list[Schema]:
     ]
 
 
-def _columns_of_pools(terms: str, count: Schema) -> list[Schema]:
+def _columns_of_pools(terms: str, count: Column) -> list[Column]:
     return [
         _column("Mode", "string", f".{terms}.mode"),
         _column("Pool by", "string", f".{terms}.poolBy"),
@@ -92,12 +99,12 @@ def _columns_of_pools(terms: str, count: Schema) -> list[Schema]:
 
 
 def _definition(
-    names: Schema,
+    names: Names,
     scope: str,
     description: str,
     spec: type[BaseModel] | None,
     status: type[BaseModel],
-    columns: list[Schema],
+    columns: list[Column],
 ) -> Schema:
     wanted = {"description": "What is wanted.", **_structural(spec, defaults=True)} if spec else {}
     schema = {
@@ -112,31 +119,40 @@ def _definition(
             "status": {"description": "What is so.", **_structural(status, defaults=False)},
         },
     }
-    age = _column("Age", "date", ".metadata.creationTimestamp")
-    return {
-        "apiVersion": "apiextensions.k8s.io/v1",
-        "kind": "CustomResourceDefinition",
-        "metadata": {"name": f"{names['plural']}.{GROUP}"},
-        "spec": {
-            "group": GROUP,
-            "scope": scope,
-            "names": {**names, "singular": names["kind"].lower()},
-            "versions": [
-                {
-                    "name": VERSION,
-                    "served": True,
-                    "storage": True,
-                    "subresources": {"status": {}},
-                    "additionalPrinterColumns": [*columns, age],
-                    "schema": {"openAPIV3Schema": schema},
-                }
-            ],
-        },
-    }
+    version = V1CustomResourceDefinitionVersion(
+        name=VERSION,
+        served=True,
+        storage=True,
+        subresources=V1CustomResourceSubresources(status={}),
+        additional_printer_columns=[
+            *columns,
+            _column("Age", "date", ".metadata.creationTimestamp"),
+        ],
+    )
+    names.singular = names.kind.lower()
+    definition = V1CustomResourceDefinition(
+        api_version="apiextensions.k8s.io/v1",
+        kind="CustomResourceDefinition",
+        metadata=V1ObjectMeta(name=f"{names.plural}.{GROUP}"),
+        spec=V1CustomResourceDefinitionSpec(
+            group=GROUP, scope=scope, names=names, versions=[version]
+        ),
+    )
+    body: Schema = _for_reading(body_of(definition))
+    body["spec"]["versions"][0]["schema"] = {"openAPIV3Schema": schema}
+    return body
 
 
-def _column(name: str, kind: str, path: str, *, wide: bool = False) -> Schema:
-    return {"name": name, "type": kind, "jsonPath": path, **({"priority": 1} if wide else {})}
+def _column(name: str, kind: str, path: str, *, wide: bool = False) -> Column:
+    return Column(name=name, type=kind, json_path=path, priority=1 if wide else None)
+
+
+def _for_reading(value: Any) -> Any:
+    """People read the generated files, and a model has its fields in alphabetical order."""
+    if isinstance(value, dict):
+        keys = [key for key in _FIRST if key in value] + [key for key in value if key not in _FIRST]
+        return {key: _for_reading(value[key]) for key in keys}
+    return list(map(_for_reading, value)) if isinstance(value, list) else value
 
 
 def _structural(model: type[BaseModel], *, defaults: bool) -> Schema:

@@ -7,6 +7,43 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from kubernetes.client.models import (
+    V1Capabilities,
+    V1ConfigMapVolumeSource,
+    V1Container,
+    V1ContainerPort,
+    V1DeleteOptions,
+    V1DownwardAPIVolumeFile,
+    V1DownwardAPIVolumeSource,
+    V1EnvVar,
+    V1Job,
+    V1JobSpec,
+    V1LocalObjectReference,
+    V1ObjectFieldSelector,
+    V1ObjectMeta,
+    V1OwnerReference,
+    V1PersistentVolumeClaimVolumeSource,
+    V1PodFailurePolicy,
+    V1PodFailurePolicyOnExitCodesRequirement,
+    V1PodFailurePolicyOnPodConditionsPattern,
+    V1PodFailurePolicyRule,
+    V1PodSecurityContext,
+    V1PodSpec,
+    V1PodTemplateSpec,
+    V1Preconditions,
+    V1ResourceRequirements,
+    V1SeccompProfile,
+    V1Secret,
+    V1SecretVolumeSource,
+    V1SecurityContext,
+    V1Service,
+    V1ServicePort,
+    V1ServiceSpec,
+    V1Volume,
+    V1VolumeMount,
+)
+
+from coschedule.api.bodies import body_of
 from coschedule.api.names import API_VERSION, TERMS_ANNOTATION, worker_labels
 from coschedule.api.quantity import format_cpu, parse_quantity
 from coschedule.api.spec import Job
@@ -30,8 +67,8 @@ NOMINAL_SHARE = 1000
 """What each brings to a trade by rows, whose result the operator scales to the real budget. It is
 part of a checkpoint's fingerprint, so it must not change with the budget."""
 
-_OWN_USER = dict.fromkeys(("runAsUser", "runAsGroup", "fsGroup"), 65532)
-"""Without `fsGroup`, most new volumes can be written only by root."""
+_OWN_USER = 65532
+"""And its groups. Without `fsGroup`, most new volumes can be written only by root."""
 _BAD_INPUT = 2
 _TERMS_FILE = PurePosixPath("/etc/coschedule-terms/terms")
 
@@ -60,126 +97,145 @@ class Run:
 
 def job(run: Run, image: str, pull_secrets: tuple[str, ...], *, own_user: bool = True) -> Json:
     """Without `own_user`, the pods' user and groups are left for the cluster to assign."""
-    training, owner = run.training, run.schedule
+    workers, owner = run.training.workers, run.schedule
+    user = _OWN_USER if own_user else None
+    volumes = _volumes(run)
+    pod = V1PodSpec(
+        restart_policy="Never",
+        subdomain=run.name,
+        automount_service_account_token=False,
+        enable_service_links=False,
+        image_pull_secrets=[V1LocalObjectReference(name=name) for name in pull_secrets],
+        security_context=V1PodSecurityContext(
+            run_as_non_root=True,
+            run_as_user=user,
+            run_as_group=user,
+            fs_group=user,
+            fs_group_change_policy="OnRootMismatch",
+            seccomp_profile=V1SeccompProfile(type="RuntimeDefault"),
+        ),
+        containers=[_worker(run, image, data_volume=volumes[-1].name)],
+        volumes=volumes,
+    )
+    spec = V1JobSpec(
+        completion_mode="Indexed",
+        completions=workers,
+        parallelism=workers,
+        backoff_limit=6 + 2 * workers,
+        pod_failure_policy=_failure_policy(),
+        template=V1PodTemplateSpec(
+            metadata=V1ObjectMeta(labels=worker_labels(owner.name, run.job.name)), spec=pod
+        ),
+    )
+    meta = _metadata(run, API_VERSION, "CoSchedule", owner.name, owner.uid)
+    return body_of(V1Job(api_version="batch/v1", kind="Job", metadata=meta, spec=spec))
+
+
+def has_own_user(job: Json) -> bool:
+    context = job["spec"]["template"]["spec"].get("securityContext") or {}
+    return all(context.get(key) == _OWN_USER for key in ("runAsUser", "runAsGroup", "fsGroup"))
+
+
+def dependents(run: Run, job_uid: str) -> dict[str, Json]:
+    """By plural. The Job owns them, so the operator needs no right to read or delete a Secret."""
+    meta = _metadata(run, "batch/v1", "Job", run.name, job_uid)
+    key = {"secret": secrets.token_hex(32)}
+    secret = V1Secret(
+        api_version="v1", kind="Secret", metadata=meta, immutable=True, string_data=key
+    )
+    headless = V1ServiceSpec(
+        cluster_ip="None",
+        publish_not_ready_addresses=True,
+        selector={"batch.kubernetes.io/job-name": run.name},
+        ports=[V1ServicePort(name="peers", port=PEER_PORT)],
+    )
+    service = V1Service(api_version="v1", kind="Service", metadata=meta, spec=headless)
+    return {"secrets": body_of(secret), "services": body_of(service)}
+
+
+def deletion(job_uid: str) -> Json:
+    """The options that delete this very Job, and its pods after it."""
+    same_job = V1Preconditions(uid=job_uid)
+    return body_of(V1DeleteOptions(propagation_policy="Background", preconditions=same_job))
+
+
+def _metadata(run: Run, api_version: str, kind: str, name: str, uid: str) -> V1ObjectMeta:
+    owner = V1OwnerReference(
+        api_version=api_version, kind=kind, name=name, uid=uid, controller=True
+    )
+    labels = worker_labels(run.schedule.name, run.job.name)
+    return V1ObjectMeta(name=run.name, labels=labels, owner_references=[owner])
+
+
+def _worker(run: Run, image: str, data_volume: str) -> V1Container:
+    training = run.training
     # The smallest size, so that new workers hardly overdraw the budget before they get shares.
     cpu = format_cpu(max(round_up(run.job.min), STEP))
     size = {"cpu": cpu, "memory": training.memory}
     # Just short of Guaranteed, which a node with the static CPU manager would never resize.
     requests = size | {"memory": f"{parse_quantity(training.memory) // 1024 - 1}Ki"}
-    volumes, mounts = _volumes(run)
-    worker = {
-        "name": WORKER_CONTAINER,
-        "image": training.image or image,
-        "args": ["worker"],
+    return V1Container(
+        name=WORKER_CONTAINER,
+        image=training.image or image,
+        args=["worker"],
         # The kubelet expands $(NAME) in a value, and users' column names are in this one.
-        "env": [
-            {"name": SETTINGS_VARIABLE, "value": _settings(run).replace("$", "$$")},
-            {"name": TERMS_VARIABLE, "value": str(_TERMS_FILE)},
+        env=[
+            V1EnvVar(name=SETTINGS_VARIABLE, value=_settings(run).replace("$", "$$")),
+            V1EnvVar(name=TERMS_VARIABLE, value=str(_TERMS_FILE)),
         ],
-        "ports": [
-            {"name": "peers", "containerPort": PEER_PORT},
-            {"name": "progress", "containerPort": PROGRESS_PORT},
+        ports=[
+            V1ContainerPort(name="peers", container_port=PEER_PORT),
+            V1ContainerPort(name="progress", container_port=PROGRESS_PORT),
         ],
-        "resources": {"requests": requests, "limits": size},
-        "volumeMounts": mounts,
-        "securityContext": {
-            "allowPrivilegeEscalation": False,
-            "readOnlyRootFilesystem": True,
-            "capabilities": {"drop": ["ALL"]},
-        },
-    }
-    pod = {
-        "restartPolicy": "Never",
-        "subdomain": run.name,
-        "automountServiceAccountToken": False,
-        "enableServiceLinks": False,
-        "imagePullSecrets": [{"name": name} for name in pull_secrets],
-        "securityContext": {
-            "runAsNonRoot": True,
-            **(_OWN_USER if own_user else {}),
-            "fsGroupChangePolicy": "OnRootMismatch",
-            "seccompProfile": {"type": "RuntimeDefault"},
-        },
-        "containers": [worker],
-        "volumes": volumes,
-    }
-    bad_input = {"containerName": WORKER_CONTAINER, "operator": "In", "values": [_BAD_INPUT]}
-    failures = [
-        {"action": "FailJob", "onExitCodes": bad_input},
-        {"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]},
-    ]
-    return {
-        "apiVersion": "batch/v1",
-        "kind": "Job",
-        "metadata": _metadata(run, API_VERSION, "CoSchedule", owner.name, owner.uid),
-        "spec": {
-            "completionMode": "Indexed",
-            "completions": training.workers,
-            "parallelism": training.workers,
-            "backoffLimit": 6 + 2 * training.workers,
-            "podFailurePolicy": {"rules": failures},
-            "template": {
-                "metadata": {"labels": worker_labels(owner.name, run.job.name)},
-                "spec": pod,
-            },
-        },
-    }
+        resources=V1ResourceRequirements(requests=requests, limits=size),
+        volume_mounts=[
+            V1VolumeMount(name="terms", mount_path=str(_TERMS_FILE.parent), read_only=True),
+            V1VolumeMount(name="secret", mount_path="/etc/coschedule", read_only=True),
+            V1VolumeMount(name="output", mount_path="/output"),
+            V1VolumeMount(name=data_volume, mount_path="/data", read_only=True),
+        ],
+        security_context=V1SecurityContext(
+            allow_privilege_escalation=False,
+            read_only_root_filesystem=True,
+            capabilities=V1Capabilities(drop=["ALL"]),
+        ),
+    )
 
 
-def has_own_user(job: Json) -> bool:
-    context = job["spec"]["template"]["spec"].get("securityContext") or {}
-    return _OWN_USER.items() <= context.items()
+def _failure_policy() -> V1PodFailurePolicy:
+    bad_input = V1PodFailurePolicyOnExitCodesRequirement(
+        container_name=WORKER_CONTAINER, operator="In", values=[_BAD_INPUT]
+    )
+    disrupted = V1PodFailurePolicyOnPodConditionsPattern(type="DisruptionTarget", status="True")
+    return V1PodFailurePolicy(
+        rules=[
+            V1PodFailurePolicyRule(action="FailJob", on_exit_codes=bad_input),
+            V1PodFailurePolicyRule(action="Ignore", on_pod_conditions=[disrupted]),
+        ]
+    )
 
 
-def dependents(run: Run, job_uid: str) -> dict[str, Json]:
-    """By plural. The Job owns them, so the operator needs no right to read or delete a Secret."""
-    common = {"apiVersion": "v1", "metadata": _metadata(run, "batch/v1", "Job", run.name, job_uid)}
-    service = {
-        "clusterIP": "None",
-        "publishNotReadyAddresses": True,
-        "selector": {"batch.kubernetes.io/job-name": run.name},
-        "ports": [{"name": "peers", "port": PEER_PORT}],
-    }
-    key = {"secret": secrets.token_hex(32)}
-    return {
-        "secrets": common | {"kind": "Secret", "immutable": True, "stringData": key},
-        "services": common | {"kind": "Service", "spec": service},
-    }
-
-
-def _metadata(run: Run, api_version: str, kind: str, name: str, uid: str) -> Json:
-    owner = {"apiVersion": api_version, "kind": kind, "name": name, "uid": uid, "controller": True}
-    return {
-        "name": run.name,
-        "labels": worker_labels(run.schedule.name, run.job.name),
-        "ownerReferences": [owner],
-    }
-
-
-def _volumes(run: Run) -> tuple[list[Json], list[Json]]:
+def _volumes(run: Run) -> list[V1Volume]:
+    """The last holds the data."""
     data = run.training.data
-    terms = {"fieldPath": f"metadata.annotations['{TERMS_ANNOTATION}']"}
-    volumes: list[Json] = [
-        {
-            "name": "terms",
-            "downwardAPI": {"items": [{"path": _TERMS_FILE.name, "fieldRef": terms}]},
-        },
-        # An assigned user need not be in the file's group.
-        {"name": "secret", "secret": {"secretName": run.name, "defaultMode": 0o444}},
-        {"name": "output", "persistentVolumeClaim": {"claimName": run.output_claim}},
+    annotation = V1ObjectFieldSelector(field_path=f"metadata.annotations['{TERMS_ANNOTATION}']")
+    terms = V1DownwardAPIVolumeFile(path=_TERMS_FILE.name, field_ref=annotation)
+    # An assigned user need not be in the file's group.
+    secret = V1SecretVolumeSource(secret_name=run.name, default_mode=0o444)
+    output = V1PersistentVolumeClaimVolumeSource(claim_name=run.output_claim)
+    volumes = [
+        V1Volume(name="terms", downward_api=V1DownwardAPIVolumeSource(items=[terms])),
+        V1Volume(name="secret", secret=secret),
+        V1Volume(name="output", persistent_volume_claim=output),
     ]
     # A pod that lists one claim as two volumes can hang at start.
     if data.config_map:
-        volumes.append({"name": "data", "configMap": {"name": data.config_map}})
+        config_map = V1ConfigMapVolumeSource(name=data.config_map)
+        volumes.append(V1Volume(name="data", config_map=config_map))
     elif (claim := data.claim_name or run.job.name) != run.output_claim:
-        source = {"claimName": claim, "readOnly": True}
-        volumes.append({"name": "data", "persistentVolumeClaim": source})
-    return volumes, [
-        {"name": "terms", "mountPath": str(_TERMS_FILE.parent), "readOnly": True},
-        {"name": "secret", "mountPath": "/etc/coschedule", "readOnly": True},
-        {"name": "output", "mountPath": "/output"},
-        {"name": volumes[-1]["name"], "mountPath": "/data", "readOnly": True},
-    ]
+        source = V1PersistentVolumeClaimVolumeSource(claim_name=claim, read_only=True)
+        volumes.append(V1Volume(name="data", persistent_volume_claim=source))
+    return volumes
 
 
 def _settings(run: Run) -> str:

@@ -3,9 +3,19 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from kubernetes.client.models import (
+    CoreV1Event,
+    V1EventSource,
+    V1ObjectMeta,
+    V1ObjectReference,
+    V1OwnerReference,
+)
+
+from coschedule.api.bodies import body_of
 from coschedule.api.names import FIELD_MANAGER
 from coschedule.api.status import MAX_MESSAGE
 from coschedule.kube.client.cache import Cache
@@ -27,7 +37,6 @@ from coschedule.model.records import (
 from coschedule.model.snapshot import Usage
 from coschedule.model.writes import Cause, Refusal, Write
 from coschedule.report.events import Event
-from coschedule.report.status import timestamp
 from coschedule.state import State
 
 UsageSource = Callable[[Collection[str]], Awaitable[Usage]]
@@ -113,9 +122,10 @@ class Gateway:
     async def create_report(self, namespace: str, source: Schedule) -> None:
         """Its owner's deletion removes it, also with no operator."""
         kind, owner = kinds.REPORT, kinds.CLUSTER_SCHEDULE
-        reference = {"apiVersion": owner.api_version, "kind": owner.name}
-        reference |= {"name": source.name, "uid": source.uid}
-        meta = {"name": source.name, "ownerReferences": [reference]}
+        reference = V1OwnerReference(
+            api_version=owner.api_version, kind=owner.name, name=source.name, uid=source.uid
+        )
+        meta = body_of(V1ObjectMeta(name=source.name, owner_references=[reference]))
         body = {"apiVersion": kind.api_version, "kind": kind.name, "metadata": meta}
         made = await self.send("POST", kind.path(namespace), f"create on {kind.plural}", body=body)
         self._deliver(kind, "ADDED", made)
@@ -128,27 +138,28 @@ class Gateway:
         subject, kind = event.subject, _kind_of(event.subject)
         if not subject.namespace:
             return
-        body = {
-            "apiVersion": "v1",
-            "kind": "Event",
-            "metadata": {"generateName": f"{subject.name[:200].rstrip('.-')}-"},
-            "involvedObject": {
-                "apiVersion": kind.api_version,
-                "kind": kind.name,
-                "namespace": subject.namespace,
-                "name": subject.name,
-                "uid": subject.uid,
-            },
-            "type": "Warning" if event.warning else "Normal",
-            "reason": event.reason,
-            "message": event.message[:MAX_MESSAGE],
-            "source": {"component": "coschedule"},
-            "firstTimestamp": timestamp(now),
-            "lastTimestamp": timestamp(now),
-            "count": 1,
-        }
+        moment = datetime.fromtimestamp(now, UTC).replace(microsecond=0)
+        made = CoreV1Event(
+            api_version="v1",
+            kind="Event",
+            metadata=V1ObjectMeta(generate_name=f"{subject.name[:200].rstrip('.-')}-"),
+            involved_object=V1ObjectReference(
+                api_version=kind.api_version,
+                kind=kind.name,
+                namespace=subject.namespace,
+                name=subject.name,
+                uid=subject.uid,
+            ),
+            type="Warning" if event.warning else "Normal",
+            reason=event.reason,
+            message=event.message[:MAX_MESSAGE],
+            source=V1EventSource(component="coschedule"),
+            first_timestamp=moment,
+            last_timestamp=moment,
+            count=1,
+        )
         path = f"/api/v1/namespaces/{subject.namespace}/events"
-        await self.send("POST", path, "create on events", body=body)
+        await self.send("POST", path, "create on events", body=body_of(made))
 
     def _cache(self, kind: Kind[Any], **need: bool) -> None:
         for scope in self.scopes if kind.namespaced else [None]:

@@ -9,6 +9,9 @@ import logging
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from kubernetes.client.models import V1Lease, V1LeaseSpec, V1ObjectMeta
+
+from coschedule.api.bodies import body_of
 from coschedule.kube.protocol import Api, ApiError, Json
 
 log = logging.getLogger(__name__)
@@ -58,7 +61,7 @@ class Lease:
             async with asyncio.timeout(_CALL_TIMEOUT):
                 lease = await self._read()
                 if lease and lease["spec"].get("holderIdentity") == self._identity:
-                    await self._replace(lease, {"holderIdentity": ""})
+                    await self._replace(lease, V1LeaseSpec(holder_identity=""))
         except (ApiError, TimeoutError) as error:
             log.warning("the Lease was not released: %s", error)
 
@@ -95,20 +98,30 @@ class Lease:
             raise
 
     async def _claim(self, lease: Json | None) -> None:
-        moment = datetime.fromtimestamp(self._now(), UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        moment = datetime.fromtimestamp(self._now(), UTC)
         before = (lease or {}).get("spec") or {}
-        spec = {"holderIdentity": self._identity, "leaseDurationSeconds": DURATION}
+        spec = V1LeaseSpec(
+            holder_identity=self._identity, lease_duration_seconds=DURATION, renew_time=moment
+        )
         if before.get("holderIdentity") != self._identity:
-            transitions = before.get("leaseTransitions", -1) + 1
-            spec |= {"acquireTime": moment, "leaseTransitions": transitions}
-        spec["renewTime"] = moment
+            spec.acquire_time = moment
+            spec.lease_transitions = before.get("leaseTransitions", -1) + 1
         if lease is None:
-            body = {"apiVersion": "coordination.k8s.io/v1", "kind": "Lease", "spec": spec}
-            body["metadata"] = {"name": self._name}
-            await self._api.request("POST", self._collection, body=body)
+            meta = V1ObjectMeta(name=self._name)
+            new = V1Lease(api_version="coordination.k8s.io/v1", kind="Lease", metadata=meta)
+            await self._api.request("POST", self._collection, body=_with(body_of(new), spec))
         else:
             await self._replace(lease, spec)
 
-    async def _replace(self, lease: Json, changes: Json) -> None:
-        body = lease | {"spec": (lease.get("spec") or {}) | changes}
-        await self._api.request("PUT", f"{self._collection}/{self._name}", body=body)
+    async def _replace(self, lease: Json, changes: V1LeaseSpec) -> None:
+        path = f"{self._collection}/{self._name}"
+        await self._api.request("PUT", path, body=_with(lease, changes))
+
+
+def _with(lease: Json, changes: V1LeaseSpec) -> Json:
+    """What was read stays JSON, which keeps the fields of a newer server."""
+    spec = body_of(changes)
+    for key, moment in ("acquireTime", changes.acquire_time), ("renewTime", changes.renew_time):
+        if moment:  # The server refuses a time without all six decimals.
+            spec[key] = moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return lease | {"spec": (lease.get("spec") or {}) | spec}

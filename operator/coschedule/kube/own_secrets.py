@@ -13,6 +13,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kubernetes.client.models import V1ConfigMap, V1ObjectMeta, V1Secret
+
+from coschedule.api.bodies import body_of
 from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
 from coschedule.kube.webhook.certificates import made_for
 
@@ -79,8 +82,8 @@ async def _fill_one(api: Api, own: OwnSecret) -> None:
     data = {key: base64.b64decode(stored.get(key, "")) for key in own.files}
     if not all(data.values()):
         data = dict(copy if copy.keys() == own.files.keys() else own.make())
-        encoded = {key: base64.b64encode(value).decode() for key, value in data.items()}
-        await _write(api, path, found, encoded)
+        filled = V1Secret(data={key: base64.b64encode(each).decode() for key, each in data.items()})
+        await _write(api, path, found, filled)
         log.info("filled in the Secret %s", own.name)
     for key, file in own.files.items():
         if data[key] != copy.get(key):
@@ -92,11 +95,11 @@ async def _fill_one(api: Api, own: OwnSecret) -> None:
         path = f"/api/v1/namespaces/{own.namespace}/configmaps/{own.name}"
         found, text = await api.request("GET", path), data[own.public].decode(errors="replace")
         if (found.get("data") or {}).get(own.public) != text:
-            await _write(api, path, found, {own.public: text})
+            await _write(api, path, found, V1ConfigMap(data={own.public: text}))
 
 
-async def _write(api: Api, path: str, found: Json, data: Mapping[str, str]) -> None:
+async def _write(api: Api, path: str, found: Json, change: V1Secret | V1ConfigMap) -> None:
     """It is refused if another has written since `found` was read."""
-    body = {"metadata": {"resourceVersion": found["metadata"]["resourceVersion"]}, "data": data}
+    change.metadata = V1ObjectMeta(resource_version=found["metadata"]["resourceVersion"])
     params = {"fieldManager": "coschedule"}
-    await api.request("PATCH", path, params=params, body=body, content_type=MERGE_PATCH)
+    await api.request("PATCH", path, params=params, body=body_of(change), content_type=MERGE_PATCH)

@@ -15,6 +15,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+from kubernetes.client.models import (
+    AdmissionregistrationV1ServiceReference,
+    AdmissionregistrationV1WebhookClientConfig,
+    V1LabelSelector,
+    V1LabelSelectorRequirement,
+    V1MatchCondition,
+    V1MutatingWebhook,
+    V1RuleWithOperations,
+)
+
+from coschedule.api.bodies import body_of
 from coschedule.api.names import GROUP, WEBHOOK_LABEL
 from coschedule.kube.objects import kinds
 from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
@@ -126,40 +137,46 @@ def _clients(webhooks: list[Json]) -> list[Json]:
 def _webhooks(endpoint: Endpoint, authority: bytes, namespaces: Collection[str]) -> list[Json]:
     if not namespaces:
         return []
-    service = {"namespace": endpoint.namespace, "name": endpoint.name, "port": endpoint.port}
-    pods = {"apiGroups": [""], "apiVersions": ["v1"], "resources": ["pods"]}
 
-    def entry(handler: str, operation: str, where: Collection[str]) -> Json:
-        return {
-            "name": f"{handler}.{GROUP}",
-            "clientConfig": {
-                "service": service | {"path": f"{endpoint.path}/{handler}"},
-                "caBundle": base64.b64encode(authority).decode(),
-            },
-            "rules": [pods | {"operations": [operation], "scope": "Namespaced"}],
-            "namespaceSelector": _selector("kubernetes.io/metadata.name", "In", where),
-            "failurePolicy": "Ignore",
-            "timeoutSeconds": TIMEOUT,
-            "sideEffects": "NoneOnDryRun",
-            "admissionReviewVersions": ["v1"],
-        }
+    def entry(handler: str, operation: str, where: Collection[str]) -> V1MutatingWebhook:
+        service = AdmissionregistrationV1ServiceReference(
+            namespace=endpoint.namespace,
+            name=endpoint.name,
+            port=endpoint.port,
+            path=f"{endpoint.path}/{handler}",
+        )
+        on_pods = V1RuleWithOperations(
+            api_groups=[""],
+            api_versions=["v1"],
+            resources=["pods"],
+            operations=[operation],
+            scope="Namespaced",
+        )
+        return V1MutatingWebhook(
+            name=f"{handler}.{GROUP}",
+            client_config=AdmissionregistrationV1WebhookClientConfig(
+                service=service, ca_bundle=base64.b64encode(authority).decode()
+            ),
+            rules=[on_pods],
+            namespace_selector=_selector("kubernetes.io/metadata.name", "In", where),
+            failure_policy="Ignore",
+            timeout_seconds=TIMEOUT,
+            side_effects="NoneOnDryRun",
+            admission_review_versions=["v1"],
+        )
 
-    new_pods = {
-        "objectSelector": _selector("app.kubernetes.io/name", "NotIn", _OWN_PODS),
-        "reinvocationPolicy": "IfNeeded",
-    }
-    probes = {
-        "objectSelector": _selector(WEBHOOK_LABEL, "In", [endpoint.name]),
-        "matchConditions": [{"name": "dry-run", "expression": "request.dryRun"}],
-    }
-    return [
-        entry(HANDLER, "CREATE", namespaces) | new_pods,
-        entry(PROBE_HANDLER, "UPDATE", [endpoint.namespace]) | probes,
-    ]
+    new_pods = entry(HANDLER, "CREATE", namespaces)
+    new_pods.object_selector = _selector("app.kubernetes.io/name", "NotIn", _OWN_PODS)
+    new_pods.reinvocation_policy = "IfNeeded"
+    probes = entry(PROBE_HANDLER, "UPDATE", [endpoint.namespace])
+    probes.object_selector = _selector(WEBHOOK_LABEL, "In", [endpoint.name])
+    probes.match_conditions = [V1MatchCondition(name="dry-run", expression="request.dryRun")]
+    return [body_of(new_pods), body_of(probes)]
 
 
-def _selector(key: str, operator: str, values: Collection[str]) -> Json:
-    return {"matchExpressions": [{"key": key, "operator": operator, "values": sorted(values)}]}
+def _selector(key: str, operator: str, values: Collection[str]) -> V1LabelSelector:
+    rule = V1LabelSelectorRequirement(key=key, operator=operator, values=sorted(values))
+    return V1LabelSelector(match_expressions=[rule])
 
 
 async def _take_the_label(api: Api, endpoint: Endpoint) -> None:
