@@ -4,7 +4,7 @@ import pytest
 
 from coschedule.errors import InputError
 from tests.e2e.conftest import installed  # noqa: F401
-from tests.manifests import capacity, job, schedule
+from tests.manifests import capacity, container, job, schedule
 from tests.preview.builders import as_yaml, planned, workload
 
 
@@ -19,6 +19,10 @@ def typed(document, written):
 
 def training(**fields):
     return schedule("1", {"name": "fit", "training": fields})
+
+
+def with_container(**fields):
+    return workload(pod={"containers": [container(image="busybox") | fields]})
 
 
 REFUSED = {
@@ -41,6 +45,16 @@ REFUSED = {
     "restartPolicy: must be Never or OnFailure": workload("Job", pod={"restartPolicy": None}),
     "container main: image: required": workload(pod={"containers": [{"name": "main"}]}),
     "its CPU request is above its limit": workload(size={"request": "1"}),
+    "spec.replica: unknown field in Kubernetes 1.37 (did you mean replicas?)": workload(replica=2),
+    "spec.template.spec.node_name: unknown field": workload(pod={"node_name": "a"}),
+    "containers[0].resources.cpu: unknown field": with_container(resources={"cpu": "1"}),
+    "env[0].value: Input should be a valid string; put it in quotes": with_container(
+        env=[{"name": "PORT", "value": 8080}]
+    ),
+    "tcpSocket.port: expected an integer or a string": with_container(
+        readinessProbe={"tcpSocket": {"port": [80]}}
+    ),
+    "metadata.finalizers: expected a list": named(finalizers="keep"),
     "Deployment web is left out: spec.replicas": workload(replicas="3"),
     "document 2 (web) is left out: it has no kind": workload() | {"kind": None},
     "document 2, item 1 is left out: it has no kind": {"kind": "List", "items": [{"spec": {}}]},
@@ -54,6 +68,11 @@ ACCEPTED = {
     "a quoted n": typed(named(annotations={"a": "TYPED", "b": "x, n"}), '"n"'),
     "a label with a prefix": named(labels={"app.kubernetes.io/part-of": "A_1.b", "empty": ""}),
     "a fraction in a template": workload(size={"limit": 0.5}),
+    "numbers as quantities": workload(
+        pod={"volumes": [{"name": "v", "emptyDir": {"sizeLimit": 1024}}]}, size={"limit": 1}
+    ),
+    "a probe that runs a command": with_container(livenessProbe={"exec": {"command": ["true"]}}),
+    "a port by name": with_container(readinessProbe={"tcpSocket": {"port": "http"}}),
     "a Job with no selector": workload("Job"),
     "a kind with no pods": {"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "c"}},
 }

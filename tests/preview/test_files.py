@@ -184,7 +184,7 @@ def test_bad_input_exits_two_and_planning_imports_no_client(tmp_path):
     good = subprocess.run([*command, tmp_path / "good.yaml"], capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in good.stderr.splitlines()}
     assert (good.returncode, "numpy" in imported) == (0, True)
-    assert not imported & {"kopf", "kubernetes", "aiohttp"}
+    assert not imported & {"kopf", "aiohttp", "coschedule.kube.client.rest"}
     bad = subprocess.run([*command, tmp_path / "absent.yaml"], capture_output=True, text=True)
     assert (bad.returncode, bad.stdout) == (2, "")
     assert "absent.yaml: No such file" in bad.stderr

@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
 from coschedule.api.crd import Schema, definitions
 from coschedule.kube.objects.amounts import cpu_in
 from coschedule.kube.protocol import Json
+from coschedule.preview.faults import Fault
+from coschedule.preview.models import AnyObject, model_of, unknown_fields
 from coschedule.preview.templates import WORKLOADS, pod_template, selects
 
 OWN_KINDS = ("CoSchedule", "ClusterCoSchedule", "NodeCapacity")
@@ -22,28 +24,36 @@ _TYPES: dict[str, tuple[type, ...]] = {
 _LABEL = r"[a-z0-9]([-a-z0-9]*[a-z0-9])?"
 _LABEL_VALUE = r"([A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?)?"
 _LABEL_KEY = rf"({_LABEL}(\.{_LABEL})*/)?(?=.){_LABEL_VALUE}"
-_TOP_FIELDS = {"apiVersion", "kind", "metadata", "spec", "status"}
-_METADATA_FIELDS = {
-    *("name", "generateName", "namespace", "selfLink", "uid", "resourceVersion", "generation"),
-    *("creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds", "labels"),
-    *("annotations", "ownerReferences", "finalizers", "managedFields"),
-}
+_QUANTITIES = "sizeLimit", "divisor"
+_MAPS_OF_QUANTITIES = "limits", "requests", "overhead"
 
 
-def objections(raw: Json) -> Iterator[str]:
-    """Of an object that has its kind's shape. Pods and nodes are taken to come from a cluster."""
+def objections(raw: Json, mistyped: Sequence[Fault]) -> Iterator[str]:
+    """Of an object that can be read. Pods and nodes are taken to come from a cluster."""
     kind, version = raw["kind"], raw["apiVersion"]
     if not version:
         yield "apiVersion: required"
-    if kind in OWN_KINDS:
-        yield from _to_metadata(raw)
+    if kind not in (*OWN_KINDS, *WORKLOADS):
+        return
+    # Other projects have kinds of the same names.
+    is_built_in = kind in WORKLOADS and version and "." not in version
+    yield from map(str, unknown_fields(raw, model_of(kind) if is_built_in else AnyObject))
+    yield from _to_metadata(raw["metadata"])
+    if is_built_in:
+        yield from _to_workload(raw)
+    elif kind in OWN_KINDS:
         if "spec" not in raw:
             yield "spec: required"
         yield from _to_value(raw.get("spec"), _spec_schemas()[kind], "spec")
-    elif kind in WORKLOADS:
-        yield from _to_metadata(raw)
-        if version and "." not in version:  # Other projects have kinds of the same names.
-            yield from _to_workload(raw)
+    judged = ("metadata", "spec") if is_built_in else ("metadata",)
+    yield from (str(each) for each in mistyped if each.place[0] in judged and not _passes(each))
+
+
+def _passes(fault: Fault) -> bool:
+    """The server takes null anywhere, and a number for a quantity, which to a model is a string."""
+    *above, key = fault.place
+    is_quantity = key in _QUANTITIES or (bool(above) and above[-1] in _MAPS_OF_QUANTITIES)
+    return fault.value is None or (is_quantity and type(fault.value) in (int, float))
 
 
 @cache
@@ -80,11 +90,7 @@ def _to_value(value: Any, schema: Schema, path: str) -> Iterator[str]:
                 yield f"{path}: {shown} does not match {schema['pattern']}"
 
 
-def _to_metadata(raw: Json) -> Iterator[str]:
-    meta = raw["metadata"]
-    yield from (f"{str(key)[:60]}: unknown field" for key in raw if key not in _TOP_FIELDS)
-    for key in (key for key in meta if key not in _METADATA_FIELDS):
-        yield f"metadata.{str(key)[:60]}: unknown field"
+def _to_metadata(meta: Json) -> Iterator[str]:
     if not re.fullmatch(rf"{_LABEL}(\.{_LABEL})*", meta["name"]):
         yield "metadata.name: must be lower-case letters, digits, '-' and '.'"
     if not re.fullmatch(rf"(?!.{{64}}){_LABEL}", meta.get("namespace") or "default"):
@@ -119,5 +125,3 @@ def _to_workload(raw: Json) -> Iterator[str]:
             yield f"container {container['name']}: image: required"
         if limit is not None and (request or 0) > limit:
             yield f"container {container['name']}: its CPU request is above its limit"
-        for key in (key for key in resources if key not in ("limits", "requests", "claims")):
-            yield f"container {container['name']}: resources.{str(key)[:60]}: unknown field"

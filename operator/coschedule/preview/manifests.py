@@ -2,23 +2,21 @@
 
 import os.path
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from coschedule.api.fields import faults
 from coschedule.api.names import API_VERSION, GROUP
 from coschedule.errors import InputError
 from coschedule.inputs.documents import Repeat, parse_documents, unquoted_boolean
 from coschedule.inputs.text import read_text, source_name
 from coschedule.kube.protocol import Json
-from coschedule.preview import kustomize, scaler_shapes, shapes
+from coschedule.preview import kustomize
 from coschedule.preview.acceptance import OWN_KINDS, objections
+from coschedule.preview.reading import read
 from coschedule.preview.templates import WORKLOADS, is_partial
 
 MAX_MANIFEST_BYTES = 256 * 2**20
@@ -27,21 +25,14 @@ Note = Callable[[str], None]
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _TYPE = ("apiVersion", "kind")
-_KINDS: dict[str, tuple[str, type[shapes.Named]]] = {
-    "CoSchedule": (GROUP, shapes.Named),
-    "ClusterCoSchedule": (GROUP, shapes.Named),
-    "Namespace": ("", shapes.Named),
-    "NodeCapacity": (GROUP, shapes.Named),
-    "Pod": ("", shapes.Pod),
-    "Node": ("", shapes.Node),
-    "LimitRange": ("", shapes.LimitRange),
-    "ResourceQuota": ("", shapes.ResourceQuota),
-    "HorizontalPodAutoscaler": ("autoscaling", scaler_shapes.Autoscaler),
-    "ScaledObject": ("keda.sh", scaler_shapes.ScaledObject),
-    "PodMetrics": ("metrics.k8s.io", shapes.PodMetrics),
-    "NodeMetrics": ("metrics.k8s.io", shapes.NodeMetrics),
+_GROUPS = {
+    **dict.fromkeys(OWN_KINDS, GROUP),
+    **dict.fromkeys(("Namespace", "Pod", "Node", "LimitRange", "ResourceQuota"), ""),
+    **dict.fromkeys(("PodMetrics", "NodeMetrics"), "metrics.k8s.io"),
+    "HorizontalPodAutoscaler": "autoscaling",
+    "ScaledObject": "keda.sh",
 }
-_SPELLINGS = {kind.lower(): kind for kind in (*_KINDS, *WORKLOADS)}
+_SPELLINGS = {kind.lower(): kind for kind in (*_GROUPS, *WORKLOADS)}
 _CLUSTER_SCOPED = ("ClusterCoSchedule", "Namespace", "NodeCapacity", "Node", "NodeMetrics")
 _SCHEDULES = ("CoSchedule", "ClusterCoSchedule")
 _OF_PODS = {"replicas", "instances", "image", "resources", "containers", "podTemplate"}
@@ -167,7 +158,7 @@ def _is_read(raw: Json, place: str) -> bool:
         if kind not in OWN_KINDS:
             known = "CoSchedule or NodeCapacity, nor ClusterCoSchedule"
             raise InputError(f"{place}: kind: {kind[:60]!r} is not {known}")
-    return kind in WORKLOADS or (kind in _KINDS and (not version or group == _KINDS[kind][0]))
+    return kind in WORKLOADS or (kind in _GROUPS and (not version or group == _GROUPS[kind]))
 
 
 def _why_left_out(raw: Json) -> str | None:
@@ -220,27 +211,25 @@ def _checked(raw: Json, source: str, namespace: str, note: Note) -> Manifest | N
     where = f"{source}: {kind} {_name(raw) or '(no name)'}"
     if kind in WORKLOADS or kind in OWN_KINDS:
         raw = _as_stored(raw)
-    shape = shapes.CronJob if kind == "CronJob" else shapes.Workload
-    fault = _fault(shape if kind in WORKLOADS else _KINDS[kind][1], raw)
+    reading = read(raw)
+    raw, fault = reading.raw, _first(reading.fatal)
     if fault and kind in (*WORKLOADS, "ScaledObject"):
         note(f"{where} is left out: {fault}")
         return None
-    if fault and (kind != "Pod" or _fault(shapes.Named, raw)):
+    if fault and (kind != "Pod" or any(each.place[0] == "metadata" for each in reading.fatal)):
         raise InputError(f"{where}: {fault}")
-    if found := list(objections(raw)):
-        note(f"{where}: kubectl apply would refuse it: {'; '.join(found[:5])}")
+    if found := _first(objections(raw, reading.mistyped)):
+        note(f"{where}: kubectl apply would refuse it: {found}")
+    if reading.ignored and not fault:
+        note(f"{where}: ignoring {_first(reading.ignored)}")
     scope = "" if kind in _CLUSTER_SCOPED else raw["metadata"].get("namespace") or namespace
     # Copies of one manifest often share a UID, which must tell objects apart.
     meta = raw["metadata"] | {"namespace": scope, "uid": None}
     return Manifest(where, raw | {"metadata": meta}, fault)
 
 
-def _fault(shape: type[shapes.Named], raw: Json) -> str | None:
-    try:
-        shape.model_validate(raw)
-    except ValidationError as error:
-        return faults(error)
-    return None
+def _first(faults: Iterable[object]) -> str | None:
+    return "; ".join(map(str, islice(faults, 5))) or None
 
 
 def _as_stored(value: Any) -> Any:
