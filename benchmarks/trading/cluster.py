@@ -26,7 +26,7 @@ from tests.e2e.workload import Workload
 
 TOTAL = 1200
 COSTS = np.array([1, 1, 2, 8])
-ROWS, COLUMNS = 20_000, 8
+ROWS, COLUMNS = 8000, 8
 FOLLOWED = 0.75
 """The part of the way from its old limit to its ideal one that the dearer worker must have come."""
 OUT = Path(__file__).parents[1] / "out"
@@ -57,14 +57,14 @@ def finish(work, shares):
     return seconds
 
 
-def race(work, folder, repeats=1000):
+def race(work, folder, repeats=4000):
     training.set_repeats(folder, (repeats * COSTS).tolist())
     measured, by_rows = finish(work, "Measured"), finish(work, "Rows")
     ideal = COSTS.max() / COSTS.mean()
     print(f"measured shares finish {by_rows / measured:.2f} times sooner; the ideal is {ideal:.2f}")
 
 
-def follow(work, folder, repeats=100):
+def follow(work, folder, repeats=400):
     training.set_repeats(folder, (repeats * COSTS).tolist())
     with started(work, "follow", method="tracking", tolerance=0) as watch:
         while not watch.looks or watch.looks[-1].round < 60:

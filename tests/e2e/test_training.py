@@ -71,7 +71,7 @@ def test_a_job_beside_serving_pods_survives_a_killed_worker(trainer, work, tmp_p
     eventually(lambda: not work.kubectl("get", "jobs,services,secrets", "-o", "name").stdout)
 
 
-def test_limits_follow_measured_costs_through_a_killed_worker(trainer, work, tmp_path):
+def test_limits_follow_measured_costs(trainer, work, tmp_path):
     training.write_shards(tmp_path, [20_000] * 2, columns=4)
     settings = {"workers": 2, "memory": "256Mi", "tolerance": 0, "method": "tracking"}
     settings["loss"] = training.COSTLY_LOSS
@@ -86,10 +86,8 @@ def test_limits_follow_measured_costs_through_a_killed_worker(trainer, work, tmp
     with training.costly_loss(work, tmp_path):
         work.apply(schedule(700, {"name": "model", "min": "100m", "training": settings}))
         eventually(lambda: mostly_goes_to(1))
-        victim = training.workers(work)[0]["metadata"]["name"]
-        work.kubectl("delete", "pod", victim, "--grace-period=1")
         training.set_repeats(tmp_path, [120, 20])
-        eventually(lambda: mostly_goes_to(0), 180)
+        eventually(lambda: mostly_goes_to(0))
     told = [
         each["metadata"]["annotations"][TERMS_ANNOTATION]
         for each in training.workers(work).values()

@@ -23,6 +23,8 @@ from coschedule.training.storage import replacing
 _BEFORE_ANY_ROUND = -1
 _PAUSE_AFTER_WRITING = 30
 """Times as long as the writing took, so that a slow volume does not slow the rounds."""
+_URGENT = 0.1
+"""A cost that has changed by this part does not wait for that."""
 
 
 class _Journal(Document):
@@ -73,10 +75,12 @@ class TradeInputs:
         known = self._trader.conditions
         if self._replaying:
             self._trader.learn(self._changes.get(turn.round, known))
-        elif time.monotonic() >= self._next_write:
-            latest = Conditions(self._cost.nanoseconds or known.cost, self._terms() or known.terms)
-            if latest != known:
-                self._change(turn.round, latest)
+            return
+        cost, terms = self._cost.nanoseconds or known.cost, self._terms() or known.terms
+        drift = abs((cost or 0) - (known.cost or 0))
+        urgent = terms != known.terms or drift > _URGENT * (known.cost or 0)
+        if urgent or (drift and time.monotonic() >= self._next_write):
+            self._change(turn.round, Conditions(cost, terms))
 
     def checkpointed(self) -> None:
         self._changes, self._replaying = {}, False
