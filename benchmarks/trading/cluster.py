@@ -64,7 +64,7 @@ def race(work, folder, repeats=4000):
     print(f"measured shares finish {by_rows / measured:.2f} times sooner; the ideal is {ideal:.2f}")
 
 
-def follow(work, folder, repeats=400):
+def follow(work, folder, repeats=700):
     training.set_repeats(folder, (repeats * COSTS).tolist())
     with started(work, "follow", method="tracking", tolerance=0) as watch:
         while not watch.looks or watch.looks[-1].round < 60:

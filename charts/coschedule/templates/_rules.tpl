@@ -45,7 +45,7 @@ as an annotation does. Under a ClusterCoSchedule all records are, so no tenant c
 - apiGroups: [""]
   resources: [pods, limitranges, resourcequotas]
   verbs: [list, watch]
-# Patching a pod itself is for the two annotations that outlive a restart of the operator.
+# Patching a pod itself is for the annotations that outlive a restart, and a training worker's terms.
 - apiGroups: [""]
   resources: [pods, pods/resize]
   verbs: [patch]
