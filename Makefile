@@ -24,7 +24,7 @@ SEEDED = tests/campaign tests/planner tests/replay/test_run.py
 
 .PHONY: help demo test check lint setup cluster generate
 .PHONY: without-cluster on-given-cluster on-own-cluster
-.PHONY: waiting-tests other-cluster-tests rollout-tests seeded-tests
+.PHONY: waiting-tests other-cluster-tests rollout-tests seeded-tests oldest-python-tests
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{printf "%-15s%s\n", $$1, $$2}'
@@ -49,11 +49,12 @@ on-given-cluster:
 	TEST_KUBECONFIG= $(PYTEST) $(EVENLY) -m "not cluster or own_cluster"
 	$(PYTEST) -m "cluster and not own_cluster"
 
-on-own-cluster:
+on-own-cluster: $(if $(OLDEST_PYTHON),.venv-oldest/installed)
 	@tests/cluster/setup image
 	$(PYTEST) -n auto -m "not cluster" $(addprefix --ignore=,$(SEEDED))
 	@echo "Testing on real clusters, beside the seeded runs; each part reports when it is done."
-	@$(MAKE) --no-print-directory --jobs=3 --output-sync rollout-tests seeded-tests
+	@$(MAKE) --no-print-directory --jobs=3 --output-sync rollout-tests seeded-tests \
+		$(if $(OLDEST_PYTHON),oldest-python-tests)
 
 waiting-tests:
 	$(if $(LOGS),LOGS="$(LOGS)/second") $(CLUSTER) run $(PYTEST) -m cluster --durations=10 $(WAITING)
@@ -66,6 +67,9 @@ rollout-tests: waiting-tests other-cluster-tests
 
 seeded-tests:
 	tests/cluster/cluster aside $(PYTEST) -n auto -m "not cluster" $(SEEDED)
+
+oldest-python-tests: seeded-tests
+	tests/cluster/cluster aside .venv-oldest/bin/pytest -n auto -m "not cluster and not slow"
 
 check: lint ## Lint, types and the quick tests; needs no cluster
 	$(PYTEST) -n auto -m "not cluster and not slow"
@@ -87,8 +91,9 @@ cluster: .venv/installed ## Leave a real cluster up, for trying things by hand
 generate: .venv/installed ## Rewrite the generated files
 	set -e; for part in crds values dashboard manifests reference why; do .venv/bin/python tools/generate_$$part.py; done
 
-.venv/installed: EXTRAS = [dev]
-.venv/installed .venv-demo/installed: pyproject.toml
+.venv/installed .venv-oldest/installed: EXTRAS = [dev]
+.venv-oldest/installed: override PYTHON = $(OLDEST_PYTHON)
+.venv/installed .venv-demo/installed .venv-oldest/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON to one")'
 	@echo "Installing into $(@D)" >&2
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
