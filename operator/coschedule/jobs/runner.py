@@ -143,7 +143,7 @@ class Runner:
 
     async def _delete(self, job: Json) -> None:
         meta = job["metadata"]
-        body = {"propagationPolicy": "Background", "preconditions": {"uid": meta["uid"]}}
+        body = objects.deletion(meta["uid"])
         path = f"{_path(meta['namespace'])}/{meta['name']}"
         await self._send("DELETE", path, "delete on jobs", body)
 
