@@ -1,4 +1,4 @@
-# docs/development.md lists the settings. Only `setup` and `cluster` install anything on the machine.
+# docs/development.md lists the settings. Only `setup`, `cluster` and `older` install anything on the machine.
 # All but the own cluster's targets must work with the GNU Make 3.81 of macOS.
 
 PYTHON ?= python3
@@ -22,7 +22,7 @@ ROLLOUTS = tests/e2e/test_rollouts.py
 # These go by no real clock, so they can do with whatever CPU the clusters leave.
 SEEDED = tests/campaign tests/planner tests/replay/test_run.py
 
-.PHONY: help demo test check lint setup cluster generate
+.PHONY: help demo test check lint setup cluster older generate
 .PHONY: without-cluster on-given-cluster on-own-cluster
 .PHONY: waiting-tests other-cluster-tests rollout-tests seeded-tests oldest-python-tests
 
@@ -87,6 +87,12 @@ setup: ## As root on Debian: install and compile all that any test needs
 cluster: .venv/installed ## Leave a real cluster up, for trying things by hand
 	@tests/cluster/setup
 	@$(CLUSTER) up
+
+older: export KUBERNETES ?= 1.34
+older: .venv/installed ## The cluster tests on Kubernetes 1.34, after `make setup`; needs micromamba
+	@tests/cluster/setup release
+	@tests/cluster/setup image
+	@$(MAKE) --no-print-directory --keep-going --jobs=2 --output-sync rollout-tests
 
 generate: .venv/installed ## Rewrite the generated files
 	set -e; for part in crds values dashboard manifests reference why; do .venv/bin/python tools/generate_$$part.py; done

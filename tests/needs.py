@@ -1,12 +1,13 @@
 """What a test can need of the machine: how to tell that it is there, and how to get it."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +25,13 @@ def _is_own_cluster():
     return Path(os.environ.get("TEST_KUBECONFIG", "")).parent.match("test-cluster.*")
 
 
+@cache
+def minor_release():
+    """Of the test cluster's API server."""
+    command = "kubectl", "--kubeconfig", os.environ["TEST_KUBECONFIG"], "get", "--raw=/version"
+    return int(json.loads(subprocess.check_output(command))["minor"].rstrip("+"))
+
+
 def _has_go():
     said = subprocess.getoutput("go version") if shutil.which("go") else ""
     found = re.search(r"go1\.(\d+)", said)
@@ -37,6 +45,7 @@ _NOT_JUST_PROGRAMS = {
         "then, or with any disposable cluster: make test TEST_KUBECONFIG=build/kind.yaml",
     ),
     "own_cluster": Need(_is_own_cluster, f"{_DEBIAN} with cgroup v1: make setup test"),
+    "pod_level_resize": Need(lambda: minor_release() >= 36, "use Kubernetes 1.36 or later"),
     "guest": Need(lambda: not machine.lacking(), f"{_DEBIAN} for amd64: tests/guest/setup"),
     "linux": Need(lambda: sys.platform == "linux", "run them on Linux"),
     "go": Need(_has_go, "put Go 1.22 or later on PATH"),

@@ -5,6 +5,7 @@ import contextlib
 from tests.campaign.reading import container_spec, container_status, cpu_limit
 from tests.e2e.client import COSCHEDULE_API, eventually, millicores
 from tests.e2e.objects import policy
+from tests.needs import minor_release
 
 QUOTA = (
     "cd /sys/fs/cgroup; cat cpu.max 2>/dev/null || cat cpu/cpu.cfs_quota_us cpu/cpu.cfs_period_us"
@@ -95,9 +96,10 @@ class Workload:
             "policies": {"matchConstraints": constraints, **rules},
             "policybindings": {"policyName": self.namespace, **(binding or {})},
         }
+        version = "v1beta1" if kind == "mutating" and minor_release() < 36 else "v1"
         with contextlib.ExitStack() as stack:
             for plural, spec in specs.items():
-                path = f"/apis/admissionregistration.k8s.io/v1/{kind}admission{plural}"
+                path = f"/apis/admissionregistration.k8s.io/{version}/{kind}admission{plural}"
                 self.kube.create(path, {"metadata": {"name": self.namespace}, "spec": spec})
                 stack.callback(self.kube.delete, f"{path}/{self.namespace}")
             yield
