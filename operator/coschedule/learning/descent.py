@@ -5,7 +5,7 @@ import numpy as np
 from coschedule.learning.agent import Rounds
 from coschedule.learning.council import Council
 from coschedule.learning.expansion import Expansion, OverRows
-from coschedule.learning.newton import Newton
+from coschedule.learning.newton import Newton, newton_step
 from coschedule.network.codec import Floats
 
 _FIRST_LENGTHS = np.concatenate([[0], 8.0 ** np.arange(-16, -1), 2.0 ** np.arange(-4, 7)])
@@ -14,6 +14,7 @@ _AGREEMENTS = 12
 _LEVEL = 0.02
 _OVERSHOOT = 0.01
 _WORTHWHILE = 1e-3
+_INCREDIBLE = 1e3
 
 
 def descend(
@@ -21,6 +22,8 @@ def descend(
 ) -> Rounds[Floats]:
     """The step for the fewest rows sees furthest, unless a row that it ignores is in its way."""
     around = Expansion.at(objective, model)
+    if steps[0].decrement > _INCREDIBLE * abs(steps[0].loss):
+        steps = [(yield from newton_step(council, around.damped(), np.arange(len(model))))]
     if len(steps) > 1:
         length = yield from _search(council, around, steps[-1].step)
         if length > _WORTHWHILE:
@@ -37,7 +40,7 @@ def _search(council: Council, around: Expansion, step: Floats) -> Rounds[float]:
     lengths, gain = _FIRST_LENGTHS, 0.0
     for _ in range(_AGREEMENTS):
         (slopes,) = yield from council.mean(around.slopes_along(step, lengths))
-        if lengths is _FIRST_LENGTHS and abs(slopes[lengths == 1][0]) <= -_LEVEL * slopes[0]:
+        if lengths is _FIRST_LENGTHS and _levels_off_at_one(slopes):
             return 1.0
         if (slopes < 0).all():
             return float(lengths[-1])
@@ -49,3 +52,8 @@ def _search(council: Council, around: Expansion, step: Floats) -> Rounds[float]:
             break
         lengths = np.linspace(low, high, _POINTS)
     return float(high)
+
+
+def _levels_off_at_one(slopes: Floats) -> bool:
+    one = int(_FIRST_LENGTHS.searchsorted(1))
+    return bool((slopes[:one] < 0).all() and abs(slopes[one]) <= -_LEVEL * slopes[0])

@@ -24,6 +24,7 @@ REACH = 2.0
 """A row that does not fade gets the promised slope within so many steps."""
 
 _SPARE = 1.2
+_DAMPING = 0.01
 _LEAST_CHANCE_KEPT = 0.3
 _NO_CHANCE = -1e300
 
@@ -48,6 +49,8 @@ class _Terms(Protocol):
 
     def without(self, dropped: Mask) -> Self: ...
 
+    def damped(self) -> Self: ...
+
 
 @dataclass(frozen=True)
 class _Separate:
@@ -57,10 +60,11 @@ class _Separate:
     scores: Floats
     targets: Floats
     kept: Mask
+    floor: Floats | float = 0.0
 
     @cached_property
     def curvatures(self) -> Floats:
-        return self._curvatures(0.0)
+        return np.maximum(self._curvatures(0.0), self.floor)
 
     def value(self) -> float:
         return float(self._kept(self.loss.value(self.scores.ravel(), self.targets)).sum())
@@ -79,6 +83,11 @@ class _Separate:
 
     def without(self, dropped: Mask) -> Self:
         return replace(self, kept=self.kept & ~dropped)
+
+    def damped(self) -> Self:
+        losses = self._kept(np.abs(self.loss.value(self.scores.ravel(), self.targets)))
+        floor = _DAMPING * self.slopes(0.0) ** 2 / np.where(losses > 0, losses, np.inf)
+        return replace(self, floor=floor)
 
     def _curvatures(self, moved: Floats | float) -> Floats:
         found = self.loss.curvature((self.scores + moved).ravel(), self.targets)
@@ -114,6 +123,9 @@ class _Competing:
 
     def without(self, dropped: Mask) -> Self:
         return replace(self, scores=np.where(dropped, _NO_CHANCE, self.scores))
+
+    def damped(self) -> Self:
+        return self
 
     @cached_property
     def _chances(self) -> Floats:
@@ -195,6 +207,10 @@ class Expansion:
         held = whole.penalty * step
         slopes: Floats = whole.row_weight * rows + held @ self.model + lengths * (held @ step)
         return slopes
+
+    def damped(self) -> "Expansion":
+        """With some curvature for rows whose loss runs straight. It gives a step, but no bound."""
+        return replace(self, terms=self.terms.damped())
 
     def without_fading(self, step: Floats) -> tuple["Expansion", int]:
         """A loss that is nowhere higher, and how many terms were dropped to make it."""
