@@ -3,15 +3,16 @@
 import pytest
 
 from coschedule.api.names import TERMS_ANNOTATION
-from coschedule.jobs import reports
+from coschedule.jobs import reports, trade
 from coschedule.learning.agent import Agent
 from coschedule.learning.shares import Budget
 from coschedule.learning.simulation import lockstep
-from coschedule.learning.trading import Conditions, Trader
+from coschedule.learning.trading import Conditions, Terms, Trader
 from coschedule.network.mesh import Mesh
 from coschedule.training.progress import Progress
-from coschedule.training.terms import parse_terms
+from coschedule.training.terms import dump_terms, parse_terms
 from tests.control.world import scenario
+from tests.jobs.test_runs import run
 
 NAMES = [f"worker-{index}" for index in range(4)]
 
@@ -160,3 +161,34 @@ async def test_a_trade_by_rows_gets_no_terms(world, monkeypatch):
     workers = Workers(world, monkeypatch)
     await workers.start(1200, shares="Rows")
     assert workers.told() == [None] * 4
+
+
+def reported(shares, wishes, most=1200):
+    return {
+        index: Progress(
+            share_millicores=share, wish_millicores=wish, terms=Terms(1200, 0, 10, most)
+        )
+        for index, (share, wish) in enumerate(zip(shares, wishes, strict=True))
+    }
+
+
+def test_a_stale_report_does_not_raise_what_the_job_asks_for():
+    stale = reported([800, 100, 200, 800], [800, 100, 200, 800])
+    assert sum(trade.fractions(run(), stale, {}).values()) == pytest.approx(1)
+
+
+def test_cpu_that_the_others_cannot_use_takes_nothing_from_the_slowest_workers_demand():
+    held_back = reported([233, 233, 334, 400], [100, 100, 200, 800], most=400)
+    assert trade.fractions(run(), held_back, {})[3] == pytest.approx(800 / 1200)
+
+
+@scenario
+async def test_forged_parts_are_put_right(world, monkeypatch):
+    workers = Workers(world, monkeypatch)
+    await workers.start(1200)
+    for name, part in zip(NAMES, [10**15, *[-(10**15)] * 3], strict=True):
+        forged = {TERMS_ANNOTATION: dump_terms(Terms(1200, part, 10, 1200))}
+        world.patch("Pod", name, {"metadata": {"annotations": forged}})
+    await world.run(60)
+    assert sum(each.part for each in workers.told()) == 1200
+    assert workers.limits() == near(100, 100, 200, 800)

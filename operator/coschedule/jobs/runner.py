@@ -186,12 +186,14 @@ class Runner:
 
         by_age = sorted(pods[namespace, uid], key=lambda pod: pod.created)
         workers: list[Worker] = [pod.worker for pod in by_age if pod.worker]
+        newest = {worker.index: worker for worker in workers}
         answers = await asyncio.gather(*(reports.ask(session, worker) for worker in workers))
         for worker, answer in zip(workers, answers, strict=True):
             if answer and answer.run_id in ("", run.name):
                 known = memory.reports.get(worker.index)
                 # A restarted worker reports round 0 until it has read its checkpoint.
-                if known is None or answer.round >= known.round or answer.outcome:
+                last_words = answer.outcome and worker is newest[worker.index]
+                if known is None or answer.round >= known.round or last_words:
                     memory.reports[worker.index] = answer
         memory.fractions = trade.fractions(run, memory.reports, memory.fractions)
         why = lack.message if lack else None

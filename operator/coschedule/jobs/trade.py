@@ -23,7 +23,7 @@ class News:
 
 
 def news(run: Run, job_uid: str, plan: PoolPlan, reports: Mapping[int, Progress]) -> list[News]:
-    """Nothing until the plan has every worker, and each has taken up what it was last told."""
+    """Nothing until the plan has every worker, and each has confirmed what it was last told."""
     workers = {
         worker.index: (share, parse_terms(worker.terms))
         for share in plan.shares
@@ -33,8 +33,8 @@ def news(run: Run, job_uid: str, plan: PoolPlan, reports: Mapping[int, Progress]
         return []
     seats = []
     for index, (share, written) in sorted(workers.items()):
-        report = reports.get(index) or Progress()
-        if written and written != report.terms:
+        report = reports.get(index)
+        if report is None or (written and written != report.terms):
             return []
         seats.append(_seat(plan, share, report))
     rooms = _rooms(plan, {share.index for share, _ in workers.values()})
@@ -49,18 +49,32 @@ def fractions(
     run: Run, reports: Mapping[int, Progress], before: Mapping[int, float]
 ) -> Mapping[int, float]:
     """By index, each worker's part of the job's CPU. `before` stays, if little has changed."""
-    nominal = NOMINAL_SHARE * run.training.workers
-    found = {
-        index: min(max(report.share_millicores / total, 0), 1)
-        for index, report in reports.items()
-        if report.share_millicores is not None
-        for total in [report.terms.total if report.terms else nominal]
-    }
-    measured = any(report.terms for report in reports.values())
-    if not measured or found.keys() != before.keys():
-        return found
-    moved = any(abs(part - before[index]) > _WORTH_A_RESIZE * part for index, part in found.items())
-    return found if moved else before
+    workers = run.training.workers
+    if not any(report.terms for report in reports.values()):
+        shares = ((index, report.share_millicores) for index, report in reports.items())
+        nominal = NOMINAL_SHARE * workers
+        return {i: min(max(share / nominal, 0), 1) for i, share in shares if share is not None}
+    asked = _asked_for(reports)
+    parts = [asked.get(index, 1 / workers) for index in range(workers)]
+    # The reports are not all of one round, and must not change what the job asks for in all.
+    found = {index: part / sum(parts) for index, part in enumerate(parts)}
+    moved = (abs(part - before.get(i, 0)) > _WORTH_A_RESIZE * part for i, part in found.items())
+    return found if any(moved) else before
+
+
+def _asked_for(reports: Mapping[int, Progress]) -> dict[int, float]:
+    """The shares, as parts of the total. While a maximum holds a worker back, the wishes.
+
+    The others then hold CPU that they have no use for. Taken as demand, that would make the slowest
+    worker seem to need less, and its maximum, which comes from the plan, would feed back into it.
+    """
+    trading = {index: (each, each.terms) for index, each in reports.items() if each.terms}
+    held_back = any((each.wish_millicores or 0) > terms.most for each, terms in trading.values())
+    asked = {}
+    for index, (each, terms) in trading.items():
+        amount = (held_back and each.wish_millicores) or each.share_millicores or 0
+        asked[index] = max(amount, terms.least, 1) / terms.total
+    return asked
 
 
 def _seat(plan: PoolPlan, share: Share, report: Progress) -> Seat:

@@ -141,13 +141,7 @@ def transfer(ours: Quote, theirs: Quote) -> int:
     both, prices = ours.held + theirs.held, ours.price + theirs.price
     low, high = max(ours.least, both - theirs.most), min(ours.most, both - theirs.least)
     if low > high:
-        # New terms have left the two more than they may hold, or less. What is above a maximum and
-        # still in use stays where it is. Each passes on half of the rest.
-        in_use = [max(each.share - each.most, 0) for each in (ours, theirs)]
-        if (over := both - ours.most - theirs.most) < 0:
-            return (low + high) // 2 - ours.held
-        kept = min(in_use[0], over)
-        return ours.most + kept + max(over - sum(in_use), 0) // 2 - ours.held
+        return _out_of_bounds(ours, theirs) - ours.held
     our_need, their_need = (
         _within(_ceiling(2 * each.wish * each.price, prices), max(each.least, 1), each.most)
         for each in (ours, theirs)
@@ -162,6 +156,18 @@ def transfer(ours: Quote, theirs: Quote) -> int:
         its_part = _ceiling(both * smaller, needs)
         wanted = its_part if our_need == smaller else both - its_part
     return _within(wanted, low, high) - ours.held
+
+
+def _out_of_bounds(ours: Quote, theirs: Quote) -> int:
+    """What the first holds, if new terms have left the two more than they may hold, or less.
+
+    What is above a maximum and still in use stays where it is. Each passes on half of the rest.
+    """
+    both = ours.held + theirs.held
+    if (over := both - ours.most - theirs.most) < 0:
+        return (ours.least + both - theirs.least) // 2
+    our_use, their_use = (max(each.share - each.most, 0) for each in (ours, theirs))
+    return ours.most + min(our_use, over) + max(over - our_use - their_use, 0) // 2
 
 
 def _ceiling(dividend: int, divisor: int) -> int:
