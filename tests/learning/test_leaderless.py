@@ -29,6 +29,15 @@ def test_gossip_leaves_all_with_the_same_numbers(graph, size):
         assert np.array_equal(middle, (own.min(axis=0) + own.max(axis=0)) / 2)
 
 
+@pytest.mark.parametrize("graph", GRAPHS)
+@pytest.mark.parametrize("size", [1, 2, 11])
+def test_a_sum_in_slices_leaves_all_with_the_same_numbers(graph, size):
+    own = drawn(size, 25)[0]
+    totals = lockstep([gossip.total(each, own[each.index]) for each in agents(size, graph)])
+    assert len({total.tobytes() for total in totals}) == 1
+    assert totals[0] == pytest.approx(own.sum(axis=0))
+
+
 def to_the_end(agent, objective, position, method):
     while not position.outcome:
         position = yield from leaderless.stage(agent, objective, position, method)

@@ -143,6 +143,24 @@ def test_shares_keep_the_total_and_end_in_proportion_to_work(method, graph):
     assert run.last.shares == pytest.approx([200, 200, 400, 1600], abs=3)
 
 
+def test_the_model_does_not_depend_on_the_budget(method):
+    parts, work = objectives("linear", *drawn(400, 1), 16), [1] * 8 + [50] * 8
+    equal, traded = (
+        simulate(parts, method(tolerance=1e-3), graph="Complete", budget=budget, work=work)
+        for budget in (Budget(16_000, 1000, 1000), Budget(16_000, 10, 16_000))
+    )
+    assert traded.last.round > equal.last.round
+    assert traded.model.tobytes() == equal.model.tobytes()
+
+
+def test_momentum_does_not_swing_up_on_a_ring():
+    rows, targets = drawn(480, 120)
+    rows, labels = abs(rows) / 12, np.sign(targets)
+    # With no tolerance it only tracks, so Newton steps cannot make up for a failure.
+    run = simulate(objectives("logistic", rows, labels, 16), Automatic(500, 0), graph="Ring")
+    assert run.loss == pytest.approx(least_loss("logistic", rows, labels, 1e-4), rel=1e-3)
+
+
 class Uphill(losses.SquaredError):
     def slope(self, predictions, targets):
         return targets - predictions
