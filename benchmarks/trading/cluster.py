@@ -26,9 +26,10 @@ from tests.e2e.workload import Workload
 
 TOTAL = 1200
 COSTS = np.array([1, 1, 2, 8])
-ROWS, COLUMNS = 8000, 8
+ROWS = 8000
 FOLLOWED = 0.75
-"""The part of the way from its old limit to its ideal one that the dearer worker must have come."""
+"""The part of the way from its old limit to its ideal one that the dearer worker must have come.
+The ideal is by the costs measured at the end, which include the messages."""
 OUT = Path(__file__).parents[1] / "out"
 
 
@@ -73,15 +74,17 @@ def follow(work, folder, repeats=700):
         for worker in 2, 0, 3:
             costs = COSTS.copy()
             costs[worker] *= 2
-            before, ideal = watch.looks[-1], TOTAL * costs[worker] / costs.sum()
+            before = watch.looks[-1]
             training.set_repeats(folder, (repeats * costs).tolist())
             changed, was = watch.elapsed, before.quotas[worker]
             looks = watch.run(25)
+            ideal = TOTAL * looks[-1].costs[worker] / sum(looks[-1].costs)
             far = [each for each in looks if each.quotas[worker] >= was + FOLLOWED * (ideal - was)]
             took = f"{far[0].seconds - changed:.1f} s" if far else "more than 25 s"
             print(
                 f"worker {worker} doubles: followed in {took}, from {before.quotas} to "
-                f"{looks[-1].quotas} (its ideal is {ideal:.0f}); "
+                f"{looks[-1].quotas}, with costs from {before.costs} to {looks[-1].costs} "
+                f"(its ideal is {ideal:.0f}); "
                 f"{25 / (looks[-1].round - before.round):.2f} s a round",
                 flush=True,
             )
@@ -92,7 +95,7 @@ def follow(work, folder, repeats=700):
     save_plot(watch.looks, changes, OUT / "trading-follow.png")
 
 
-def main(experiments, **chosen):
+def main(experiments, columns, **chosen):
     kube = Kube(os.environ["TEST_KUBECONFIG"])
     work, crds = Workload(kube, "default"), MANIFESTS / "crds"
     kube.kubectl(
@@ -104,7 +107,7 @@ def main(experiments, **chosen):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(training.volume(work, folder))
         stack.enter_context(training.costly_loss(work, folder))
-        training.write_shards(folder, [ROWS] * len(COSTS), COLUMNS)
+        training.write_shards(folder, [ROWS] * len(COSTS), columns)
         operator = Operator(kube, folder)
         operator.start(f"--worker-image={training.WORKER_IMAGE}")
         stack.callback(operator.kill)
@@ -115,5 +118,6 @@ def main(experiments, **chosen):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
     parser.add_argument("experiments", nargs="+", choices=["race", "follow"])
+    parser.add_argument("--columns", type=int, default=200, help="fewer take fewer rounds")
     parser.add_argument("--repeats", type=int, help="of the cheapest worker's loss, in a round")
     main(**vars(parser.parse_args()))

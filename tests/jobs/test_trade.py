@@ -2,7 +2,7 @@
 
 import pytest
 
-from coschedule.api.names import TERMS_ANNOTATION
+from coschedule.api.names import REMINDER_ANNOTATION, TERMS_ANNOTATION
 from coschedule.jobs import reports, trade
 from coschedule.learning.agent import Agent
 from coschedule.learning.shares import Budget
@@ -154,6 +154,24 @@ async def test_workers_that_take_up_no_terms_are_told_once_and_get_equal_limits(
     world.patch("CoSchedule", "search", {"spec": {"totalCPU": "2"}})
     await world.run(20)
     assert ({each.total for each in workers.told()}, workers.limits()) == ({1200}, [500] * 4)
+
+
+@pytest.mark.parametrize(("listening", "expected"), [(True, 0), (False, 5)])
+@scenario
+async def test_a_kubelet_is_reminded_of_unconfirmed_terms(world, monkeypatch, listening, expected):
+    reminders = set()
+
+    def note(_):
+        for pod in world.objects("Pod"):
+            if pod["metadata"]["name"] == NAMES[0]:
+                reminders.add(pod["metadata"]["annotations"].get(REMINDER_ANNOTATION))
+
+    world.on_change(note)
+    workers = Workers(world, monkeypatch)
+    workers.listening = listening
+    await workers.start(1200)
+    await world.run(120)
+    assert len(reminders - {None}) == expected
 
 
 @scenario

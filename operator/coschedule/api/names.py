@@ -14,6 +14,7 @@ IGNORE_ANNOTATION = f"{GROUP}/ignore"
 ORIGINAL_ANNOTATION = ORIGINAL_CONDITION = f"{GROUP}/original"
 GRANT_ANNOTATION = GRANT_CONDITION = f"{GROUP}/grant"
 TERMS_ANNOTATION = f"{GROUP}/terms"
+REMINDER_ANNOTATION = f"{GROUP}/terms-reminder"
 
 WHOLE_POD = "(pod)"
 """In place of a container's name, where a pod-level limit makes the pod itself the member."""

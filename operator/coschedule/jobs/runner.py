@@ -11,19 +11,19 @@ from dataclasses import dataclass, field, replace
 
 import aiohttp
 
-from coschedule.api.names import SCHEDULE_LABEL, TERMS_ANNOTATION
+from coschedule.api.names import SCHEDULE_LABEL
 from coschedule.api.status import MAX_MESSAGE, TrainingStatus
 from coschedule.jobs import creation, objects, reports, trade
 from coschedule.jobs.objects import Run
+from coschedule.jobs.telling import Teller
 from coschedule.kube.gateway import Gateway
-from coschedule.kube.protocol import MERGE_PATCH, Api, ApiError, Json
+from coschedule.kube.protocol import Api, ApiError, Json
 from coschedule.model.pods import Pod, Worker
 from coschedule.model.records import Schedule
 from coschedule.model.snapshot import TrainingState
 from coschedule.model.writes import Cause, Refusal
 from coschedule.plan import PoolPlan
 from coschedule.training.progress import Progress
-from coschedule.training.terms import dump_terms
 
 log = logging.getLogger(__name__)
 
@@ -40,14 +40,13 @@ Key = tuple[str, str]
 class _Memory:
     job_uid: str
     first_tick: int
+    teller: Teller
     reports: dict[int, Progress] = field(default_factory=dict)
     """The latest of each worker, kept while it restarts."""
     fractions: Mapping[int, float] = field(default_factory=dict)
     equipped_at: int | None = None
     refusal: str | None = None
     """Why the Job's pods are not admitted."""
-    terms_refusal: str | None = None
-    """The last that was logged."""
 
 
 class Runner:
@@ -171,7 +170,7 @@ class Runner:
             uid = job["metadata"]["uid"]
             memory = self._memories.get(key)
             if memory is None or memory.job_uid != uid:
-                memory = self._memories[key] = _Memory(uid, self._ticks)
+                memory = self._memories[key] = _Memory(uid, self._ticks, Teller(self._gateway))
             await self._equip(run, memory)
             lack = await self._shortfall(job, memory)
             user_refused = lack and creation.objects_to_user(lack.cause)
@@ -199,28 +198,10 @@ class Runner:
         why = lack.message if lack else None
         status = reports.summarize(run, job, workers, memory.reports, why)
         if applies and run.training.shares == "Measured" and status.outcome not in _OVER:
-            await self._tell_terms(run, memory)
+            await memory.teller.remind(by_age, memory.reports)
+            if plan := self._plans.get(run.schedule.uid):
+                await memory.teller.tell(trade.news(run, uid, plan, memory.reports))
         return TrainingState(run.schedule.generation, status, memory.fractions)
-
-    async def _tell_terms(self, run: Run, memory: _Memory) -> None:
-        plan = self._plans.get(run.schedule.uid)
-        for each in trade.news(run, memory.job_uid, plan, memory.reports) if plan else ():
-            meta = {"uid": each.pod.uid, "annotations": {TERMS_ANNOTATION: dump_terms(each.terms)}}
-            path = f"/api/v1/namespaces/{each.pod.namespace}/pods/{each.pod.name}"
-            try:
-                await self._gateway.send(
-                    "PATCH",
-                    path,
-                    "patch on pods",
-                    body={"metadata": meta},
-                    content_type=MERGE_PATCH,
-                )
-            except Refusal as refusal:
-                # The run goes on with the shares that it has, and so do all other runs.
-                if refusal.cause is not Cause.STALE and refusal.message != memory.terms_refusal:
-                    log.warning("%s was not told its terms: %s", each.pod.name, refusal.message)
-                    memory.terms_refusal = refusal.message
-                return
 
     async def _create(self, run: Run, *, own_user: bool) -> Json:
         body = objects.job(run, self._image or "", self._pull_secrets, own_user=own_user)

@@ -60,11 +60,12 @@ class TradeInputs:
         elif not resumed:
             trader.learn(self._changes.get(_BEFORE_ANY_ROUND, trader.conditions))
 
-    def rehearse(self, work: Callable[[], object]) -> None:
+    def rehearse(self, work: Callable[[], object], next_round: int) -> None:
         """A first cost. The agreements that open a run are dear, and come before any tracking."""
         began = self._cpu_clock()
         work()
         self._cost.guess(self._cpu_clock() - began)
+        self._update(next_round - 1)
 
     def after(self, turn: Turn) -> None:
         """Call when the turn's messages have come."""
@@ -72,18 +73,21 @@ class TradeInputs:
         if now is not None and self._round_began is not None:
             self._cost.add(now - self._round_began)
         self._round_began = now
+        self._update(turn.round)
+
+    def checkpointed(self) -> None:
+        self._changes, self._replaying = {}, False
+
+    def _update(self, last_round: int) -> None:
         known = self._trader.conditions
         if self._replaying:
-            self._trader.learn(self._changes.get(turn.round, known))
+            self._trader.learn(self._changes.get(last_round, known))
             return
         cost, terms = self._cost.nanoseconds or known.cost, self._terms() or known.terms
         drift = abs((cost or 0) - (known.cost or 0))
         urgent = terms != known.terms or drift > _URGENT * (known.cost or 0)
         if urgent or (drift and time.monotonic() >= self._next_write):
-            self._change(turn.round, Conditions(cost, terms))
-
-    def checkpointed(self) -> None:
-        self._changes, self._replaying = {}, False
+            self._change(last_round, Conditions(cost, terms))
 
     def _change(self, round_index: int, conditions: Conditions) -> None:
         began = time.monotonic()

@@ -136,7 +136,7 @@ class Worker:
 
         start = np.zeros_like(objective.penalty)
         if inputs and not saved:
-            inputs.rehearse(lambda: objective.gradient(start))
+            inputs.rehearse(lambda: objective.gradient(start), agent.round)
         state = (
             saved.state if saved else self._drive(methods.begin(agent, objective, start, method))
         )
