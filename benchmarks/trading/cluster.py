@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.trading.watching import Watch, save_plot
 from tests.e2e import training
-from tests.e2e.client import Kube
+from tests.e2e.client import Kube, eventually
 from tests.e2e.objects import schedule
 from tests.e2e.process import MANIFESTS, Operator
 from tests.e2e.workload import Workload
@@ -40,6 +40,7 @@ def started(work, name, **settings):
     work.apply(schedule(TOTAL, {"name": name, "training": settings}))
     yield watch
     work.kubectl("delete", "coschedule/budget", "--cascade=foreground")
+    eventually(lambda: not work.pods())
 
 
 def finish(work, shares):
