@@ -45,7 +45,10 @@ _NOT_JUST_PROGRAMS = {
         "then, or with any disposable cluster: make test TEST_KUBECONFIG=build/kind.yaml",
     ),
     "own_cluster": Need(_is_own_cluster, f"{_DEBIAN} with cgroup v1: make setup test"),
-    "pod_level_resize": Need(lambda: minor_release() >= 36, "use Kubernetes 1.36 or later"),
+    "newer_kubernetes": Need(
+        lambda: not os.environ.get("TEST_KUBECONFIG") or minor_release() >= 36,
+        "use Kubernetes 1.36 or later",
+    ),
     "guest": Need(lambda: not machine.lacking(), f"{_DEBIAN} for amd64: tests/guest/setup"),
     "linux": Need(lambda: sys.platform == "linux", "run them on Linux"),
     "go": Need(_has_go, "put Go 1.22 or later on PATH"),

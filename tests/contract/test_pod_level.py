@@ -1,6 +1,10 @@
 """A pod's own resources are completed, checked and resized alike on both clusters."""
 
+import pytest
+
 from tests.contract.harness import contract, idle, refusal
+
+pytestmark = pytest.mark.needs("newer_kubernetes")
 
 
 def own(limit=None, request=None):

@@ -120,6 +120,7 @@ async def test_quota_is_freed_only_after_a_shrink_is_recounted(session):
     await used("200m")
 
 
+@pytest.mark.needs("newer_kubernetes")
 @contract
 async def test_only_a_request_can_be_too_large_for_the_node(session):
     too_much = f"{await allocatable(session) + 100}m"

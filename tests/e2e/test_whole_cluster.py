@@ -19,7 +19,11 @@ from tests.e2e.policy import requiring_limits
 from tests.e2e.release import Release
 from tests.e2e.tenants import POD, SCHEDULE, SCHEDULE_NAME, quotas_of, sizes_of, tenants
 
-pytestmark = [pytest.mark.cluster, pytest.mark.own_cluster, pytest.mark.needs("helm")]
+pytestmark = [
+    pytest.mark.cluster,
+    pytest.mark.own_cluster,
+    pytest.mark.needs("helm", "newer_kubernetes"),
+]
 
 
 @pytest.fixture(scope="module")
